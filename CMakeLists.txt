@@ -1,0 +1,42 @@
+cmake_minimum_required(VERSION 3.24)
+project(fockfit VERSION 0.1.0 LANGUAGES CXX)
+
+option(FOCKFIT_CUDA "Build the CUDA back end" OFF)
+option(FOCKFIT_PYTHON "Build the Python module" ${SKBUILD})
+option(FOCKFIT_TESTS "Build the C++ tests" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
+
+# The library looks for its back ends in fockfit-backends/ beside itself, built or installed.
+set(FOCKFIT_OUTPUT_DIR "${PROJECT_BINARY_DIR}/lib")
+if(FOCKFIT_PYTHON)
+  set(FOCKFIT_INSTALL_DIR fockfit)
+else()
+  set(FOCKFIT_INSTALL_DIR "${CMAKE_INSTALL_LIBDIR}")
+endif()
+
+add_subdirectory(cpp)
+if(FOCKFIT_CUDA)
+  enable_language(CUDA)
+  add_subdirectory(cuda)
+endif()
+if(FOCKFIT_PYTHON)
+  add_subdirectory(python)
+endif()
+if(FOCKFIT_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

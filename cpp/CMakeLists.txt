@@ -1,0 +1,82 @@
+include("${PROJECT_SOURCE_DIR}/third_party/eigen.cmake")
+
+# What every part of the implementation compiles with.
+add_library(fockfit_internal INTERFACE)
+target_include_directories(fockfit_internal INTERFACE include src)
+target_compile_definitions(fockfit_internal INTERFACE FOCKFIT_VERSION="${PROJECT_VERSION}")
+target_compile_options(fockfit_internal INTERFACE
+  $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra -Wno-psabi -fno-math-errno -fno-fast-math>)
+target_link_libraries(fockfit_internal INTERFACE Threads::Threads ${CMAKE_DL_LIBS})
+
+# A back end: a shared object that exports its entry point and nothing else, so that code for one
+# instruction set can never stand in for another's.
+function(fockfit_add_backend name)
+  add_library(fockfit_${name} MODULE ${ARGN})
+  target_link_libraries(fockfit_${name} PRIVATE fockfit_internal)
+  set_target_properties(fockfit_${name} PROPERTIES
+    PREFIX "" SUFFIX ".so" OUTPUT_NAME ${name}
+    LIBRARY_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}/fockfit-backends>")
+  if(NOT APPLE)
+    target_link_options(fockfit_${name} PRIVATE
+      "LINKER:--version-script=${CMAKE_CURRENT_FUNCTION_LIST_DIR}/exports.map")
+  endif()
+endfunction()
+
+function(fockfit_add_cpu_backend name)
+  set(sources backend dense ket_form modewise_form single_ket single_mode team tensor_form tiles)
+  list(TRANSFORM sources REPLACE ".+" "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/src/backend/cpu/\\0.cpp")
+  fockfit_add_backend(${name} ${sources})
+  target_link_libraries(fockfit_${name} PRIVATE Eigen3::Eigen)
+  target_compile_definitions(fockfit_${name} PRIVATE
+    FOCKFIT_BACKEND_NAME="${name}" EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE EIGEN_FAST_MATH=0
+    EIGEN_NO_DEBUG EIGEN_STACK_ALLOCATION_LIMIT=32768)
+  target_compile_options(fockfit_${name} PRIVATE -ffp-contract=fast ${ARGN}
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-maybe-uninitialized -Wno-uninitialized>)
+endfunction()
+
+# Only the back ends' own loops gain from -O3; elsewhere it just lengthens the build.
+set(lighter "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
+set_source_files_properties(src/backend/cpu/dense.cpp PROPERTIES COMPILE_OPTIONS "${lighter}")
+
+file(GLOB core_sources CONFIGURE_DEPENDS
+  src/api/*.cpp src/backend/*.cpp src/diagnostics/*.cpp src/measurements/*.cpp src/objective/*.cpp
+  src/simulate/*.cpp src/solvers/*.cpp)
+add_library(fockfit_core OBJECT ${core_sources})
+target_link_libraries(fockfit_core PRIVATE fockfit_internal)
+target_compile_options(fockfit_core PRIVATE "${lighter}" $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
+add_library(fockfit SHARED $<TARGET_OBJECTS:fockfit_core>)
+add_library(fockfit::fockfit ALIAS fockfit)
+target_compile_features(fockfit PUBLIC cxx_std_20)
+target_include_directories(fockfit PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(fockfit PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+set_target_properties(fockfit PROPERTIES LIBRARY_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
+
+set(cpu_backends baseline)
+fockfit_add_cpu_backend(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES arm64)
+  fockfit_add_cpu_backend(avx2 -mavx2 -mfma -mtune=haswell)
+  fockfit_add_cpu_backend(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+  list(APPEND cpu_backends avx2 avx512)
+  target_compile_definitions(fockfit_core PRIVATE FOCKFIT_X86_BACKENDS)
+endif()
+foreach(name IN LISTS cpu_backends)
+  add_dependencies(fockfit fockfit_${name})
+  install(TARGETS fockfit_${name} LIBRARY DESTINATION "${FOCKFIT_INSTALL_DIR}/fockfit-backends")
+endforeach()
+
+install(TARGETS fockfit EXPORT fockfit LIBRARY DESTINATION "${FOCKFIT_INSTALL_DIR}")
+if(NOT FOCKFIT_PYTHON)
+  include(CMakePackageConfigHelpers)
+  set_target_properties(fockfit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION
+                        ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+  set(package_dir "${CMAKE_INSTALL_LIBDIR}/cmake/fockfit")
+  install(DIRECTORY include/ DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
+  install(EXPORT fockfit FILE fockfitConfig.cmake NAMESPACE fockfit:: DESTINATION "${package_dir}")
+  write_basic_package_version_file(fockfitConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+  install(FILES "${CMAKE_CURRENT_BINARY_DIR}/fockfitConfigVersion.cmake" DESTINATION "${package_dir}")
+  install(FILES "${PROJECT_SOURCE_DIR}/LICENSE" "${PROJECT_SOURCE_DIR}/third_party/NOTICES.md"
+          DESTINATION "${CMAKE_INSTALL_DOCDIR}")
+endif()

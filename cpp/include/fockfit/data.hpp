@@ -1,0 +1,89 @@
+// Measurement data. Every table has one row per point, and coordinates have one column per mode.
+// A `state` is a ket (D x 1) or a density matrix (D x D).
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "fockfit/core.hpp"
+
+namespace fockfit {
+
+struct Measurement;
+
+/// The noise that one mode's amplifier adds: thermal photons, or a density matrix rho_h.
+struct Noise {
+  double photons = 0;
+  View matrix;  ///< Square; used in place of `photons` if it has rows.
+
+  Noise(double thermal_photons = 0) : photons(thermal_photons) {}
+  explicit Noise(View density_matrix) : matrix(std::move(density_matrix)) {}
+};
+
+/// One entry for all modes, or one for each. None means no noise.
+using Noises = std::vector<Noise>;
+
+/// Data of any kind. Copies are cheap and share the caller's buffers.
+class FOCKFIT_API Data {
+ public:
+  [[nodiscard]] Index size() const;
+  [[nodiscard]] Index modes() const;
+
+  /// Tr[rho Pi_i] for each point: size() numbers.
+  void predict(const View& state, const Dims& dims, Output<double> out,
+               const Runtime& runtime = {}) const;
+
+  /// The dense operators Pi_i: size() x D x D numbers.
+  void operators(const Dims& dims, Output<Complex> out, const Runtime& runtime = {}) const;
+
+ protected:
+  explicit Data(std::shared_ptr<const Measurement> measurement)
+      : measurement_(std::move(measurement)) {}
+
+ private:
+  friend const Measurement& measurement_of(const Data& data);
+  std::shared_ptr<const Measurement> measurement_;
+};
+
+// `sigma` holds one standard deviation, or one per point. `counts` holds one weight per point.
+
+/// W(alpha) = (2/pi)^m Tr[rho D P D†], or the parity (pi/2)^m W.
+struct FOCKFIT_API Wigner : Data {
+  Wigner(const View& alpha, const View& values, const View& sigma = {}, bool parity = false);
+};
+
+/// Q(alpha) = Tr[rho D rho_h D†] / pi^m.
+struct FOCKFIT_API Husimi : Data {
+  Husimi(const View& alpha, const View& values, const View& sigma = {}, const Noises& noise = {});
+};
+
+/// Complex shots drawn from Q.
+struct FOCKFIT_API Heterodyne : Data {
+  explicit Heterodyne(const View& shots, const Noises& noise = {}, const View& counts = {});
+
+  /// Binned shots of one mode, as counts[y, x], with operators integrated over each bin.
+  static Data histogram(const View& counts, const std::vector<double>& x_edges,
+                        const std::vector<double>& y_edges, const Noise& noise = {});
+
+ private:
+  using Data::Data;
+};
+
+/// Quadratures x at phases theta, with <n|x, theta> = exp(i n theta) psi_n(x).
+struct FOCKFIT_API Homodyne : Data {
+  /// `efficiency` holds one entry for all modes, or one for each.
+  Homodyne(const View& theta, const View& x, const std::vector<double>& efficiency = {1.0},
+           const View& counts = {}, double vacuum_variance = 0.5);
+};
+
+/// The generalised Q function <n| D† rho D |n>. `n` holds whole numbers, in the shape of `alpha`.
+struct FOCKFIT_API PhotonNumber : Data {
+  PhotonNumber(const View& alpha, const View& n, const View& values, const View& sigma = {});
+};
+
+/// Pi_i = factors[0][i] (x) factors[1][i] (x) ...; each row is a row-major Hermitian matrix.
+struct FOCKFIT_API Custom : Data {
+  Custom(const std::vector<View>& factors, const View& values, const View& sigma = {});
+};
+
+}  // namespace fockfit

@@ -1,0 +1,9 @@
+// fockfit: certified reconstruction of bosonic states. This header includes all the others.
+#pragma once
+
+#include "fockfit/core.hpp"
+#include "fockfit/data.hpp"
+#include "fockfit/operators.hpp"
+#include "fockfit/reconstruct.hpp"
+#include "fockfit/simulate.hpp"
+#include "fockfit/stream.hpp"

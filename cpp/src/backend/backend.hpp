@@ -1,0 +1,166 @@
+// The interface between the numerics and the hardware. Each back end is a shared object that
+// exports one function, fockfit_backend(), and needs no symbol of the core.
+//
+// Pointers refer to the back end's own memory unless they are named `host`. Matrices are
+// column-major and contiguous; complex ones interleave their parts.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "backend/kernels/common.hpp"
+#include "fockfit/core.hpp"
+
+namespace fockfit {
+
+/// How the factors of one tile of points are stored: mode after mode, in the back end's own order.
+struct Layout {
+  Dims dims;
+  bool kets = false;
+  Index tile = 0;  ///< The room for points: a multiple of Traits::granule.
+
+  [[nodiscard]] Index features(std::size_t mode) const {
+    return kets ? 2 * dims[mode] : dims[mode] * dims[mode];
+  }
+  /// Where a mode starts; for dims.size(), the size of the whole.
+  [[nodiscard]] Index offset(std::size_t mode) const {
+    Index sum = 0;
+    for (std::size_t k = 0; k < mode; ++k) sum += features(k);
+    return sum * tile;
+  }
+};
+
+enum class Form : std::uint8_t {
+  tensor,  ///< The state is the real tensor X of to_tensor(), and so is the adjoint sum(w_i Pi_i).
+  ket,     ///< The state is U, with rho = U U†; the adjoint is sum(w_i Pi_i) U. For ket factors.
+  modewise,  ///< The same for operator factors, which are applied to U one mode at a time.
+  gram,      ///< No state. The adjoint is the D^2 x D^2 matrix sum(w_i a_i a_i^T), where p = a . X.
+};
+
+struct Plan {
+  Form form = Form::tensor;
+  Index rank = 0;       ///< The columns of U.
+  bool coarse = false;  ///< Single precision is allowed.
+  bool operator==(const Plan&) const = default;
+};
+
+/// One worker's share of a pass over the data. It owns all the space that it needs.
+class Contraction {
+ public:
+  virtual ~Contraction() = default;
+  /// Starts a pass. `state` outlives it, and may be null if contract() is not called.
+  virtual void begin(const double* state) = 0;
+  /// p_i = Tr[rho Pi_i]. `p` has room for the whole tile.
+  virtual void contract(const double* factors, Index count, double* p) = 0;
+  /// Adds the tile to the adjoint. The forms over U need contract() on the same tile first.
+  virtual void adjoint(const double* factors, Index count, const double* w) = 0;
+  /// Adds the adjoint of the pass to `sum`.
+  virtual void finish(double* sum) = 0;
+};
+
+enum class Op : std::uint8_t { none, adjoint };
+
+/// What has crossed between the host and a device.
+struct Traffic {
+  Index allocations = 0;
+  Index uploaded_bytes = 0;
+  Index downloaded_bytes = 0;
+  Index downloads = 0;
+};
+
+struct Traits {
+  std::string name;
+  std::string detail;
+  int device = -1;  ///< -1 for the host.
+  int workers = 1;
+  Index granule = 1;
+  Index tile = 256;        ///< The most points that a tile should hold...
+  Index tile_doubles = 0;  ///< ...and the most numbers that its factors should take.
+  bool has_modewise = false;
+  bool has_coarse = false;
+  double free_bytes = 0;  ///< Of a device.
+  Traffic traffic;        ///< So far.
+};
+
+/// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,
+/// assemble, axpby and their own Contraction.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+  [[nodiscard]] virtual const Traits& traits() const = 0;
+
+  /// Runs task(0) .. task(workers - 1) at once, the first on this thread, and rethrows.
+  virtual void parallel(int workers, const std::function<void(int)>& task) = 0;
+
+  // Memory. Sizes count doubles.
+  virtual double* allocate(Index size) = 0;
+  virtual void release(double* memory) noexcept = 0;
+  virtual void zero(Index size, double* x) = 0;
+  virtual void upload(Index size, const double* host, double* x) = 0;
+  virtual void download(Index size, const double* x, double* host) = 0;
+  /// Waits for all work that this back end has started.
+  virtual void synchronize() = 0;
+  /// Converts rows of a view, on the host or on this back end's device, to doubles.
+  virtual void gather(const View& view, const Rows& rows, const Target& target) = 0;
+  virtual Summary summarise(const View& view) = 0;
+
+  // Vectors of doubles.
+  /// y = a x + b y. With b = 0, y is not read.
+  virtual void axpby(Index size, double a, const double* x, double b, double* y) = 0;
+  virtual double dot(Index size, const double* x, const double* y) = 0;
+  /// Projects each of `batch` vectors on the probability simplex.
+  virtual void simplex(Index batch, Index n, double* x) = 0;
+
+  // Complex matrices.
+  /// C (m x n) = alpha op(A) op(B) + beta C, with inner dimension k.
+  virtual void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
+                    const double* b, double beta, double* c) = 0;
+  /// Column j is multiplied by (max(s_j, 0) + shift)^power.
+  virtual void scale_columns(Index rows, Index cols, const double* s, double shift, double power,
+                             double* a) = 0;
+  virtual void shift_diagonal(Index n, double shift, double* a) = 0;
+  /// A = (A + A†) / 2.
+  virtual void hermitise(Index batch, Index n, double* a) = 0;
+  /// Ascending eigenvalues of Hermitian matrices, which are overwritten, if asked, by the vectors.
+  virtual void eigh(Index batch, Index n, double* a, double* values, bool vectors) = 0;
+  /// out = V diag(w) V† for w >= 0. V is overwritten.
+  virtual void recompose(Index batch, Index n, double* v, const double* w, double* out) = 0;
+  /// Overwrites the lower triangle by its Cholesky factor. False if not positive definite.
+  virtual bool cholesky(Index n, double* a, bool complex) = 0;
+  /// Between a Hermitian matrix and its real tensor. The matrix is overwritten in both.
+  virtual void to_tensor(const Dims& dims, double* matrix, double* tensor) = 0;
+  /// The adjoint of to_tensor().
+  virtual void from_tensor(const Dims& dims, const double* tensor, double* matrix) = 0;
+
+  // Tiles. Inputs lie `tile` apart.
+  /// Stores one mode's factors and, if they are normalised, adds to `log_trace`.
+  virtual void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
+                       double* out, double* log_trace) = 0;
+  /// Replaces p by the derivatives of the loss, and adds the loss to *sum. A shot that the state
+  /// cannot produce makes it infinite.
+  virtual void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
+                    double* sum) = 0;
+  /// scale times the Kronecker product of each point's factors, row-major.
+  virtual void assemble(const Layout& layout, const double* factors, Index count, double scale,
+                        double* out) = 0;
+  virtual std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) = 0;
+
+  /// EDOC: row-major displacement operators for `count` complex amplitudes.
+  virtual void displacement(const Spectrum& spectrum, Index count, const double* alpha,
+                            double* out) = 0;
+};
+
+/// What a back end's shared object provides.
+struct Plugin {
+  const char* version;
+  /// `argument` is the thread count of a CPU back end, and the device of a CUDA one.
+  std::unique_ptr<Backend> (*create)(int argument);
+  /// CUDA only: the device that holds `pointer`, after all work on `stream` has ended. Streams are
+  /// numbered as in the CUDA array interface, with 0 for none.
+  int (*adopt)(const void* pointer, std::uintptr_t stream);
+};
+
+}  // namespace fockfit
+
+extern "C" FOCKFIT_API const fockfit::Plugin* fockfit_backend();

@@ -1,0 +1,65 @@
+// The CPU back end. Its source is compiled once per instruction set, each into its own shared
+// object: in one binary the linker would merge Eigen's templates, and older CPUs would crash.
+#pragma once
+
+#include "backend/backend.hpp"
+#include "backend/cpu/team.hpp"
+
+namespace fockfit::cpu {
+
+class CpuBackend final : public Backend {
+ public:
+  explicit CpuBackend(int threads);
+  [[nodiscard]] const Traits& traits() const override { return traits_; }
+  void parallel(int workers, const std::function<void(int)>& task) override;
+
+  // backend.cpp
+  double* allocate(Index size) override;
+  void release(double* memory) noexcept override;
+  void zero(Index size, double* x) override;
+  void upload(Index size, const double* host, double* x) override;
+  void download(Index size, const double* x, double* host) override;
+  void synchronize() override {}
+  void gather(const View& view, const Rows& rows, const Target& target) override;
+  Summary summarise(const View& view) override;
+  void simplex(Index batch, Index n, double* x) override;
+  void shift_diagonal(Index n, double shift, double* a) override;
+  void hermitise(Index batch, Index n, double* a) override;
+  void to_tensor(const Dims& dims, double* matrix, double* tensor) override;
+  void from_tensor(const Dims& dims, const double* tensor, double* matrix) override;
+  std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) override;
+
+  // dense.cpp
+  void axpby(Index size, double a, const double* x, double b, double* y) override;
+  double dot(Index size, const double* x, const double* y) override;
+  void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
+            const double* b, double beta, double* c) override;
+  void scale_columns(Index rows, Index cols, const double* s, double shift, double power,
+                     double* a) override;
+  void eigh(Index batch, Index n, double* a, double* values, bool vectors) override;
+  void recompose(Index batch, Index n, double* v, const double* w, double* out) override;
+  bool cholesky(Index n, double* a, bool complex) override;
+  void displacement(const Spectrum& spectrum, Index count, const double* alpha,
+                    double* out) override;
+
+  // tiles.cpp
+  void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs, double* out,
+               double* log_trace) override;
+  void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
+            double* sum) override;
+  void assemble(const Layout& layout, const double* factors, Index count, double scale,
+                double* out) override;
+
+ private:
+  Traits traits_;
+  Team team_;
+};
+
+// One file for each.
+std::unique_ptr<Contraction> single_mode_contraction(const Layout& layout);
+std::unique_ptr<Contraction> single_ket_contraction(const Layout& layout, const Plan& plan);
+std::unique_ptr<Contraction> tensor_contraction(const Layout& layout, const Plan& plan);
+std::unique_ptr<Contraction> ket_contraction(const Layout& layout, const Plan& plan);
+std::unique_ptr<Contraction> modewise_contraction(const Layout& layout, const Plan& plan);
+
+}  // namespace fockfit::cpu

@@ -1,0 +1,204 @@
+// Dense linear algebra on Eigen. Work is cut in pieces by its size alone, so that the bits of a
+// result do not depend on the thread count.
+#include <Eigen/Cholesky>
+#include <Eigen/Core>
+#include <Eigen/Eigenvalues>
+#include <vector>
+
+#include "backend/cpu/backend.hpp"
+#include "backend/kernels/elements.hpp"
+
+namespace fockfit::cpu {
+namespace {
+
+using ComplexMap = Eigen::Map<Eigen::MatrixXcd>;
+using ConstComplexMap = Eigen::Map<const Eigen::MatrixXcd>;
+using Vector = Eigen::Map<Eigen::VectorXd>;
+using ConstVector = Eigen::Map<const Eigen::VectorXd>;
+
+/// Eigen blocks its products by the cache sizes. Fixed ones make unlike machines agree.
+[[maybe_unused]] const bool kCachesFixed = []() noexcept {
+  Eigen::setCpuCacheSizes(32 << 10, 512 << 10, 8 << 20);
+  return true;
+}();
+
+ComplexMap matrix(double* data, Index rows, Index cols) {
+  return {reinterpret_cast<Complex*>(data), rows, cols};
+}
+ConstComplexMap matrix(const double* data, Index rows, Index cols) {
+  return {reinterpret_cast<const Complex*>(data), rows, cols};
+}
+
+double cube(Index n) { return std::pow(static_cast<double>(n), 3); }
+
+/// The rotations act on the real tridiagonal form, at half the cost of Eigen's own driver.
+void eigensolve(ComplexMap a, Vector values, bool vectors) {
+  const Index n = a.rows();
+  const Vector parts(reinterpret_cast<double*>(a.data()), 2 * n * n);
+  if (!parts.allFinite()) throw std::runtime_error("eigensolve: the matrix is not finite");
+  const double largest = parts.cwiseAbs().maxCoeff();
+  const double scale = largest > 1e-300 ? largest : 1;
+  a *= 1 / scale;
+  const Eigen::Tridiagonalization<Eigen::MatrixXcd> tridiagonal(a);
+  Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver;
+  solver.computeFromTridiagonal(tridiagonal.diagonal(), tridiagonal.subDiagonal(),
+                                vectors ? Eigen::ComputeEigenvectors : Eigen::EigenvaluesOnly);
+  if (solver.info() != Eigen::Success) throw std::runtime_error("eigensolve: no convergence");
+  values = solver.eigenvalues() * scale;
+  if (!vectors) return;
+  Eigen::MatrixXcd result = solver.eigenvectors().cast<Complex>();
+  tridiagonal.matrixQ().applyThisOnTheLeft(result);
+  a = result;
+}
+
+/// D(r) from real products over the even and the odd levels, then the phases of alpha.
+class Edoc {
+ public:
+  explicit Edoc(const Spectrum& spectrum)
+      : spectrum_(spectrum), real_(spectrum.dim, spectrum.dim), phases_(2 * spectrum.dim - 1) {
+    const Eigen::Map<const Eigen::MatrixXd> v(spectrum.vectors, spectrum.dim, spectrum.pairs);
+    even_ = v(Eigen::seq(0, spectrum.dim - 1, 2), Eigen::all);
+    odd_.resize(spectrum.dim / 2, spectrum.pairs);
+    for (Index m = 0; m < odd_.rows(); ++m) odd_.row(m) = v.row(2 * m + 1);
+    cosine_.resize(spectrum.pairs);
+    sine_.resize(spectrum.pairs);
+  }
+
+  void write(Complex alpha, Complex* out) {
+    const Index d = spectrum_.dim;
+    const double r = std::abs(alpha);
+    if (r > spectrum_.limit) {
+      std::fill_n(out, d * d, Complex{});
+      return;
+    }
+    real_part(r);
+    const Complex step = r > 0 ? alpha / r : 1;
+    Complex phase = 1;
+    for (Index k = 0; k < d; ++k, phase *= step) {  // phases_[d - 1 + l - m] belongs to [m, l].
+      phases_[d - 1 - k] = phase * elements::edoc_sign(k, 0);
+      phases_[d - 1 + k] = std::conj(phase) * elements::edoc_sign(0, k);
+    }
+    const Index evens = even_.rows();
+    for (Index m = 0; m < d; ++m) {
+      const double* from = &real_(0, m % 2 == 0 ? m / 2 : evens + m / 2);
+      const Complex* row_phases = &phases_[d - 1 - m];
+      Complex* row = out + m * d;
+      for (Index l = 0; l < d; l += 2) row[l] = row_phases[l] * from[l / 2];
+      for (Index l = 1; l < d; l += 2) row[l] = row_phases[l] * from[evens + l / 2];
+      row[m] += 1;
+    }
+  }
+
+ private:
+  /// V cos(r Lambda) V^T less the identity, and V sin(r Lambda) V^T, with the even levels first.
+  void real_part(double r) {
+    for (Index k = 0; k < spectrum_.pairs; ++k) {
+      cosine_[k] = std::cos(r * spectrum_.values[k]) - 1;
+      sine_[k] = std::sin(r * spectrum_.values[k]);
+    }
+    const Index e = even_.rows();
+    const Index o = odd_.rows();
+    scaled_.noalias() = even_ * cosine_.asDiagonal();
+    real_.topLeftCorner(e, e).noalias() = scaled_ * even_.transpose();
+    scaled_.noalias() = odd_ * cosine_.asDiagonal();
+    real_.bottomRightCorner(o, o).noalias() = scaled_ * odd_.transpose();
+    scaled_.noalias() = odd_ * sine_.asDiagonal();
+    real_.bottomLeftCorner(o, e).noalias() = scaled_ * even_.transpose();
+    real_.topRightCorner(e, o) = real_.bottomLeftCorner(o, e).transpose();
+  }
+
+  Spectrum spectrum_;
+  Eigen::MatrixXd even_, odd_, scaled_, real_;
+  Eigen::VectorXd cosine_, sine_;
+  std::vector<Complex> phases_;
+};
+
+}  // namespace
+
+void CpuBackend::axpby(Index size, double a, const double* x, double b, double* y) {
+  if (b == 0) {
+    for (Index i = 0; i < size; ++i) y[i] = a * x[i];
+  } else {
+    for (Index i = 0; i < size; ++i) y[i] = a * x[i] + b * y[i];
+  }
+}
+
+double CpuBackend::dot(Index size, const double* x, const double* y) {
+  return ConstVector(x, size).dot(ConstVector(y, size));
+}
+
+void CpuBackend::gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
+                      const double* b, double beta, double* c) {
+  constexpr Index kRows = 128;
+  const auto left = op_a == Op::none ? matrix(a, m, k) : matrix(a, k, m);
+  const auto right = op_b == Op::none ? matrix(b, k, n) : matrix(b, n, k);
+  team_.each(ceil_div(m, kRows), 8.0 * static_cast<double>(m * n * k), [&](Index piece) {
+    const Index first = piece * kRows;
+    const Index rows = std::min(kRows, m - first);
+    auto out = matrix(c, m, n).middleRows(first, rows);
+    if (beta == 0) {
+      out.setZero();
+    } else {
+      out *= beta;
+    }
+    if (op_a == Op::adjoint && op_b == Op::adjoint) {
+      throw std::logic_error("gemm: at most one operand may be an adjoint");
+    }
+    if (op_a == Op::adjoint) {
+      out.noalias() += alpha * (left.middleCols(first, rows).adjoint() * right);
+    } else if (op_b == Op::adjoint) {
+      out.noalias() += alpha * (left.middleRows(first, rows) * right.adjoint());
+    } else {
+      out.noalias() += alpha * (left.middleRows(first, rows) * right);
+    }
+  });
+}
+
+void CpuBackend::scale_columns(Index rows, Index cols, const double* s, double shift, double power,
+                               double* a) {
+  for (Index j = 0; j < cols; ++j) {
+    Vector(a + 2 * j * rows, 2 * rows) *= std::pow(std::max(s[j], 0.0) + shift, power);
+  }
+}
+
+void CpuBackend::eigh(Index batch, Index n, double* a, double* values, bool vectors) {
+  team_.each(batch, static_cast<double>(batch) * (100 * cube(n) + 2e4), [&](Index b) {
+    eigensolve(matrix(a + 2 * b * n * n, n, n), Vector(values + b * n, n), vectors);
+  });
+}
+
+void CpuBackend::recompose(Index batch, Index n, double* v, const double* w, double* out) {
+  for (Index b = 0; b < batch; ++b, v += 2 * n * n, w += n, out += 2 * n * n) {
+    Index skipped = 0;  // The eigenvalues ascend, so the zeros come first.
+    while (skipped + 1 < n && w[skipped] <= 0) ++skipped;
+    double* kept = v + 2 * skipped * n;
+    scale_columns(n, n - skipped, w + skipped, 0, 0.5, kept);
+    gemm(Op::none, Op::adjoint, n, n, n - skipped, 1, kept, kept, 0, out);
+  }
+}
+
+bool CpuBackend::cholesky(Index n, double* a, bool complex) {
+  if (complex) {
+    Eigen::Ref<Eigen::MatrixXcd> in_place(matrix(a, n, n));
+    return Eigen::LLT<Eigen::Ref<Eigen::MatrixXcd>>(in_place).info() == Eigen::Success &&
+           in_place.diagonal().allFinite();
+  }
+  Eigen::Ref<Eigen::MatrixXd> in_place(Eigen::Map<Eigen::MatrixXd>(a, n, n));
+  return Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(in_place).info() == Eigen::Success &&
+         in_place.diagonal().allFinite();
+}
+
+void CpuBackend::displacement(const Spectrum& spectrum, Index count, const double* alpha,
+                              double* out) {
+  const Index size = spectrum.dim * spectrum.dim;
+  const Index pieces = std::min<Index>(count, traits_.workers);
+  const double flops = static_cast<double>(count * size) * static_cast<double>(spectrum.pairs + 20);
+  team_.each(pieces, flops, [&](Index piece) {
+    Edoc edoc(spectrum);
+    for (Index i = count * piece / pieces; i < count * (piece + 1) / pieces; ++i) {
+      edoc.write({alpha[2 * i], alpha[2 * i + 1]}, reinterpret_cast<Complex*>(out) + i * size);
+    }
+  });
+}
+
+}  // namespace fockfit::cpu

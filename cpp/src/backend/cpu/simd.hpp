@@ -1,0 +1,140 @@
+// Vectors across points, in the width of the instruction set that this file is compiled for.
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+#include <memory>
+#include <new>
+#include <utility>
+
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
+
+#include "backend/kernels/common.hpp"
+
+#ifndef FOCKFIT_VECTOR_BYTES
+#if defined(__AVX512F__)
+#define FOCKFIT_VECTOR_BYTES 64
+#elif defined(__AVX2__)
+#define FOCKFIT_VECTOR_BYTES 32
+#else
+#define FOCKFIT_VECTOR_BYTES 16
+#endif
+#endif
+
+namespace fockfit::cpu {
+
+template <class Real>
+struct VectorOf;
+template <>
+struct VectorOf<double> {
+  using type = double __attribute__((vector_size(FOCKFIT_VECTOR_BYTES)));
+};
+template <>
+struct VectorOf<float> {
+  using type = float __attribute__((vector_size(FOCKFIT_VECTOR_BYTES)));
+};
+template <class Real>
+using Vec = typename VectorOf<Real>::type;
+
+template <class Real>
+inline constexpr Index kLanes = FOCKFIT_VECTOR_BYTES / sizeof(Real);
+
+/// Products work on panels of two vectors of points.
+template <class Real>
+inline constexpr Index kPanel = 2 * kLanes<Real>;
+
+/// A mode's factors are stored as [block of kBlock points][feature][point].
+inline constexpr Index kBlock = kPanel<double>;
+inline constexpr Index kGranule = kPanel<float>;
+
+inline constexpr std::align_val_t kAlignment{64};
+
+/// Where feature 0 of a point is stored. The next feature is kBlock further on.
+constexpr Index stored_at(Index point, Index features) {
+  return point / kBlock * kBlock * features + point % kBlock;
+}
+
+/// kLanes<Real> doubles, as one vector of Real.
+template <class Real>
+Vec<Real> load(const double* from) {
+  if constexpr (std::is_same_v<Real, double>) {
+    Vec<double> v;
+    std::memcpy(&v, from, sizeof v);
+    return v;
+  } else {
+    Vec<float> v;
+    for (Index i = 0; i < kLanes<float>; ++i) v[i] = static_cast<float>(from[i]);
+    return v;
+  }
+}
+
+template <class Real>
+void store(const Vec<Real>& v, double* to) {
+  for (Index i = 0; i < kLanes<Real>; ++i) to[i] = v[i];
+}
+
+/// The numbers from `first` on, with zeros from `count` on.
+template <class Real>
+Vec<Real> load_until(const double* from, Index first, Index count) {
+  if (first + kLanes<Real> <= count) return load<Real>(from + first);
+  Vec<Real> v{};
+  for (Index i = 0; first + i < count; ++i) v[i] = static_cast<Real>(from[first + i]);
+  return v;
+}
+
+template <class Real>
+Real sum_lanes(const Vec<Real>& v) {
+  Real part[kLanes<Real>];
+  std::memcpy(part, &v, sizeof v);
+  for (Index width = kLanes<Real> / 2; width > 0; width /= 2) {
+    for (Index i = 0; i < width; ++i) part[i] += part[i + width];
+  }
+  return part[0];
+}
+
+/// Starts reading numbers that are about to be used out of order.
+inline void prefetch(const double* first, Index count) {
+  for (Index i = 0; i < count; i += 8) __builtin_prefetch(first + i, 0, 2);
+}
+
+/// Aligned, zeroed space.
+template <class T>
+class Space {
+ public:
+  Space() = default;
+  explicit Space(Index size)
+      : data_(static_cast<T*>(::operator new(sizeof(T) * size, kAlignment))), size_(size) {
+    clear();
+  }
+  [[nodiscard]] T* data() const { return data_.get(); }
+  [[nodiscard]] Index size() const { return size_; }
+  T& operator[](Index i) const { return data_.get()[i]; }
+  void clear() {
+    if (size_ > 0) std::memset(static_cast<void*>(data()), 0, sizeof(T) * size_);
+  }
+
+ private:
+  struct Free {
+    void operator()(T* memory) const { ::operator delete(memory, kAlignment); }
+  };
+  std::unique_ptr<T, Free> data_;
+  Index size_ = 0;
+};
+
+/// Subnormal numbers are slow and far below every tolerance, so a pass treats them as zero.
+class FlushSubnormals {
+ public:
+#ifdef __SSE2__
+  FlushSubnormals() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | 0x8040U); }
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+
+ private:
+  unsigned saved_;
+#endif
+};
+
+}  // namespace fockfit::cpu

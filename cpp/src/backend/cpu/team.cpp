@@ -1,0 +1,81 @@
+#include "backend/cpu/team.hpp"
+
+#include <algorithm>
+#include <chrono>
+
+namespace fockfit::cpu {
+namespace {
+
+/// Passes follow each other within microseconds, so yielding for a while beats sleeping.
+void await(const std::atomic<int>& flag, int wanted) {
+  const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(500);
+  while (flag.load(std::memory_order_acquire) != wanted) {
+    if (std::chrono::steady_clock::now() < until) {
+      std::this_thread::yield();
+    } else {
+      flag.wait(1 - wanted, std::memory_order_acquire);
+    }
+  }
+}
+
+void signal(std::atomic<int>& flag, int value) {
+  flag.store(value);
+  flag.notify_all();
+}
+
+}  // namespace
+
+Team::~Team() {
+  for (const auto& helper : helpers_) {
+    helper->task = nullptr;
+    signal(helper->busy, 1);
+    helper->thread.join();
+  }
+}
+
+void Team::serve(Helper* helper, int worker) {
+  for (await(helper->busy, 1); helper->task != nullptr; await(helper->busy, 1)) {
+    try {
+      (*helper->task)(worker);
+    } catch (...) {
+      helper->error = std::current_exception();
+    }
+    signal(helper->busy, 0);
+  }
+}
+
+void Team::run(int workers, const std::function<void(int)>& task) {
+  helpers_.reserve(workers);
+  while (static_cast<int>(helpers_.size()) + 1 < workers) {
+    auto helper = std::make_unique<Helper>();
+    helper->thread = std::thread(serve, helper.get(), static_cast<int>(helpers_.size()) + 1);
+    helpers_.push_back(std::move(helper));
+  }
+  for (int i = 0; i + 1 < workers; ++i) {
+    helpers_[i]->task = &task;
+    signal(helpers_[i]->busy, 1);
+  }
+  std::exception_ptr error;
+  try {
+    task(0);
+  } catch (...) {
+    error = std::current_exception();
+  }
+  for (int i = 0; i + 1 < workers; ++i) {
+    await(helpers_[i]->busy, 0);
+    if (!error) error = helpers_[i]->error;
+    helpers_[i]->error = nullptr;
+  }
+  if (error) std::rethrow_exception(error);
+}
+
+void Team::each(Index count, double flops, const std::function<void(Index)>& task) {
+  const double useful = std::min(static_cast<double>(std::min<Index>(size_, count)), flops / 1e6);
+  const int workers = std::max(1, static_cast<int>(useful));
+  std::atomic<Index> next{0};
+  run(workers, [&](int) {
+    for (Index i = next++; i < count; i = next++) task(i);
+  });
+}
+
+}  // namespace fockfit::cpu

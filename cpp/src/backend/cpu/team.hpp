@@ -1,0 +1,41 @@
+// Threads that live as long as one call into the library, so none is left across a fork.
+#pragma once
+
+#include <atomic>
+#include <exception>
+#include <functional>
+#include <memory>
+#include <thread>
+#include <vector>
+
+#include "backend/kernels/common.hpp"
+
+namespace fockfit::cpu {
+
+class Team {
+ public:
+  explicit Team(int size) : size_(size) {}
+  Team(const Team&) = delete;
+  Team& operator=(const Team&) = delete;
+  ~Team();
+
+  /// Runs task(0) .. task(workers - 1) at once, the first on this thread, and rethrows.
+  void run(int workers, const std::function<void(int)>& task);
+
+  /// Runs task(0) .. task(count - 1), on several threads if `flops` in all make that pay.
+  void each(Index count, double flops, const std::function<void(Index)>& task);
+
+ private:
+  struct alignas(64) Helper {
+    std::atomic<int> busy{0};
+    const std::function<void(int)>* task = nullptr;  // Null asks the thread to end.
+    std::exception_ptr error;
+    std::thread thread;
+  };
+  static void serve(Helper* helper, int worker);
+
+  int size_;
+  std::vector<std::unique_ptr<Helper>> helpers_;
+};
+
+}  // namespace fockfit::cpu

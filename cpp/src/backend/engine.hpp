@@ -1,0 +1,105 @@
+// A back end as one call into the library uses it, with pooled memory.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "backend/backend.hpp"
+
+namespace fockfit {
+
+class Engine {
+ public:
+  /// `data_device` is where the call's arrays are. `cpu_backend` overrides the usual choice.
+  explicit Engine(const Runtime& runtime = {}, int data_device = -1,
+                  const std::string& cpu_backend = "");
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  ~Engine() { trim(); }
+
+  Backend* operator->() const { return backend_.get(); }
+  [[nodiscard]] const Traits& traits() const { return backend_->traits(); }
+  [[nodiscard]] bool on_host() const { return traits().device < 0; }
+  [[nodiscard]] std::string device_name() const;
+
+  /// This engine if it is on the host, or else a companion that is.
+  Engine& host();
+
+  /// Gives the caller its chance to interrupt. Only the calling thread may use it.
+  void poll() const {
+    if (runtime_.poll) runtime_.poll();
+  }
+
+  /// Throws OutOfMemory if `bytes` exceed the memory here. `what` starts the message.
+  void require(double bytes, const std::string& what) const;
+
+  /// The view itself if this engine can read it, or else a copy on the host.
+  [[nodiscard]] View reachable(const View& view) const;
+
+  /// Copies doubles from this engine's memory to the caller's, on `device`.
+  void deliver(Index size, const double* from, double* to, int device) const;
+
+  /// Released blocks are kept for reuse, so that a steady loop allocates nothing.
+  double* take(Index size);
+  void give_back(double* memory, Index size) noexcept;
+  /// Frees the blocks that are not in use.
+  void trim() noexcept;
+
+ private:
+  Runtime runtime_;
+  std::string cpu_backend_;
+  std::unique_ptr<Backend> backend_;
+  std::unique_ptr<Engine> host_;
+  std::map<Index, std::vector<double*>> spare_;
+};
+
+/// Doubles in an engine's memory, not initialised.
+class Buffer {
+ public:
+  Buffer() = default;
+  Buffer(Engine& engine, Index size) : engine_(&engine), data_(engine.take(size)), size_(size) {}
+  Buffer(Engine& engine, const std::vector<double>& numbers);
+  Buffer(Buffer&& other) noexcept { swap(other); }
+  Buffer& operator=(Buffer&& other) noexcept {
+    Buffer(std::move(other)).swap(*this);
+    return *this;
+  }
+  ~Buffer() {
+    if (data_ != nullptr) engine_->give_back(data_, size_);
+  }
+
+  static Buffer zeros(Engine& engine, Index size);
+
+  [[nodiscard]] Engine& engine() const { return *engine_; }
+  [[nodiscard]] double* data() const { return data_; }
+  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] bool empty() const { return data_ == nullptr; }
+  [[nodiscard]] std::vector<double> to_host() const;
+  [[nodiscard]] double front() const;
+  /// The contents as a column-major table of doubles.
+  [[nodiscard]] View view(Index rows, Index cols = 1) const;
+
+ private:
+  void swap(Buffer& other) noexcept {
+    std::swap(engine_, other.engine_);
+    std::swap(data_, other.data_);
+    std::swap(size_, other.size_);
+  }
+
+  Engine* engine_ = nullptr;
+  double* data_ = nullptr;
+  Index size_ = 0;
+};
+
+/// The device of two sets of arrays together: -1 if both are on the host.
+int common_device(int a, int b);
+
+/// Rows of a view, wherever it is, as row-major float64 or complex128 on the host.
+View copy_to_host(const View& view, const Rows& rows);
+
+/// A real column, wherever it is.
+std::vector<double> column_on_host(const View& view);
+
+}  // namespace fockfit

@@ -1,0 +1,165 @@
+// What the CPU and the CUDA kernels share: plain descriptions of work, and counter-based hashing.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+
+#include "fockfit/core.hpp"
+
+#ifdef __CUDACC__
+#define FOCKFIT_HD __host__ __device__
+#else
+#define FOCKFIT_HD
+#endif
+
+namespace fockfit {
+
+inline constexpr double kPi = 3.141592653589793238462643383279502884;
+
+/// The most modes that data may have.
+inline constexpr int kMostModes = 64;
+
+FOCKFIT_HD constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
+FOCKFIT_HD constexpr Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
+
+/// Output `counter` of the SplitMix64 generator started at `key`.
+FOCKFIT_HD constexpr std::uint64_t hash(std::uint64_t key, std::uint64_t counter) {
+  std::uint64_t z = key + (counter + 1) * 0x9E3779B97F4A7C15ULL;
+  z = (z ^ (z >> 30U)) * 0xBF58476D1CE4E5B9ULL;
+  z = (z ^ (z >> 27U)) * 0x94D049BB133111EBULL;
+  return z ^ (z >> 31U);
+}
+
+/// The top 53 bits, as a number in [0, 1).
+FOCKFIT_HD constexpr double unit_interval(std::uint64_t bits) {
+  return static_cast<double>(static_cast<std::int64_t>(bits >> 11U)) * 0x1p-53;
+}
+
+/// Rows first .. first + count of a table or, if `population` is set, those draws of an endless
+/// sample with replacement from its first `population` rows.
+struct Rows {
+  Index first = 0;
+  Index count = 0;
+  Index population = 0;
+  std::uint64_t key = 0;
+
+  FOCKFIT_HD Index operator[](Index i) const {
+    if (population == 0) return first + i;
+    return static_cast<Index>(unit_interval(hash(key, first + i)) *
+                              static_cast<double>(population));
+  }
+  [[nodiscard]] Rows part(Index offset, Index size) const {
+    return {first + offset, size, population, key};
+  }
+};
+
+/// Where a gather writes element (i, j): data[i row_stride + j col_stride], with the imaginary part
+/// `imag_offset` further on. An offset of 0 leaves that part out.
+struct Target {
+  double* data = nullptr;
+  Index row_stride = 1;
+  Index col_stride = 0;
+  Index imag_offset = 0;
+};
+
+FOCKFIT_HD constexpr bool is_complex(Scalar type) {
+  return type == Scalar::complex64 || type == Scalar::complex128;
+}
+FOCKFIT_HD constexpr bool is_single(Scalar type) {
+  return type == Scalar::float32 || type == Scalar::complex64;
+}
+
+/// The kinds of per-mode factor. Each reads the listed numbers for every point.
+enum class Family : std::uint8_t {
+  coherent,          ///< x, y: the ket |alpha>.
+  number,            ///< x, y, n: the ket D(alpha)|n>.
+  quadrature,        ///< x, theta: the ket |x, theta>.
+  displaced,         ///< x, y: the operator D z^n D†, with z = `parameter`.
+  sandwich,          ///< x, y: the operator D rho_h D†.
+  lossy_quadrature,  ///< x, theta: |x, theta><x, theta| seen with efficiency `parameter`.
+  table,             ///< The real parts, then the imaginary parts, of a row-major matrix.
+};
+
+FOCKFIT_HD constexpr bool is_ket(Family family) { return family <= Family::quadrature; }
+
+/// One mode's factor. A ket is stored as d real parts, then d imaginary parts. An operator F is
+/// stored as d^2 reals: Re F[m, l] at m d + l for m >= l, and Im F[m, l] at l d + m for m > l.
+struct FactorSpec {
+  Family family = Family::coherent;
+  Index dim = 1;
+  double parameter = 0;
+  double input_scale = 1;  ///< Multiplies a quadrature.
+  bool normalise = false;  ///< Store the factor with trace 1, and keep the logarithm of its trace.
+  Index reach = 1;         ///< One more than the highest level that a recurrence touches.
+  const double* roots = nullptr;  ///< sqrt(k) for k <= reach, then their reciprocals.
+  const double* noise = nullptr;  ///< rho_h, complex and row-major.
+  Index noise_dim = 0;
+  Index noise_band = 0;  ///< rho_h[j, k] = 0 for |j - k| > noise_band.
+
+  /// How many numbers of scratch space one point needs.
+  [[nodiscard]] FOCKFIT_HD Index scratch() const {
+    if (family == Family::sandwich) return 2 * noise_dim * (dim + 1);
+    return family == Family::lossy_quadrature ? dim : 0;
+  }
+};
+
+enum class LossKind : std::uint8_t { squares, likelihood };
+
+/// With p the contraction of the stored factors, one point adds to the objective
+///   squares:     weight ((scale p - value) / sigma)^2
+///   likelihood:  -weight count log(scale p exp(log_trace)).
+struct LossSpec {
+  LossKind kind = LossKind::squares;
+  double scale = 1;
+  double weight = 1;
+  double floor = 0;        ///< Likelihood only: p counts as at least this, which clips 1 / p.
+  bool curvature = false;  ///< Give the second derivative in p instead of the first.
+};
+
+/// A tile's numbers besides the factors.
+struct Observations {
+  const double* values = nullptr;  ///< The value of a point, or the log_trace of a shot.
+  const double* spread = nullptr;  ///< sigma or count; null means 1.
+};
+
+/// Of all the real and imaginary parts in a table. NaN and infinity are only counted.
+struct Summary {
+  double min = HUGE_VAL;
+  double max = -HUGE_VAL;
+  double sum = 0;
+  double squares = 0;
+  double not_finite = 0;
+  double fractional = 0;  ///< How many are not whole numbers.
+
+  FOCKFIT_HD void add(double x) {
+    if (!(x - x == 0)) {  // NOLINT(misc-redundant-expression)
+      not_finite += 1;
+      return;
+    }
+    min = x < min ? x : min;
+    max = x > max ? x : max;
+    sum += x;
+    squares += x * x;
+    if (::fabs(x) < 0x1p52 && static_cast<double>(static_cast<Index>(x)) != x) fractional += 1;
+  }
+  FOCKFIT_HD void merge(const Summary& other) {
+    min = other.min < min ? other.min : min;
+    max = other.max > max ? other.max : max;
+    sum += other.sum;
+    squares += other.squares;
+    not_finite += other.not_finite;
+    fractional += other.fractional;
+  }
+};
+
+/// The eigenpairs of a + a† in the work dimension. They come as +-lambda, so only those with
+/// lambda >= 0 are kept, and the vectors are scaled to stand for both.
+struct Spectrum {
+  Index dim = 0;
+  Index pairs = 0;
+  const double* values = nullptr;
+  const double* vectors = nullptr;  ///< dim x pairs, column-major: the rows that the cut keeps.
+  double limit = HUGE_VAL;          ///< Past this |alpha|, every element is zero to rounding.
+};
+
+}  // namespace fockfit

@@ -1,0 +1,128 @@
+// Work on one element, written once: the CPU loops over it and CUDA gives it to a thread.
+#pragma once
+
+#include <cstring>
+
+#include "backend/kernels/common.hpp"
+
+namespace fockfit::elements {
+
+/// Modes of one level are left out of a Shape, so this many cover any state that fits in memory.
+inline constexpr int kMaxModes = 24;
+
+/// The dims of a state, in a form that a kernel can take by value.
+struct Shape {
+  int modes = 0;
+  std::uint32_t dims[kMaxModes] = {};
+  Index total = 1;
+
+  explicit Shape(const Dims& all) {
+    for (const Index d : all) {
+      if (d > 1) dims[modes++] = static_cast<std::uint32_t>(d);
+      total *= d;
+    }
+  }
+};
+
+/// The share of a state index in the index of the real tensor: entry [row, col] of a matrix
+/// belongs at tensor_offset(row, true) + tensor_offset(col, false).
+FOCKFIT_HD inline Index tensor_offset(const Shape& shape, Index index, bool row) {
+  auto rest = static_cast<std::uint32_t>(index);
+  Index offset = 0;
+  Index stride = 1;
+  for (int k = shape.modes - 1; k >= 0; --k) {
+    const std::uint32_t d = shape.dims[k];
+    offset += stride * (rest % d) * (row ? d : 1);
+    rest /= d;
+    stride *= Index{d} * d;
+  }
+  return offset;
+}
+
+/// One mode's change of basis on the complex entries a = [m, l] and b = [l, m], m > l.
+/// A state goes to (a + b, -i (a - b)), whose dot product with a stored factor is Tr[rho F].
+/// The adjoint takes a stored factor (a, b) to the entries (a + i b, a - i b).
+FOCKFIT_HD inline void butterfly(double* a, double* b, bool adjoint) {
+  const double ar = a[0];
+  const double ai = a[1];
+  const double br = b[0];
+  const double bi = b[1];
+  a[0] = adjoint ? ar - bi : ar + br;
+  a[1] = adjoint ? ai + br : ai + bi;
+  b[0] = adjoint ? ar + bi : ai - bi;
+  b[1] = adjoint ? ai - br : br - ar;
+}
+
+/// Replaces entries [i, j] and [j, i] of a complex matrix by those of its Hermitian part.
+FOCKFIT_HD inline void hermitise(double* matrix, Index n, Index i, Index j) {
+  double* a = matrix + 2 * (i + j * n);
+  double* b = matrix + 2 * (j + i * n);
+  const double re = (a[0] + b[0]) / 2;
+  const double im = (a[1] - b[1]) / 2;
+  b[0] = re;
+  b[1] = -im;
+  a[0] = re;
+  a[1] = im;
+}
+
+/// Reads a number that may be unaligned.
+template <class Real>
+FOCKFIT_HD double read(const char* at) {
+  Real value;
+  memcpy(&value, at, sizeof value);
+  return value;
+}
+
+template <class Real>
+FOCKFIT_HD void copy_element(const char* from, bool complex, double* to, Index imag_offset) {
+  *to = read<Real>(from);
+  if (imag_offset != 0) to[imag_offset] = complex ? read<Real>(from + sizeof(Real)) : 0.0;
+}
+
+FOCKFIT_HD inline void add_to(Summary& summary, const char* at, Scalar type) {
+  const bool single = is_single(type);
+  summary.add(single ? read<float>(at) : read<double>(at));
+  if (is_complex(type)) summary.add(single ? read<float>(at + 4) : read<double>(at + 8));
+}
+
+/// The shift t for which sum(max(v - t, 0)) = 1, given v in descending order, less v[0].
+/// Working relative to the largest entry keeps the sum exact when the entries are huge.
+FOCKFIT_HD inline double simplex_shift(const double* sorted, Index n) {
+  double sum = 0;
+  double shift = -1;
+  for (Index k = 1; k < n; ++k) {
+    const double v = sorted[k] - sorted[0];
+    if (v <= shift) break;
+    sum += v;
+    shift = (sum - 1) / static_cast<double>(k + 1);
+  }
+  return shift;
+}
+
+/// One point's term of the objective and its derivative in p, for p > 0 in a likelihood.
+template <class Math, class T>
+FOCKFIT_HD T loss(const LossSpec& spec, const T& p, const T& value, const T& spread,
+                  T& derivative) {
+  if (spec.kind == LossKind::squares) {
+    const T inverse = 1.0 / spread;
+    const T residual = (p * spec.scale - value) * inverse;
+    derivative = (spec.curvature ? inverse * spec.scale : residual) * inverse *
+                 (2 * spec.weight * spec.scale);
+    return residual * residual * spec.weight;
+  }
+  const T inverse = 1.0 / p;
+  const T count = spread * spec.weight;
+  derivative = spec.curvature ? count * inverse * inverse : -count * inverse;
+  return -count * (Math::log(p) + value);
+}
+
+/// A normalised shot less likely than this is impossible, as far as a solver is concerned.
+inline constexpr double kImpossible = 1e-30;
+
+/// i^(l - m) exp(-i r lambda) summed over +-lambda is this sign times cos or sin(r lambda).
+FOCKFIT_HD constexpr double edoc_sign(Index m, Index l) {
+  const Index k = ((m - l) % 4 + 4) % 4;
+  return k < 2 ? 1.0 : -1.0;
+}
+
+}  // namespace fockfit::elements

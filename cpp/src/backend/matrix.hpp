@@ -1,0 +1,98 @@
+// Complex matrices in an engine's memory: what every solver is written in.
+#pragma once
+
+#include <vector>
+
+#include "backend/engine.hpp"
+#include "support.hpp"
+
+namespace fockfit {
+
+/// Column-major. Copies are explicit, through clone().
+class Matrix : public Buffer {
+ public:
+  Matrix() = default;
+  Matrix(Engine& engine, Index rows, Index cols)
+      : Buffer(engine, 2 * rows * cols), rows_(rows), cols_(cols) {}
+
+  static Matrix zeros(Engine& engine, Index rows, Index cols);
+  static Matrix identity(Engine& engine, Index n, double scale);
+  static Matrix gaussian(Engine& engine, Index rows, Index cols, Random& random);
+  /// The view must be one that the engine can reach.
+  static Matrix from(Engine& engine, const View& view);
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index cols() const { return cols_; }
+  /// Host matrices only.
+  Complex& operator()(Index i, Index j) const {
+    return reinterpret_cast<Complex*>(data())[i + j * rows_];
+  }
+
+  [[nodiscard]] Matrix clone(double scale = 1) const { return columns(0, cols_, scale); }
+  [[nodiscard]] Matrix columns(Index first, Index count, double scale = 1) const;
+  [[nodiscard]] Matrix moved_to(Engine& other) const;
+  [[nodiscard]] Matrix transposed() const;
+  [[nodiscard]] View complex_view() const;
+  [[nodiscard]] std::vector<Complex> row_major() const;
+
+  /// this = a x + b this.
+  void add(double a, const Matrix& x, double b = 1) {
+    engine()->axpby(size(), a, x.data(), b, data());
+  }
+  void scale(double a) { add(a, *this, 0); }
+  void shift_diagonal(double shift) { engine()->shift_diagonal(rows_, shift, data()); }
+  void hermitise() { engine()->hermitise(1, rows_, data()); }
+  /// Column j is multiplied by (max(s_j, 0) + shift)^power.
+  void scale_columns(const Buffer& s, double shift, double power) {
+    engine()->scale_columns(rows_, cols_, s.data(), shift, power, data());
+  }
+
+ private:
+  Index rows_ = 0;
+  Index cols_ = 0;
+};
+
+/// Re Tr[A† B].
+inline double dot(const Buffer& a, const Buffer& b) {
+  return a.engine()->dot(a.size(), a.data(), b.data());
+}
+inline double norm(const Buffer& a) { return std::sqrt(dot(a, a)); }
+double trace(const Matrix& a);
+
+/// a x + b y.
+Matrix combine(double a, const Matrix& x, double b, const Matrix& y);
+/// [A B].
+Matrix beside(const Matrix& a, const Matrix& b);
+
+/// A B.
+Matrix product(const Matrix& a, const Matrix& b);
+/// A† B.
+Matrix inner(const Matrix& a, const Matrix& b);
+/// A B†.
+Matrix outer(const Matrix& a, const Matrix& b);
+/// C = alpha A B + beta C.
+void add_product(double alpha, const Matrix& a, const Matrix& b, double beta, Matrix& c);
+
+struct Eigenpairs {
+  Buffer values;  ///< Ascending.
+  Matrix vectors;
+};
+Eigenpairs eigh(Matrix hermitian);
+std::vector<double> eigenvalues(Matrix hermitian);
+/// Only this one number leaves a device.
+double lowest_eigenvalue(Matrix hermitian);
+
+/// Minus infinity unless all the numbers are positive.
+double sum_of_logs(const Buffer& numbers);
+
+/// Replaces Hermitian matrices by the nearest density matrices: V diag(simplex(lambda)) V†.
+void project_batch(Engine& engine, Index batch, Index n, double* matrices);
+inline void project_in_place(Matrix& a) { project_batch(a.engine(), 1, a.rows(), a.data()); }
+
+/// U with U U† = rho, from the largest eigenvalues above `cutoff` times the first: at most `most`.
+Matrix square_root(Matrix rho, double cutoff, Index most);
+
+/// Orthonormal columns with the same span. Dependent directions come out shorter.
+Matrix orthonormal(const Matrix& a);
+
+}  // namespace fockfit

@@ -1,0 +1,96 @@
+// Small helpers for the core: messages, random numbers and slices of views.
+#pragma once
+
+#include <locale>
+#include <sstream>
+#include <stdexcept>
+#include <string>
+
+#include "backend/kernels/common.hpp"
+
+namespace fockfit {
+
+/// Joins its arguments, with numbers to four digits.
+template <class... Parts>
+std::string text(const Parts&... parts) {
+  std::ostringstream out;
+  out.imbue(std::locale::classic());
+  out.precision(4);
+  (out << ... << parts);
+  return out.str();
+}
+
+template <class... Parts>
+[[noreturn]] void refuse(const Parts&... parts) {
+  throw std::invalid_argument(text(parts...));
+}
+
+/// As Python prints it: 7, or (2, 3).
+inline std::string dims_text(const Dims& dims) {
+  std::string list;
+  for (const Index d : dims) list += text(list.empty() ? "" : ", ", d);
+  return dims.size() == 1 ? list : "(" + list + ")";
+}
+
+inline double real(Index count) { return static_cast<double>(count); }
+
+/// Random numbers that, unlike <random>'s distributions, are the same on every platform.
+class Random {
+ public:
+  explicit Random(std::uint64_t seed, std::uint64_t stream = 0) : key_(hash(seed, stream)) {}
+
+  /// In (0, 1].
+  double uniform() { return 1 - unit_interval(hash(key_, counter_++)); }
+
+  /// A point of the unit disc, away from the origin.
+  Complex in_disc() {
+    for (;;) {
+      const double x = 2 * uniform() - 1;
+      const double y = 2 * uniform() - 1;
+      if (x * x + y * y < 1 && x * x + y * y > 0) return {x, y};
+    }
+  }
+
+  /// A complex Gaussian with E|z|^2 = 1.
+  Complex gaussian() {
+    const Complex z = in_disc();
+    const double square = z.real() * z.real() + z.imag() * z.imag();
+    return z * std::sqrt(-std::log(square) / square);
+  }
+
+ private:
+  std::uint64_t key_;
+  std::uint64_t counter_ = 0;
+};
+
+inline View shifted(View view, Index bytes) {
+  view.data = static_cast<const char*>(view.data) + bytes;
+  return view;
+}
+
+inline View column(const View& view, Index j) {
+  View one = shifted(view, j * view.col_stride);
+  one.cols = 1;
+  return one;
+}
+
+/// The first row, `rows` times over.
+inline View repeated(View view, Index rows) {
+  view.rows = rows;
+  view.row_stride = 0;
+  return view;
+}
+
+inline View real_part(View view) {
+  view.type = is_single(view.type) ? Scalar::float32 : Scalar::float64;
+  return view;
+}
+
+/// Of one column. That of a real view is zero.
+inline View imag_part(const View& view) {
+  static constexpr double kZero = 0;
+  if (!is_complex(view.type)) return repeated(View(&kZero, 1), view.rows);
+  return shifted(real_part(view), is_single(view.type) ? 4 : 8);
+}
+
+}  // namespace fockfit
