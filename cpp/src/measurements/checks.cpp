@@ -1,0 +1,155 @@
+#include "measurements/checks.hpp"
+
+#include <algorithm>
+
+#include "backend/host_views.hpp"
+#include "backend/kernels/elements.hpp"
+
+namespace fockfit {
+namespace {
+
+constexpr double kLargest = 1e30;
+
+/// Single-precision input is Hermitian and positive to about this.
+constexpr double kSlack = 1e-5;
+
+std::string first_bad_row(const View& view) {
+  for (Index i = 0; view.device < 0 && i < view.rows; ++i) {
+    if (summarise_on_host(repeated(shifted(view, i * view.row_stride), 1)).not_finite > 0) {
+      return text(", first at index ", i);
+    }
+  }
+  return "";
+}
+
+/// Pivoted Cholesky, which costs D r^2 for a matrix of rank r. Empty if the rank is high or the
+/// matrix is not positive to rounding.
+Matrix thin_factor(const Matrix& rho) {
+  const Index n = rho.rows();
+  const Index most = n / 8;
+  const Matrix u = Matrix::zeros(rho.engine(), n, most);
+  std::vector<double> rest(n);
+  for (Index i = 0; i < n; ++i) rest[i] = rho(i, i).real();
+  for (Index j = 0; j < most; ++j) {
+    const Index pivot = std::max_element(rest.begin(), rest.end()) - rest.begin();
+    if (j > 0 && rest[pivot] < 1e-15) {
+      Matrix thin = u.columns(0, j);
+      return norm(combine(1, outer(thin, thin), -1, rho)) < 1e-13 ? std::move(thin) : Matrix();
+    }
+    for (Index i = 0; i < n; ++i) u(i, j) = rho(i, pivot);
+    for (Index k = 0; k < j; ++k) {
+      const Complex c = std::conj(u(pivot, k));
+      for (Index i = 0; i < n; ++i) u(i, j) -= u(i, k) * c;
+    }
+    const double root = std::sqrt(rest[pivot]);
+    for (Index i = 0; i < n; ++i) rest[i] -= std::norm(u(i, j) /= root);
+  }
+  return {};
+}
+
+}  // namespace
+
+Summary check_numbers(const std::string& name, const View& view) {
+  if (view.rows < 1 || view.cols < 1) refuse(name, " is empty");
+  if (view.data == nullptr) refuse(name, " is a null pointer");
+  const Summary summary = Engine({}, view.device)->summarise(view);
+  if (summary.not_finite > 0) {
+    refuse(name, " must be finite, but holds NaN or infinity", first_bad_row(view));
+  }
+  if (const double largest = std::max(summary.max, -summary.min); largest > kLargest) {
+    refuse(name, " holds a number of size ", largest, "; the limit is ", kLargest);
+  }
+  return summary;
+}
+
+Summary check_real(const std::string& name, const View& view, Index rows, Index cols) {
+  if (is_complex(view.type)) refuse(name, " must be real, but is complex: are arguments swapped?");
+  if (view.rows != rows || view.cols != cols) {
+    refuse(name, " must have the shape ", rows, " x ", cols, " to match the points, got ",
+           view.rows, " x ", view.cols);
+  }
+  return check_numbers(name, view);
+}
+
+Index matrix_side(const std::string& name, const View& matrices) {
+  check_numbers(name, matrices);
+  const Index side = std::llround(std::sqrt(real(matrices.cols)));
+  if (side * side != matrices.cols) {
+    refuse("each row of ", name, " must hold a square matrix, got ", matrices.cols, " numbers");
+  }
+  return side;
+}
+
+void check_hermitian(const std::string& name, Engine& engine, Index batch, Index n,
+                     const double* matrices) {
+  const Buffer difference(engine, 2 * batch * n * n);
+  engine->axpby(difference.size(), 1, matrices, 0, difference.data());
+  engine->hermitise(batch, n, difference.data());
+  engine->axpby(difference.size(), 1, matrices, -1, difference.data());
+  const double size = std::sqrt(engine->dot(difference.size(), matrices, matrices));
+  if (norm(difference) > kSlack * size) {
+    refuse(name, " must be Hermitian, but differs from its adjoint by ",
+           200 * norm(difference) / size, "%");
+  }
+}
+
+Index checked_size(const Dims& dims) {
+  if (dims.empty()) refuse("dims is empty");
+  if (std::ssize(dims) > kMostModes) refuse("dims has ", dims.size(), " modes; the limit is ", kMostModes);
+  double size = 1;
+  for (const Index d : dims) {
+    if (d < 1) refuse("dims must be positive, got ", dims_text(dims));
+    size *= real(d);
+  }
+  if (size > real(Index{1} << elements::kMaxModes)) {
+    throw OutOfMemory(text("dims ", dims_text(dims), " are too large: one density matrix needs ",
+                           16 * size * size / 1e9, " GB"));
+  }
+  return static_cast<Index>(size);
+}
+
+void require_matrices(const Engine& engine, const Dims& dims, double matrices, double more) {
+  const double size = real(checked_size(dims));
+  const double each = 16 * size * size;
+  const double gigabytes = each >= 1e10 ? std::round(each / 1e9) : each / 1e9;
+  engine.require(each * matrices + more,
+                 text("dims ", dims_text(dims), " are too large: one density matrix needs ",
+                      gigabytes, " GB, and this call"));
+}
+
+Matrix load_state(const std::string& name, Engine& engine, const View& state, Index size) {
+  check_numbers(name, state);
+  if (state.rows != size || (state.cols != 1 && state.cols != size)) {
+    refuse(name, " must be a ket of ", size, " amplitudes or a ", size, " x ", size,
+           " matrix to match dims, got ", state.rows, " x ", state.cols);
+  }
+  Matrix loaded = Matrix::from(engine, engine.reachable(state));
+  if (state.cols > 1) {
+    check_hermitian(name, engine, 1, size, loaded.data());
+    loaded.hermitise();
+  }
+  return loaded;
+}
+
+Matrix load_factor(const std::string& name, Engine& engine, const View& state, Index size) {
+  Matrix u = load_state(name, engine, state, size);
+  const double weight = u.cols() == 1 ? dot(u, u) : trace(u);
+  if (!(weight > 1e-200)) refuse(name, " must have a positive norm or trace, got ", weight);
+  if (u.cols() > 1) {
+    Matrix rho = u.clone(1 / weight);
+    u = engine.on_host() && size >= 64 ? thin_factor(rho) : Matrix();
+    if (u.empty()) {
+      Matrix lifted = rho.clone();
+      lifted.shift_diagonal(kSlack);
+      if (!engine->cholesky(size, lifted.data(), true)) {
+        refuse(name, " must be positive semidefinite, but has the eigenvalue ",
+               lowest_eigenvalue(std::move(rho)) * weight, "; project() gives the nearest state");
+      }
+      u = square_root(std::move(rho), 4e-16 * std::sqrt(real(size)), size);
+    }
+  }
+  u.scale(1 / norm(u));
+  return u;
+}
+
+}  // namespace fockfit

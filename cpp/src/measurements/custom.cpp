@@ -1,0 +1,47 @@
+// Custom: the caller's own Hermitian factor for each point and mode.
+#include <algorithm>
+
+#include "measurements/checks.hpp"
+#include "measurements/measurement.hpp"
+
+namespace fockfit {
+namespace {
+
+void check_stack(const std::string& name, const View& stack, Index side) {
+  Engine engine({}, stack.device);
+  const Index step = std::clamp<Index>((Index{1} << 18) / stack.cols, 1, stack.rows);
+  const Buffer part(engine, 2 * step * stack.cols);
+  for (Index first = 0; first < stack.rows; first += step) {
+    const Index count = std::min(step, stack.rows - first);
+    engine->gather(stack, {first, count}, {part.data(), 2 * stack.cols, 2, 1});
+    check_hermitian(name, engine, count, side, part.data());
+  }
+}
+
+std::shared_ptr<const Measurement> custom(const std::vector<View>& factors, const View& values,
+                                          const View& sigma) {
+  if (factors.empty()) refuse("factors is empty");
+  Measurement measurement;
+  measurement.kind = "custom";
+  measurement.count = factors[0].rows;
+  for (const View& stack : factors) {
+    const std::string name = text("factors[", measurement.modes.size(), "]");
+    Mode& mode = measurement.modes.emplace_back();
+    mode.family = Family::table;
+    mode.fixed_dim = matrix_side(name, stack);
+    mode.inputs = {{name, stack}};
+    if (stack.rows != measurement.count) {
+      refuse(name, " has ", stack.rows, " matrices, but factors[0] has ", measurement.count);
+    }
+    check_stack(name, stack, mode.fixed_dim);
+  }
+  measurement.observe_values(values, sigma);
+  return std::make_shared<const Measurement>(std::move(measurement));
+}
+
+}  // namespace
+
+Custom::Custom(const std::vector<View>& factors, const View& values, const View& sigma)
+    : Data(custom(factors, values, sigma)) {}
+
+}  // namespace fockfit

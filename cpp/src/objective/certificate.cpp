@@ -1,0 +1,121 @@
+#include "objective/certificate.hpp"
+
+#include <algorithm>
+#include <limits>
+
+namespace fockfit {
+namespace {
+
+constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+
+/// Up to this size a full eigensolve is the cheapest way to the lowest eigenvalue.
+constexpr Index kDirectSize = 160;
+
+/// Rotates the block to its Ritz vectors.
+std::vector<double> rayleigh_ritz(const Matrix& a, Matrix& block) {
+  block = orthonormal(orthonormal(block));
+  const auto [values, vectors] = eigh(inner(block, product(a, block)));
+  block = product(block, vectors);
+  return values.to_host();
+}
+
+/// An estimate, from above, of the largest magnitude of an eigenvalue.
+double spectral_radius(const Matrix& a, Random& random) {
+  Matrix v = Matrix::gaussian(a.engine(), a.rows(), 4, random);
+  double growth = norm(v);
+  for (int step = 0; step < 12 && growth > 0; ++step) {
+    v = product(a, v.clone(1 / growth));
+    growth = norm(v);
+  }
+  return 1.25 * growth;
+}
+
+/// Applies the Chebyshev polynomial that is small on [cut, top] and grows fastest below it.
+Matrix filtered(const Matrix& a, Matrix block, double bottom, double cut, double top) {
+  const double centre = (top + cut) / 2;
+  const double radius = (top - cut) / 2;
+  // The lowest vector must not outgrow the others by more than orthonormal() can undo.
+  const double rate = std::acosh(std::max((centre - bottom) / radius, 1.001));
+  const int degree = std::clamp(static_cast<int>(9 / rate), 1, 12);
+  Matrix previous = block.clone();
+  add_product(1 / radius, a, previous, -centre / radius, block);
+  for (int k = 1; k < degree; ++k) {
+    previous.add(-2 * centre / radius, block, -1);
+    add_product(2 / radius, a, block, 1, previous);
+    std::swap(previous, block);
+  }
+  return block;
+}
+
+/// An upper bound on -lambda_min. A Cholesky factor of S + shift proves that shift is one.
+double proven_violation(const Matrix& slack, const Matrix& factor, double rounding) {
+  const Index n = slack.rows();
+  if (n > kDirectSize && !factor.empty() && 8 * factor.cols() < n) {
+    double shift = std::max(-lowest_eigenpairs(slack, 1, factor).values[0], rounding) * 1.05;
+    for (int attempt = 0; attempt < 8; ++attempt, shift *= 1 + 0.15 * attempt * attempt) {
+      slack.engine().poll();
+      Matrix lifted = slack.clone();
+      lifted.shift_diagonal(shift);
+      if (slack.engine()->cholesky(n, lifted.data(), true)) return shift;
+    }
+  }
+  return std::max(-lowest_eigenvalue(slack.clone()), 0.0);
+}
+
+// Multiplying the residuals, or the weights 1 / p, by t gives another dual point. The best t has a
+// closed form unless both kinds of term are present.
+double gap_from(const Objective& objective, double value, double violation) {
+  const Totals& totals = objective.totals();
+  if (totals.values == 0) return totals.shots * std::log1p(violation / totals.shots);
+  if (!objective.is_quadratic()) return violation;
+  return violation >= 2 * value ? value : violation * (1 - violation / (4 * value));
+}
+
+}  // namespace
+
+Lowest lowest_eigenpairs(const Matrix& hermitian, Index count, const Matrix& guess) {
+  const Index n = hermitian.rows();
+  const Index width = count + std::max<Index>(4, count / 4);
+  Lowest lowest;
+  if (guess.empty() && n <= std::max<Index>(48, 10 * width)) {
+    auto [values, vectors] = eigh(hermitian.clone());
+    lowest = {values.to_host(), std::move(vectors)};
+  } else {
+    Random random(0);
+    const double top = spectral_radius(hermitian, random);
+    lowest.vectors = Matrix::gaussian(hermitian.engine(), n, width, random);
+    if (!guess.empty()) lowest.vectors = beside(orthonormal(guess), lowest.vectors);
+    lowest.values = rayleigh_ritz(hermitian, lowest.vectors);
+    for (int round = 0; round < 4 && lowest.values.back() < top; ++round) {
+      hermitian.engine().poll();
+      const double before = lowest.values[count - 1];
+      lowest.vectors = filtered(hermitian, std::move(lowest.vectors),
+                                round == 0 && guess.empty() ? -top / 2 : lowest.values[0],
+                                lowest.values.back(), top);
+      lowest.values = rayleigh_ritz(hermitian, lowest.vectors);
+      if (round > 0 && before - lowest.values[count - 1] < 0.02 * std::abs(lowest.values[0])) break;
+    }
+  }
+  lowest.values.resize(count);
+  lowest.vectors = lowest.vectors.columns(0, count);
+  return lowest;
+}
+
+Matrix slack_of(const Matrix& gradient, double mean) {
+  Matrix slack = gradient.clone();
+  slack.shift_diagonal(-mean);
+  return slack;
+}
+
+double certified_gap(const Objective& objective, double value, const Matrix& slack,
+                     const Matrix& factor) {
+  const double size = norm(slack);
+  if (!std::isfinite(value) || !std::isfinite(size)) return HUGE_VAL;
+  const Totals& totals = objective.totals();
+  // The eigenvalue's backward error, and that of the sums behind S.
+  const double rounding =
+      kEpsilon * (4 * std::sqrt(real(slack.rows())) * size + 64 * (totals.shots + totals.signal));
+  return gap_from(objective, value, proven_violation(slack, factor, rounding) + rounding);
+}
+
+}  // namespace fockfit

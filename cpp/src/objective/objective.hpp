@@ -1,0 +1,83 @@
+// The convex function that a fit minimises. Solvers see the data only through this.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "backend/matrix.hpp"
+#include "objective/ranks.hpp"
+#include "objective/term.hpp"
+
+namespace fockfit {
+
+struct Evaluation {
+  double value = 0;
+  Matrix gradient;  ///< G, or G U for a factored state.
+};
+
+/// A random sample of the points, whose sum is scaled up to estimate the whole.
+struct Batch {
+  Index size = 0;  ///< 0 takes every point once.
+  std::uint64_t key = 0;
+  double floor = 0;  ///< Normalised shots count as at least this likely.
+};
+
+/// Sums over all terms and all ranks.
+struct Totals {
+  double points = 0;
+  double shots = 0;          ///< The sum of all counts.
+  double values = 0;         ///< How many values there are.
+  double signal = 0;         ///< Their share of the objective at p = 0.
+  bool known_errors = true;  ///< False for values without sigma.
+};
+
+class Objective {
+ public:
+  /// `share` below 1 takes a fixed random part of the data.
+  Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims, Ranks& ranks,
+            double share = 1, bool cache = true);
+
+  [[nodiscard]] Engine& engine() const { return *engine_; }
+  [[nodiscard]] Ranks& ranks() const { return *ranks_; }
+  [[nodiscard]] const Dims& dims() const { return dims_; }
+  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] const Totals& totals() const { return totals_; }
+  [[nodiscard]] bool is_quadratic() const { return totals_.shots == 0; }
+  /// Whether single precision is available, would be faster, and has the range for these data.
+  [[nodiscard]] bool allows_coarse() const;
+  /// The same objective on about this share of the points.
+  [[nodiscard]] Objective part(double share) const;
+
+  /// The value and G at a Hermitian matrix. The value is infinite where a shot is impossible.
+  Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {});
+  /// The value and G U at U U†. With `dense`, G itself.
+  Evaluation at_factor(const Matrix& u, bool coarse, bool dense = false,
+                       const std::optional<Batch>& batch = {});
+
+  /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host.
+  std::vector<double> hessian(const Matrix& rho, const std::optional<Batch>& batch);
+
+  /// Flops for a pass at this rank; a rank of 0 is a dense matrix.
+  [[nodiscard]] double flops(Index rank, bool coarse = false) const;
+
+ private:
+  [[nodiscard]] Pass pass_for(std::size_t term, const std::optional<Batch>& batch) const;
+  [[nodiscard]] Matrix from_tensor(Engine& engine, const double* tensor) const;
+
+  Engine* engine_;
+  Ranks* ranks_;
+  std::vector<Measurement> data_;
+  Dims dims_;
+  Index size_;
+  std::vector<Term> terms_;
+  Totals totals_;
+  double value_weight_ = 1;
+  double ket_points_ = 0;
+  double factor_flops_ = 0;
+};
+
+/// Re + Im of each entry of a Hermitian matrix on the host: an isometry onto real vectors.
+std::vector<double> real_coordinates(const Matrix& hermitian);
+Matrix from_real_coordinates(Engine& host, Index n, const std::vector<double>& x);
+
+}  // namespace fockfit

@@ -1,0 +1,67 @@
+#include "objective/ranks.hpp"
+
+#include <array>
+
+#include "support.hpp"
+
+namespace fockfit {
+namespace {
+
+enum Slot : std::uint8_t { kFailed, kFlag, kRanks, kDigest, kDigestSquared, kSlots };
+
+constexpr const char* kOutOfStep = "the steps that they have taken";
+
+}  // namespace
+
+void Ranks::exchange(std::span<double> numbers) {
+  ended_ = true;  // If the callback throws, the communicator is not to be used again.
+  sum_(numbers);
+  ended_ = false;
+}
+
+bool Ranks::header(bool flag, std::uint64_t digest, const char* what) {
+  const auto small = static_cast<double>(hash(digest, 0) % 65521);
+  std::array<double, kSlots> slots{0, flag ? 1.0 : 0.0, 1, small, small * small};
+  exchange(slots);
+  ended_ = true;
+  if (slots[kFailed] > 0) throw std::runtime_error("the fit ended because another rank failed");
+  // Equal digests have no variance, and every rank computes the same verdict.
+  if (slots[kRanks] * slots[kDigestSquared] != slots[kDigest] * slots[kDigest]) {
+    refuse("the ranks differ in ", what);
+  }
+  ended_ = false;
+  return slots[kFlag] > 0;
+}
+
+void Ranks::sum(std::span<double> numbers) {
+  if (!shared()) return;
+  header(false, numbers.size(), kOutOfStep);
+  exchange(numbers);
+}
+
+void Ranks::sum(const Buffer& buffer, double& number) {
+  if (!shared()) return;
+  std::vector<double> numbers = buffer.empty() ? std::vector<double>() : buffer.to_host();
+  numbers.push_back(number);
+  sum(numbers);
+  number = numbers.back();
+  if (!buffer.empty()) buffer.engine()->upload(buffer.size(), numbers.data(), buffer.data());
+}
+
+bool Ranks::any(bool flag) { return shared() ? header(flag, 0, kOutOfStep) : flag; }
+
+void Ranks::agree(std::uint64_t digest, const char* what) {
+  if (shared()) header(false, digest, what);
+}
+
+void Ranks::fail() noexcept {
+  if (!shared() || ended_) return;
+  std::array<double, kSlots> slots{1};
+  try {
+    exchange(slots);
+  } catch (...) {  // NOLINT(bugprone-empty-catch): the error being reported matters more.
+  }
+  ended_ = true;
+}
+
+}  // namespace fockfit

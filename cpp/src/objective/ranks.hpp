@@ -1,0 +1,39 @@
+// Sums over processes that each hold a shard of the data.
+//
+// Every exchange opens with a header of one fixed size. A rank that fails sends a header too, so
+// the others learn of it wherever they are, and nobody waits for a sum that will not come.
+#pragma once
+
+#include <functional>
+#include <span>
+
+#include "backend/engine.hpp"
+
+namespace fockfit {
+
+class Ranks {
+ public:
+  /// Without a function there is one rank, and nothing is exchanged.
+  explicit Ranks(std::function<void(std::span<double>)> sum = {}) : sum_(std::move(sum)) {}
+
+  [[nodiscard]] bool shared() const { return static_cast<bool>(sum_); }
+
+  void sum(std::span<double> numbers);
+  /// Sums a buffer and one more number in a single exchange.
+  void sum(const Buffer& buffer, double& number);
+  /// Whether the flag is set on any rank.
+  bool any(bool flag);
+  /// Throws on every rank unless all pass the same `digest`. `what` says what differs.
+  void agree(std::uint64_t digest, const char* what);
+  /// Tells the others that this rank is leaving with an error, unless they know.
+  void fail() noexcept;
+
+ private:
+  bool header(bool flag, std::uint64_t digest, const char* what);
+  void exchange(std::span<double> numbers);
+
+  std::function<void(std::span<double>)> sum_;
+  bool ended_ = false;
+};
+
+}  // namespace fockfit
