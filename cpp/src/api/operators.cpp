@@ -1,0 +1,106 @@
+// The public building blocks, and the methods that all data share.
+#include "fockfit/operators.hpp"
+
+#include <algorithm>
+
+#include "measurements/checks.hpp"
+#include "measurements/edoc.hpp"
+#include "measurements/predict.hpp"
+
+namespace fockfit {
+namespace {
+
+constexpr Index kMostLevels = 100000;
+
+void predict_state(const Measurement& measurement, const View& state, const Dims& dims,
+                   Output<double> out, const Runtime& runtime) {
+  measurement.check_dims(dims);
+  Engine engine(runtime,
+                common_device(measurement.device(), common_device(state.device, out.device)));
+  const Matrix loaded = load_state("state", engine, state, checked_size(dims));
+  predict(measurement, dims, loaded, loaded.cols() == 1, out);
+}
+
+}  // namespace
+
+void require_memory(const Dims& dims, double matrices) {
+  require_matrices(Engine({"cpu", 1, {}}), dims, matrices);
+}
+
+Index Data::size() const { return measurement_of(*this).count; }
+
+Index Data::modes() const { return std::ssize(measurement_of(*this).modes); }
+
+void Data::predict(const View& state, const Dims& dims, Output<double> out,
+                   const Runtime& runtime) const {
+  predict_state(measurement_of(*this), state, dims, out, runtime);
+}
+
+void Data::operators(const Dims& dims, Output<Complex> out, const Runtime& runtime) const {
+  const Measurement& measurement = measurement_of(*this);
+  Engine engine(runtime, common_device(measurement.device(), out.device));
+  assemble(engine, measurement, dims, out);
+}
+
+void wigner(const View& state, const View& alpha, const Dims& dims, Output<double> out,
+            const Runtime& runtime) {
+  predict_state(wigner_at(alpha, false), state, dims, out, runtime);
+}
+
+void husimi(const View& state, const View& alpha, const Dims& dims, Output<double> out,
+            const Noises& noise, const Runtime& runtime) {
+  predict_state(husimi_at("Husimi", "alpha", alpha, noise), state, dims, out, runtime);
+}
+
+void displacement(const View& alpha, Index dim, Output<Complex> out, Index work_dim,
+                  const Runtime& runtime) {
+  check_numbers("alpha", alpha);
+  if (alpha.cols != 1) refuse("alpha must have one column, got ", alpha.cols);
+  if (dim < 1 || dim > kMostLevels) refuse("dim must be from 1 to ", kMostLevels, ", got ", dim);
+  if (work_dim != 0 && (work_dim < dim || work_dim > kMostLevels)) {
+    refuse("work_dim must be from dim = ", dim, " to ", kMostLevels, ", got ", work_dim);
+  }
+  check_output(out, alpha.rows * dim * dim);
+  Engine engine(runtime, common_device(alpha.device, out.device));
+  edoc(engine, engine.reachable(alpha), dim, work_dim, out);
+}
+
+void project(const View& matrices, Output<Complex> out, const Runtime& runtime) {
+  const Index n = matrix_side("matrices", matrices);
+  check_output(out, matrices.rows * n * n);
+  Engine engine(runtime, common_device(matrices.device, out.device));
+  const View source = engine.reachable(matrices);
+  const Index size = 2 * n * n;
+  const Index most = engine.on_host() ? Index{1} << 21 : Index{1} << 26;
+  const Index step = std::min(source.rows, std::max<Index>(most / size, engine.traits().workers));
+  require_matrices(engine, {n}, 5 * real(step));
+  // Read as column-major, each matrix is its own transpose, and so is its projection.
+  const Buffer batch(engine, step * size);
+  for (Index first = 0; first < source.rows; first += step) {
+    engine.poll();
+    const Index count = std::min(step, source.rows - first);
+    engine->gather(source, {first, count}, {batch.data(), size, 2, 1});
+    engine->hermitise(count, n, batch.data());
+    project_batch(engine, count, n, batch.data());
+    engine->hermitise(count, n, batch.data());
+    engine.deliver(count * size, batch.data(), reinterpret_cast<double*>(out.data) + first * size,
+                   out.device);
+  }
+}
+
+// With a = A A† and b = B B†, the root of the fidelity is the sum of the singular values of A† B.
+double fidelity(const View& a, const View& b, const Runtime& runtime) {
+  if (a.rows != b.rows) {
+    refuse("the states a and b must have the same dimension, got ", a.rows, " and ", b.rows);
+  }
+  Engine engine(runtime, common_device(a.device, b.device));
+  Matrix overlap = inner(load_factor("a", engine, a, a.rows), load_factor("b", engine, b, a.rows));
+  if (overlap.rows() < overlap.cols()) overlap = overlap.transposed();
+  // Column norms keep the small singular values, which the roots of eigenvalues would lose.
+  const Matrix rotated = product(overlap, eigh(inner(overlap, overlap)).vectors);
+  double root = 0;
+  for (Index j = 0; j < rotated.cols(); ++j) root += norm(rotated.columns(j, 1));
+  return std::min(root * root, 1.0);
+}
+
+}  // namespace fockfit

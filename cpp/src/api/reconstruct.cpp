@@ -1,0 +1,172 @@
+// reconstruct(): checks the options, runs a solver, and reports.
+#include "fockfit/reconstruct.hpp"
+
+#include <bit>
+
+#include "backend/loader.hpp"
+#include "diagnostics/diagnostics.hpp"
+#include "measurements/checks.hpp"
+#include "solvers/solvers.hpp"
+
+namespace fockfit {
+namespace {
+
+/// Dense D x D arrays alive at once in the hungriest solver, besides one per worker.
+constexpr double kMatricesInUse = 14;
+
+template <class T>
+void check_positive(const char* name, const std::optional<T>& value, bool zero_is_fine = false) {
+  if (!value || *value > 0 || (zero_is_fine && *value == 0)) return;
+  refuse(name, zero_is_fine ? " must be zero or positive" : " must be positive", ", got ", *value);
+}
+
+void check_step(const std::optional<double>& step) {
+  check_positive("step", step);
+  if (step && *step > 1e30) refuse("step must be at most 1e30, got ", *step);
+}
+
+void check_settings(const Auto& /*settings*/) {}
+void check_settings(const LBFGS& /*settings*/) {}
+void check_settings(const PGD& settings) { check_step(settings.step); }
+void check_settings(const StochasticSettings& settings) {
+  check_positive("batch_size", settings.batch_size);
+  check_positive("inner", settings.inner);
+  check_positive("epochs", settings.epochs);
+  check_step(settings.step);
+}
+
+void check_options(const Options& options, Index size) {
+  check_positive("tol", options.tol, true);
+  check_positive("rank", options.rank);
+  check_positive("max_iterations", options.max_iterations, true);
+  check_positive("time_limit", options.time_limit, true);
+  std::visit([](const auto& settings) { check_settings(settings); }, options.solver);
+  if (options.rank && !std::holds_alternative<Auto>(options.solver) &&
+      !std::holds_alternative<LBFGS>(options.solver)) {
+    refuse("rank needs the solver 'auto' or 'lbfgs'; the others work on the whole matrix");
+  }
+  if (options.output.data != nullptr) check_output(options.output, size * size);
+}
+
+/// Of everything that steers the solver, apart from the limits that any one rank may set.
+class Digest {
+ public:
+  Digest(const Dims& dims, const Options& options) {
+    for (const Index d : dims) add(d);
+    add(options.solver.index());
+    add(options.seed);
+    add(options.tol);
+    add(options.rank);
+    std::visit([&](const auto& settings) { add_settings(settings); }, options.solver);
+  }
+  void add(std::uint64_t number) { value_ = hash(value_, number); }
+  void add(const Buffer& numbers) { add(std::optional(numbers.empty() ? 0 : norm(numbers))); }
+  [[nodiscard]] std::uint64_t value() const { return value_; }
+
+ private:
+  template <class T>
+  void add(const std::optional<T>& number) {
+    add(number ? std::bit_cast<std::uint64_t>(*number) : 0);
+  }
+  template <class Settings>
+  void add_settings(const Settings& settings) {
+    if constexpr (std::is_same_v<Settings, PGD>) {
+      add(settings.accelerated);
+      add(settings.step);
+    } else if constexpr (std::is_base_of_v<StochasticSettings, Settings>) {
+      for (const auto& count : {settings.batch_size, settings.inner, settings.epochs}) add(count);
+      add(settings.step);
+      add(settings.safeguards);
+    }
+  }
+
+  std::uint64_t value_ = 0;
+};
+
+/// Ranks repeat each other's dense arithmetic, so all take the slowest one's instruction set.
+std::string shared_cpu_backend(Ranks& ranks) {
+  if (!ranks.shared()) return "";
+  const auto names = cpu_backend_names();
+  std::vector<double> votes;
+  votes.reserve(names.size());
+  for (const auto& name : names) votes.push_back(name == default_cpu_backend() ? 1 : 0);
+  ranks.sum(votes);
+  std::size_t slowest = names.size() - 1;
+  while (slowest > 0 && votes[slowest] == 0) --slowest;
+  return names[slowest];
+}
+
+Result fit(const std::vector<Data>& data, const Dims& dims, const Options& options, Ranks& ranks) {
+  const Index size = checked_size(dims);
+  check_options(options, size);
+  const std::vector<Measurement> measurements = measurements_of(data);
+  const int device = common_device(device_of(measurements), options.output.device);
+  Engine engine(options.runtime, common_device(device, options.initial.device),
+                shared_cpu_backend(ranks));
+  require_matrices(engine, dims, kMatricesInUse + engine.traits().workers);
+  Matrix initial =
+      options.initial.rows > 0 ? load_factor("initial", engine, options.initial, size) : Matrix();
+  Digest digest(dims, options);
+  digest.add(engine.on_host());
+  digest.add(initial.cols());
+  ranks.agree(digest.value(), "dims, solver, tol, rank, seed, initial or device");
+
+  Monitor monitor(options, size, ranks);
+  Objective objective(engine, measurements, dims, ranks);
+  Estimate estimate = solve(objective, monitor, std::move(initial));
+  if (!std::isfinite(estimate.value) && monitor.iterations() == 0 && !monitor.stopped()) {
+    refuse("data hold a point that no state within dims ", dims_text(dims),
+           " can produce, or have changed to NaN or infinity");
+  }
+  monitor.conclude(estimate);
+  estimate.rho.hermitise();
+
+  Result result;
+  result.dims = dims;
+  result.objective = estimate.value;
+  result.gap = estimate.gap;
+  result.tol = monitor.tolerance(objective, estimate.value);
+  result.converged = monitor.converged(objective, estimate) ||
+                     (options.rank.value_or(size) < size && estimate.stationary);
+  result.iterations = monitor.iterations();
+  result.history = monitor.history();
+  result.solver = monitor.solver();
+  result.device = engine.device_name();
+  result.backend = engine.traits().name;
+  if (!result.converged) {
+    result.warnings.push_back(
+        text("The fit did not converge: ",
+             monitor.stopped() ? monitor.reason() : "the solver ran its course", " with a gap of ",
+             result.gap, ", above the tolerance of ", result.tol, "."));
+  }
+  if (options.diagnose) {
+    const Fitted fitted{engine,         measurements,       dims,
+                        estimate,       objective.totals(), result.converged || !monitor.stopped(),
+                        !ranks.shared()};
+    for (std::string& warning : diagnose(fitted)) result.warnings.push_back(std::move(warning));
+  }
+  if (options.output.data == nullptr) {
+    result.rho = estimate.rho.row_major();
+  } else {
+    engine.deliver(estimate.rho.size(), estimate.rho.transposed().data(),
+                   reinterpret_cast<double*>(options.output.data), options.output.device);
+  }
+  digest.add(estimate.rho);
+  digest.add(std::bit_cast<std::uint64_t>(result.gap));
+  ranks.agree(digest.value(), "their result: do they run the same build, from the same initial?");
+  return result;
+}
+
+}  // namespace
+
+Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Options& options) {
+  Ranks ranks(options.sum_across_ranks);
+  try {
+    return fit(data, dims, options, ranks);
+  } catch (...) {
+    ranks.fail();
+    throw;
+  }
+}
+
+}  // namespace fockfit

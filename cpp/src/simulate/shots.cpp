@@ -1,0 +1,261 @@
+// Independent shots, drawn mode by mode from the conditional state.
+//
+// For a mode with populations P, Cauchy-Schwarz bounds the density of an outcome with ket v by
+// (sum sqrt(P)) sum(sqrt(P_m) |v_m|^2). So: pick a level m in proportion to sqrt(P_m), draw the
+// outcome that |m> would give, and accept it with the ratio of the density to that bound.
+#include <algorithm>
+#include <atomic>
+
+#include "backend/kernels/factor.hpp"
+#include "fockfit/simulate.hpp"
+#include "measurements/checks.hpp"
+#include "measurements/tiles.hpp"
+
+namespace fockfit {
+namespace {
+
+double square(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
+
+/// An index in proportion to the steps of a running sum.
+Index pick(const double* running, Index size, Random& random) {
+  const double at = random.uniform() * running[size - 1];
+  return std::min<Index>(std::lower_bound(running, running + size, at) - running, size - 1);
+}
+
+/// A state as a mixture of the columns of U.
+class Mixture {
+ public:
+  explicit Mixture(Matrix u) : u_(std::move(u)) {
+    double sum = 0;
+    for (Index j = 0; j < u_.cols(); ++j) {
+      for (Index i = 0; i < u_.rows(); ++i) sum += square(u_(i, j));
+      running_.push_back(sum);
+    }
+  }
+  [[nodiscard]] Index size() const { return u_.rows(); }
+  const Complex* draw(Random& random) const {
+    return &u_(0, u_.cols() == 1 ? 0 : pick(running_.data(), u_.cols(), random));
+  }
+
+ private:
+  Matrix u_;
+  std::vector<double> running_;
+};
+
+/// One thread's work on one shot at a time.
+class Collapse {
+ public:
+  Collapse(const Factors& factors, Index size)
+      : factors_(factors), first_(size), second_(size), dims_(factors.layout().dims) {
+    const Index most = *std::max_element(dims_.begin(), dims_.end());
+    ket_.resize(2 * most);
+    roots_.resize(most);
+    running_.resize(most);
+  }
+
+  void start(const Complex* ket) {
+    state_ = ket;
+    rest_ = std::ssize(first_);
+  }
+
+  /// An ideal heterodyne outcome: |alpha|^2 of level m follows the Gamma law of shape m + 1.
+  Complex heterodyne(std::size_t mode, Random& random) {
+    Complex alpha;
+    measure(mode, random, [&](Index m) {
+      const Complex z = random.in_disc();
+      double radius_squared = 0;
+      double product = square(z);
+      for (Index i = 0; i < m; ++i) {
+        product *= random.uniform();
+        if (product < 1e-200) radius_squared -= std::log(std::exchange(product, 1));
+      }
+      alpha = z * std::sqrt((radius_squared - std::log(product)) / square(z));
+      set_ket(mode, alpha.real(), alpha.imag());
+    });
+    return alpha;
+  }
+
+  /// An ideal quadrature. The density of a level is below 1 / sqrt(pi), by Cramér's inequality.
+  double homodyne(std::size_t mode, double theta, Random& random) {
+    double x = 0;
+    measure(mode, random, [&](Index m) {
+      FactorSpec short_spec = factors_.spec(mode);
+      short_spec.dim = m + 1;
+      do {
+        x = (2 * random.uniform() - 1) * (std::sqrt(real(2 * m + 1)) + 5);
+        set_ket(short_spec, x, 0);
+      } while (random.uniform() > ket_[m] * ket_[m]);
+      set_ket(mode, x, theta);
+    });
+    return x;
+  }
+
+  /// Heterodyne with the noise in the pure state `noise`: uniform in a disc, then rejection.
+  Complex heterodyne_against(std::size_t mode, const Complex* noise, Index levels, Random& random) {
+    const Index d = dims_[mode];
+    const double weight = populations(d);
+    double noise_weight = 0;
+    for (Index l = 0; l < levels; ++l) noise_weight += square(noise[l]);
+    const double radius = std::sqrt(real(d)) + std::sqrt(real(levels)) + 4;
+    for (;;) {
+      const Complex alpha = radius * random.in_disc();
+      const Wide scale = Wide::exp(-square(alpha) / 2);
+      std::fill(ket_.begin(), ket_.end(), 0.0);
+      families::displacement_block<Wide>(factors_.spec(mode), {alpha.real(), alpha.imag()}, scale,
+                                         d, 0, levels, [&](Index m, Index l, families::Cx<Wide> v) {
+                                           const Complex term =
+                                               Complex(v.re.narrow(), v.im.narrow()) * noise[l];
+                                           ket_[m] += term.real();
+                                           ket_[d + m] += term.imag();
+                                         });
+      if (accept(d, weight * noise_weight, random)) return alpha;
+    }
+  }
+
+ private:
+  void set_ket(std::size_t mode, double a, double b) { set_ket(factors_.spec(mode), a, b); }
+  void set_ket(const FactorSpec& spec, double a, double b) {
+    const double input[3] = {a, b, 0};
+    families::any_factor(spec, {input, 1}, {nullptr, 0}, {ket_.data(), 1});
+  }
+
+  /// Fills in sqrt(P) and its running sum for the next mode, and returns sum(P).
+  double populations(Index d) {
+    rest_ /= d;
+    double total = 0;
+    for (Index m = 0; m < d; ++m) {
+      double sum = 0;
+      for (Index i = 0; i < rest_; ++i) sum += square(state_[m * rest_ + i]);
+      total += sum;
+      roots_[m] = std::sqrt(sum);
+      running_[m] = roots_[m] + (m > 0 ? running_[m - 1] : 0);
+    }
+    return total;
+  }
+
+  template <class Propose>
+  void measure(std::size_t mode, Random& random, Propose&& propose) {
+    const Index d = dims_[mode];
+    populations(d);
+    for (;;) {
+      propose(pick(running_.data(), d, random));
+      double bound = 0;
+      for (Index m = 0; m < d; ++m) bound += roots_[m] * square({ket_[m], ket_[d + m]});
+      if (accept(d, bound * running_[d - 1], random)) return;
+    }
+  }
+
+  /// Projects on the ket. If the outcome is accepted, that becomes the state of the other modes.
+  bool accept(Index d, double bound, Random& random) {
+    Complex* next = state_ == first_.data() ? second_.data() : first_.data();
+    std::fill_n(next, rest_, Complex{});
+    for (Index m = 0; m < d; ++m) {
+      if (roots_[m] == 0) continue;
+      const double re = ket_[m];
+      const double im = ket_[d + m];
+      const Complex* from = state_ + m * rest_;
+      for (Index i = 0; i < rest_; ++i) {
+        next[i] += Complex(re * from[i].real() + im * from[i].imag(),
+                           re * from[i].imag() - im * from[i].real());
+      }
+    }
+    double density = 0;
+    for (Index i = 0; i < rest_; ++i) density += square(next[i]);
+    if (!(random.uniform() * bound < density)) return false;
+    if (density < 1e-100) {
+      for (Index i = 0; i < rest_; ++i) next[i] /= std::sqrt(density);
+    }
+    state_ = next;
+    return true;
+  }
+
+  const Factors& factors_;
+  std::vector<Complex> first_, second_;
+  Dims dims_;
+  std::vector<double> ket_, roots_, running_;
+  const Complex* state_ = nullptr;
+  Index rest_ = 0;
+};
+
+/// Calls outcome(collapse, shot, mode, random) for each mode of each shot.
+template <class T, class Outcome>
+void draw_shots(Engine& host, const View& state, const Dims& dims, const std::vector<Mode>& modes,
+                Output<T> out, std::uint64_t seed, Outcome&& outcome) {
+  const Index width = std::ssize(dims);
+  if (out.data == nullptr || out.device >= 0 || out.size < 1 || out.size % width != 0) {
+    refuse("out must be host memory for a positive number of shots, each of ", width, " mode(s)");
+  }
+  const Mixture mixture(load_factor("state", host, state, checked_size(dims)));
+  const Factors factors(host, modes, dims, false, 1);
+  constexpr Index kChunk = 256;
+  const Index shots = out.size / width;
+  std::atomic<Index> next{0};
+  const auto workers = std::min<Index>(host.traits().workers, ceil_div(shots, kChunk));
+  host->parallel(static_cast<int>(workers), [&](int worker) {
+    Collapse collapse(factors, mixture.size());
+    for (Index first = next.fetch_add(kChunk); first < shots; first = next.fetch_add(kChunk)) {
+      try {
+        if (worker == 0) host.poll();
+      } catch (...) {
+        next = shots;
+        throw;
+      }
+      for (Index shot = first; shot < std::min(first + kChunk, shots); ++shot) {
+        Random random(seed, shot);
+        collapse.start(mixture.draw(random));
+        for (Index k = 0; k < width; ++k)
+          out.data[shot * width + k] = outcome(collapse, shot, k, random);
+      }
+    }
+  });
+}
+
+}  // namespace
+
+void simulate::heterodyne(const View& state, const Dims& dims, Output<Complex> out,
+                          const Noises& noise, std::uint64_t seed, const Runtime& runtime) {
+  checked_size(dims);
+  Engine host({"cpu", runtime.threads, runtime.poll});
+  const std::vector<Complex> origin(dims.size());
+  const auto noisy = husimi_at("heterodyne", "shots", View(origin, std::ssize(dims)), noise).modes;
+  std::vector<Mode> ideal(dims.size());
+  std::vector<std::optional<Mixture>> general(dims.size());
+  for (std::size_t k = 0; k < dims.size(); ++k) {
+    const Index levels = noisy[k].top_level + 1;
+    ideal[k].top_level = noisy[k].top_level;
+    if (noisy[k].noise.empty()) continue;
+    general[k].emplace(load_factor("noise", host, View(noisy[k].noise, levels), levels));
+  }
+  draw_shots(
+      host, state, dims, ideal, out, seed, [&](Collapse& collapse, Index, Index k, Random& random) {
+        if (const auto& mixture = general[k]) {
+          return collapse.heterodyne_against(k, mixture->draw(random), mixture->size(), random);
+        }
+        const Complex alpha = collapse.heterodyne(k, random);
+        const double photons = noisy[k].noise_photons;
+        return photons > 0 ? alpha + std::sqrt(photons) * random.gaussian() : alpha;
+      });
+}
+
+void simulate::homodyne(const View& state, const Dims& dims, const View& theta, Output<double> out,
+                        const std::vector<double>& efficiency, std::uint64_t seed,
+                        const Runtime& runtime) {
+  checked_size(dims);
+  Engine host({"cpu", runtime.threads, runtime.poll});
+  const Index width = std::ssize(dims);
+  check_real("theta", theta, theta.rows, width);
+  check_output(out, theta.rows * width);
+  const View phases = copy_to_host(theta, {0, theta.rows});
+  const auto lossy = measurement_of(Homodyne(phases, phases, efficiency)).modes;
+  std::vector<Mode> ideal(dims.size());
+  for (Mode& mode : ideal) mode.family = Family::quadrature;
+  draw_shots(host, state, dims, ideal, out, seed,
+             [&](Collapse& collapse, Index shot, Index k, Random& random) {
+               const double phase = static_cast<const double*>(phases.data)[shot * width + k];
+               const double eta = lossy[k].parameter;
+               const double x = collapse.homodyne(k, phase, random);
+               return std::sqrt(eta) * x + std::sqrt(1 - eta) * random.gaussian().real();
+             });
+}
+
+}  // namespace fockfit

@@ -1,0 +1,61 @@
+#include "solvers/monitor.hpp"
+
+#include <algorithm>
+
+#include "objective/certificate.hpp"
+
+namespace fockfit {
+
+Monitor::Monitor(const Options& options, Index size, Ranks& ranks)
+    : options_(&options),
+      ranks_(&ranks),
+      tol_(options.tol.value_or(std::min(1e-3 * real(size * size), 10.0))) {
+  decide(false);
+}
+
+double Monitor::tolerance(const Objective& objective, double value) const {
+  const Totals& totals = objective.totals();
+  if (totals.known_errors) return tol_;
+  return std::max(tol_ * value / totals.values, 1e-12 * totals.signal);
+}
+
+double Monitor::seconds() const {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+}
+
+void Monitor::decide(bool asked) {
+  const Options& options = *options_;
+  if (asked) {
+    reason_ = "the callback asked to stop";
+  } else if (options.cancel != nullptr && options.cancel->load()) {
+    reason_ = "it was cancelled";
+  } else if (options.max_iterations && iterations() >= *options.max_iterations) {
+    reason_ = "it reached max_iterations";
+  } else if (options.time_limit && seconds() >= *options.time_limit) {
+    reason_ = "it reached time_limit";
+  }
+  if (ranks_->any(stopped()) && !stopped()) reason_ = "another rank stopped";
+}
+
+void Monitor::step(const char* solver, const Objective& objective, double value, double gap,
+                   const std::function<Matrix()>& rho) {
+  solver_ = solver;
+  history_.push_back({iterations() + 1, value, gap});
+  objective.engine().poll();
+  decide(options_->callback &&
+         options_->callback({history_.back(), tolerance(objective, value), seconds(), solver_,
+                             [&] { return rho().row_major(); }}));
+}
+
+void Monitor::conclude(const Estimate& estimate) {
+  if (!history_.empty()) history_.back() = {iterations(), estimate.value, estimate.gap};
+}
+
+Estimate certify(Objective& objective, Matrix rho) {
+  const Evaluation at = objective.at(rho);
+  const double gap =
+      certified_gap(objective, at.value, slack_of(at.gradient, dot(at.gradient, rho)));
+  return {std::move(rho), {}, at.value, gap};
+}
+
+}  // namespace fockfit

@@ -1,0 +1,63 @@
+// What all solvers share about a run: the tolerance, the history, and the reasons to stop.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "fockfit/reconstruct.hpp"
+#include "objective/objective.hpp"
+
+namespace fockfit {
+
+/// A state with its objective and its proven gap, all in double precision.
+struct Estimate {
+  Matrix rho;
+  Matrix factor;  ///< U with rho = U U†, if the solver has it.
+  double value = HUGE_VAL;
+  double gap = HUGE_VAL;
+  bool stationary = false;  ///< No direction within the rank limit descends.
+};
+
+class Monitor {
+ public:
+  Monitor(const Options& options, Index size, Ranks& ranks);
+
+  /// The threshold on the gap, in the objective's units.
+  [[nodiscard]] double tolerance(const Objective& objective, double value) const;
+  [[nodiscard]] bool converged(const Objective& objective, const Estimate& estimate) const {
+    return std::isfinite(estimate.gap) && estimate.gap <= tolerance(objective, estimate.value);
+  }
+
+  /// Records an iteration, calls back, and settles with the other ranks whether to go on.
+  void step(const char* solver, const Objective& objective, double value, double gap,
+            const std::function<Matrix()>& rho);
+
+  /// Gives the last line of the history the certified figures.
+  void conclude(const Estimate& estimate);
+
+  [[nodiscard]] bool stopped() const { return !reason_.empty(); }
+  [[nodiscard]] const std::string& reason() const { return reason_; }
+  [[nodiscard]] const std::string& solver() const { return solver_; }
+  [[nodiscard]] const std::vector<Iteration>& history() const { return history_; }
+  [[nodiscard]] Index iterations() const { return std::ssize(history_); }
+  [[nodiscard]] const Options& options() const { return *options_; }
+
+ private:
+  [[nodiscard]] double seconds() const;
+  void decide(bool asked);
+
+  const Options* options_;
+  Ranks* ranks_;
+  double tol_;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  std::vector<Iteration> history_;
+  std::string reason_;
+  std::string solver_ = "none";
+};
+
+/// Evaluates and certifies a density matrix.
+Estimate certify(Objective& objective, Matrix rho);
+
+}  // namespace fockfit

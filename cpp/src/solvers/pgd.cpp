@@ -1,0 +1,121 @@
+// Projected gradient descent, with FISTA's momentum, adaptive restarts and a step from secants.
+#include <algorithm>
+
+#include "objective/certificate.hpp"
+#include "solvers/solvers.hpp"
+
+namespace fockfit {
+namespace {
+
+struct Point {
+  Matrix rho;
+  double value = 0;
+  Matrix slack;  ///< The gradient, less a multiple of the identity that projection ignores.
+
+  [[nodiscard]] Point clone() const { return {rho.clone(), value, slack.clone()}; }
+};
+
+Point evaluate(Objective& objective, Matrix rho) {
+  Evaluation at = objective.at(rho);
+  at.gradient.shift_diagonal(-dot(at.gradient, rho));
+  return {std::move(rho), at.value, std::move(at.gradient)};
+}
+
+class Descent {
+ public:
+  Descent(Objective& objective, const PGD& settings, Matrix rho)
+      : objective_(objective), settings_(settings), x_(evaluate(objective, std::move(rho))) {
+    if (!std::isfinite(x_.value)) x_ = evaluate(objective, mixed(x_.rho, 1e-3));
+    const Totals& totals = objective.totals();
+    step_ = settings.step ? *settings.step / (totals.shots + totals.values)
+                          : 0.5 / (norm(x_.slack) + 1e-300);
+  }
+
+  [[nodiscard]] const Point& point() const { return x_; }
+
+  /// False if no step can be taken.
+  bool advance() {
+    const double theta = settings_.accelerated ? (1 + std::sqrt(1 + 4 * theta_ * theta_)) / 2 : 1;
+    Point y = extrapolated((theta_ - 1) / theta);
+    theta_ = theta;
+    if (!std::isfinite(y.value)) {
+      y = x_.clone();
+      theta_ = 1;
+    }
+    for (int attempt = 0; attempt < 60; ++attempt) {
+      Matrix trial = combine(1, y.rho, -step_, y.slack);
+      project_in_place(trial);
+      const Matrix move = combine(1, trial, -1, y.rho);
+      const double length = dot(move, move);
+      if (length < 1e-31) return false;
+      Point next = evaluate(objective_, std::move(trial));
+      if (!settings_.step) {
+        // The step is safe if it is below the inverse of the curvature along it.
+        const double curvature = (dot(next.slack, move) - dot(y.slack, move)) / length;
+        const double excess = std::isfinite(next.value) ? curvature * step_ : 5;
+        step_ *= std::clamp(0.9 / std::max(excess, 1e-9), 0.2, taken_ < 3 ? 4.0 : 1.15);
+        if (excess > 1.3) continue;
+      } else if (!std::isfinite(next.value)) {
+        return false;
+      }
+      if (dot(move, next.rho) < dot(move, x_.rho)) theta_ = 1;  // The momentum points uphill.
+      previous_ = std::exchange(x_, std::move(next));
+      ++taken_;
+      return true;
+    }
+    return false;
+  }
+
+ private:
+  Point extrapolated(double beta) {
+    if (beta <= 0) return x_.clone();
+    Matrix rho = combine(1 + beta, x_.rho, -beta, previous_.rho);
+    if (!objective_.is_quadratic()) return evaluate(objective_, std::move(rho));
+    return {std::move(rho), 0, combine(1 + beta, x_.slack, -beta, previous_.slack)};
+  }
+
+  Objective& objective_;
+  PGD settings_;
+  Point x_, previous_;
+  double step_ = 0;
+  double theta_ = 1;
+  Index taken_ = 0;
+};
+
+/// Whether the least gap, falling as it did over the second half, would miss `tolerance`.
+bool would_overrun(const std::vector<double>& least_gaps, double tolerance, Index allowed) {
+  const Index done = std::ssize(least_gaps);
+  if (done < 10) return false;
+  const double rate =
+      std::log(least_gaps[done / 2] / least_gaps.back()) / real(done - 1 - done / 2);
+  return std::log(least_gaps.back() / tolerance) > rate * real(allowed);
+}
+
+}  // namespace
+
+Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
+             const Turn& turn, bool forecast) {
+  Descent descent(objective, settings, std::move(rho));
+  const Point& x = descent.point();
+  const double size = real(objective.size());
+  const double each = objective.flops(0) * (objective.is_quadratic() ? 1.2 : 2.4) +
+                      size * size * (130 * size + 6000);
+  const auto allowed = static_cast<Index>(std::min(real(turn.iterations), turn.flops / each));
+  const Index interval =
+      objective.size() > 32 && objective.flops(0) < 100 * size * size * size ? 3 : 1;
+  double gap = certified_gap(objective, x.value, x.slack);
+  std::vector<double> least_gaps{gap};
+  for (Index i = 1; i <= allowed && !monitor.stopped(); ++i) {
+    const double tolerance = monitor.tolerance(objective, x.value);
+    if (gap <= tolerance || !std::isfinite(x.value)) break;
+    if (forecast && would_overrun(least_gaps, tolerance, allowed)) break;
+    if (!descent.advance()) break;
+    gap = i % interval == 0 ? certified_gap(objective, x.value, x.slack) : HUGE_VAL;
+    if (forecast) least_gaps.push_back(std::min(gap, least_gaps.back()));
+    monitor.step("pgd", objective, x.value, gap, [&] { return x.rho.clone(); });
+  }
+  if (std::isinf(gap)) gap = certified_gap(objective, x.value, x.slack);
+  return {x.rho.clone(), {}, x.value, gap};
+}
+
+}  // namespace fockfit

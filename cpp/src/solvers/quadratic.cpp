@@ -1,0 +1,208 @@
+#include "solvers/quadratic.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "objective/objective.hpp"
+
+namespace fockfit {
+namespace {
+
+double diagonal_sum(const std::vector<double>& x, Index n) {
+  double sum = 0;
+  for (Index i = 0; i < n; ++i) sum += x[i * (n + 1)];
+  return sum;
+}
+
+void remove_trace(std::vector<double>& x, Index n) {
+  const double mean = diagonal_sum(x, n) / real(n);
+  for (Index i = 0; i < n; ++i) x[i * (n + 1)] -= mean;
+}
+
+double squares(const std::vector<double>& x) {
+  return std::inner_product(x.begin(), x.end(), x.begin(), 0.0);
+}
+
+}  // namespace
+
+std::vector<double> Quadratic::times(Engine& host, const std::vector<double>& x) const {
+  const Index n = std::ssize(x);
+  std::vector<double> y(n);
+  for (Index j = 0; j < n; ++j) y[j] = host->dot(n, &hessian[j * n], x.data());
+  return y;
+}
+
+std::vector<double> Quadratic::gradient_at(Engine& host, const std::vector<double>& x) const {
+  std::vector<double> step = x;
+  host->axpby(std::ssize(x), -1, centre.data(), 1, step.data());
+  std::vector<double> y = times(host, step);
+  host->axpby(std::ssize(x), 1, gradient.data(), 1, y.data());
+  return y;
+}
+
+Matrix InteriorPoint::diagonal(double scale) const {
+  Matrix d = Matrix::zeros(*host_, size_, size_);
+  for (Index i = 0; i < size_; ++i) d(i, i) = scale * lambda_[i];
+  return d;
+}
+
+Matrix InteriorPoint::unscaled(const Matrix& frame) const {
+  return outer(product(frame, diagonal(1)), frame);
+}
+
+/// X = I / D, and a multiple of the identity for Z that outweighs the gradient there.
+void InteriorPoint::reset(const Quadratic& model, double gap) {
+  const double x = 1 / real(size_);
+  auto gradient = model.gradient_at(*host_, real_coordinates(Matrix::identity(*host_, size_, x)));
+  remove_trace(gradient, size_);
+  const double z = std::max(std::sqrt(squares(gradient)), 2 * gap);
+  lambda_.assign(size_, std::sqrt(x * z));
+  primal_ = Matrix::identity(*host_, size_, std::pow(x / z, 0.25));
+  dual_ = Matrix::identity(*host_, size_, std::pow(z / x, 0.25));
+}
+
+// X -> A X A, with A = dual dual†, has the entries Re(A_ik A_lj) + Im(A_il A_kj).
+bool InteriorPoint::factorise(const Quadratic& model) {
+  const Index d = size_;
+  const Index n = d * d;
+  const Matrix a = outer(dual_, dual_);
+  std::vector<double> re(n);
+  std::vector<double> im(n);
+  for (Index i = 0; i < n; ++i) {
+    re[i] = a.data()[2 * i];
+    im[i] = a.data()[2 * i + 1];
+  }
+  factor_.resize(n * n);
+  for (const double ridge : {1e-15, 1e-12, 1e-9}) {
+    for (Index column = 0; column < n; ++column) {
+      const Index k = column % d;
+      const Index l = column / d;
+      for (Index j = l; j < d; ++j) {  // The lower triangle suffices.
+        const Complex first = a(l, j);
+        const Complex second = a(k, j);
+        const double* from = &model.hessian[column * n + j * d];
+        double* to = &factor_[column * n + j * d];
+        for (Index i = 0; i < d; ++i) {
+          to[i] = from[i] + re[k * d + i] * first.real() - im[k * d + i] * first.imag() +
+                  re[l * d + i] * second.imag() + im[l * d + i] * second.real();
+        }
+      }
+    }
+    const double largest = diagonal_sum(factor_, n) / real(d);
+    for (Index i = 0; i < n; ++i) factor_[i * (n + 1)] += ridge * largest;
+    if (!(*host_)->cholesky(n, factor_.data(), false)) continue;
+    response_ = real_coordinates(Matrix::identity(*host_, d, 1));
+    solve(response_);
+    return true;
+  }
+  return false;
+}
+
+void InteriorPoint::solve(std::vector<double>& b) const {
+  const Index n = std::ssize(b);
+  const Engine& host = *host_;
+  for (Index j = 0; j < n; ++j) {
+    const double* column = &factor_[j * (n + 1)];
+    b[j] /= column[0];
+    host->axpby(n - j - 1, -b[j], column + 1, 1, b.data() + j + 1);
+  }
+  for (Index j = n; j-- > 0;) {
+    const double* column = &factor_[j * (n + 1)];
+    b[j] = (b[j] - host->dot(n - j - 1, column + 1, b.data() + j + 1)) / column[0];
+  }
+}
+
+/// Newton's equations: the dual residual vanishes, the trace stays, and dX + dZ = `sum`.
+InteriorPoint::Direction InteriorPoint::direction(const std::vector<double>& residual,
+                                                  const Matrix& sum) const {
+  const Index n = size_ * size_;
+  std::vector<double> dx = real_coordinates(outer(product(dual_, sum), dual_));
+  (*host_)->axpby(n, -1, residual.data(), 1, dx.data());
+  solve(dx);
+  const double multiplier = diagonal_sum(dx, size_) / diagonal_sum(response_, size_);
+  (*host_)->axpby(n, -multiplier, response_.data(), 1, dx.data());
+  Matrix x = inner(dual_, product(from_real_coordinates(*host_, size_, dx), dual_));
+  x.hermitise();
+  Matrix z = combine(1, sum, -1, x);
+  return {std::move(x), std::move(z)};
+}
+
+double InteriorPoint::longest_step(const Direction& direction) const {
+  double lowest = -1e-9;
+  for (const Matrix* part : {&direction.x, &direction.z}) {
+    if (!std::isfinite(norm(*part))) return 0;
+    Matrix relative = part->clone();
+    for (Index j = 0; j < size_; ++j) {
+      for (Index i = 0; i < size_; ++i) relative(i, j) /= std::sqrt(lambda_[i] * lambda_[j]);
+    }
+    lowest = std::min(lowest, lowest_eigenvalue(std::move(relative)));
+  }
+  return -1 / lowest;
+}
+
+/// With X = L L† and L† Z L = V Sigma^2 V†, the frame L V Sigma^-1/2 makes both of them Sigma.
+bool InteriorPoint::move(const Direction& direction, double step) {
+  Matrix root = combine(1, diagonal(1), step, direction.x);
+  const Matrix z = combine(1, diagonal(1), step, direction.z);
+  if (!(*host_)->cholesky(size_, root.data(), true)) return false;
+  for (Index j = 0; j < size_; ++j) {
+    for (Index i = 0; i < j; ++i) root(i, j) = 0;
+  }
+  const auto [values, vectors] = eigh(inner(root, product(z, root)));
+  if (!(values.data()[0] > 0)) return false;
+  Matrix frame = product(root, vectors);
+  frame.scale_columns(values, 0, -0.25);
+  primal_ = product(primal_, frame);
+  frame.scale_columns(values, 0, -0.5);
+  dual_ = product(dual_, product(z, frame));
+  for (Index i = 0; i < size_; ++i) lambda_[i] = std::sqrt(values.data()[i]);
+  return true;
+}
+
+// Mehrotra's predictor and corrector, which here never aims below the gap that is asked for.
+bool InteriorPoint::converge(const Quadratic& model, double gap, int steps) {
+  for (int i = 0; i < steps; ++i) {
+    host_->poll();
+    auto residual = model.gradient_at(*host_, real_coordinates(unscaled(primal_)));
+    const auto z = real_coordinates(unscaled(dual_));
+    (*host_)->axpby(size_ * size_, -1, z.data(), 1, residual.data());
+    remove_trace(residual, size_);
+    const double product_sum = squares(lambda_);
+    if (product_sum + std::sqrt(squares(residual)) <= gap) return true;
+    if (!factorise(model)) return false;
+
+    const Direction affine = direction(residual, diagonal(-1));
+    const double reach = std::min(1.0, longest_step(affine));
+    if (reach == 0) return false;
+    const double left =
+        dot(combine(1, diagonal(1), reach, affine.x), combine(1, diagonal(1), reach, affine.z));
+    const double aim =
+        std::max(product_sum * std::pow(std::min(left / product_sum, 1.0), 3), gap / 2) /
+        real(size_);
+    Matrix sum = product(affine.x, affine.z);
+    sum.hermitise();
+    sum.scale(reach * reach);
+    sum.shift_diagonal(-aim);
+    for (Index b = 0; b < size_; ++b) {
+      for (Index a = 0; a < size_; ++a) sum(a, b) *= -2 / (lambda_[a] + lambda_[b]);
+      sum(b, b) -= lambda_[b];
+    }
+    const Direction corrected = direction(residual, sum);
+    const double step = std::min(1.0, 0.95 * longest_step(corrected));
+    if (step < 1e-4 || !move(corrected, step)) return false;
+  }
+  return false;
+}
+
+Matrix InteriorPoint::minimise(const Quadratic& model, double gap) {
+  if (lambda_.empty() || !converge(model, gap, 12)) {
+    reset(model, gap);
+    converge(model, gap, 60);
+  }
+  Matrix rho = unscaled(primal_);
+  rho.hermitise();
+  rho.scale(1 / trace(rho));
+  return rho;
+}
+
+}  // namespace fockfit

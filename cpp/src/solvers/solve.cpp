@@ -1,0 +1,74 @@
+// Runs the solver that was asked for, and holds the policy of Auto.
+#include "solvers/solvers.hpp"
+
+namespace fockfit {
+namespace {
+
+Matrix density(const Objective& objective, const Matrix& u) {
+  if (!u.empty()) return outer(u, u);
+  return Matrix::identity(objective.engine(), objective.size(), 1 / real(objective.size()));
+}
+
+// Newton's cost is known in advance and does not depend on the conditioning. The first-order
+// methods are often far cheaper but can be far dearer, so they get a share of that cost first.
+// Costs are counted in flops, never timed, so that the choice is the same on every run.
+Estimate automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn& whole) {
+  const double sure = newton_flops(objective);
+  const Totals& totals = objective.totals();
+  const double size = real(objective.size());
+  Estimate best;
+  const auto done = [&](Estimate estimate) {
+    if (best.rho.empty() || monitor.converged(objective, estimate) ||
+        estimate.value <= best.value) {
+      best = std::move(estimate);
+    }
+    return monitor.stopped() || monitor.converged(objective, best);
+  };
+
+  // Values that outnumber the unknowns are often well conditioned.
+  if (objective.is_quadratic() && objective.dims().size() == 1 &&
+      totals.values > 1.5 * size * size) {
+    if (done(pgd(objective, monitor, {}, density(objective, u), {80, sure}, true))) return best;
+  }
+  const double attempt =
+      35 * objective.flops(objective.is_quadratic() ? 1 : 3, objective.allows_coarse());
+  if (attempt < 0.8 * sure) {
+    const Turn turn{whole.iterations, 0.8 * sure};
+    if (done(lbfgs(objective, monitor, u.empty() ? Matrix() : u.clone(), turn))) return best;
+  }
+  if (std::isfinite(sure)) {
+    const Matrix start = best.rho.empty() ? density(objective, u) : best.rho.clone();
+    if (done(newton(objective, monitor, mixed(start, objective.is_quadratic() ? 0 : 1e-3))))
+      return best;
+    if (done(lbfgs(objective, monitor, square_root(best.rho.clone(), 1e-8, objective.size()),
+                   whole))) {
+      return best;
+    }
+  }
+  done(pgd(objective, monitor, {}, best.rho.clone(), whole, true));
+  return best;
+}
+
+}  // namespace
+
+Estimate solve(Objective& objective, Monitor& monitor, Matrix initial) {
+  const Options& options = monitor.options();
+  const Solver& solver = options.solver;
+  const Turn whole{options.max_iterations.value_or(kPatience)};
+  if (const auto* settings = std::get_if<PGD>(&solver)) {
+    return pgd(objective, monitor, *settings, density(objective, initial), whole);
+  }
+  if (const auto* settings = std::get_if<SSG>(&solver)) {
+    return stochastic(objective, monitor, *settings, false, density(objective, initial));
+  }
+  if (const auto* settings = std::get_if<ASSGr>(&solver)) {
+    return stochastic(objective, monitor, *settings, true, density(objective, initial));
+  }
+  if (std::holds_alternative<LBFGS>(solver) ||
+      options.rank.value_or(objective.size()) < objective.size()) {
+    return lbfgs(objective, monitor, std::move(initial), whole);
+  }
+  return automatic(objective, monitor, std::move(initial), whole);
+}
+
+}  // namespace fockfit

@@ -1,0 +1,44 @@
+// The solvers. Each is written once, over Matrix and Objective, and ends on a certificate.
+#pragma once
+
+#include <limits>
+
+#include "solvers/monitor.hpp"
+
+namespace fockfit {
+
+/// Where a solver that has stopped making headway gives up, unless max_iterations says otherwise.
+inline constexpr Index kPatience = 20000;
+
+/// Limits on one solver's turn, within the run's own.
+struct Turn {
+  Index iterations = kPatience;
+  double flops = HUGE_VAL;
+};
+
+/// Runs the solver that the monitor's options name. `initial` is U of unit norm, or empty.
+Estimate solve(Objective& objective, Monitor& monitor, Matrix initial);
+
+/// `forecast` ends the turn as soon as the rate so far shows that it would run over.
+Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
+             const Turn& turn, bool forecast = false);
+
+/// `u` may be empty.
+Estimate lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn);
+
+/// Proximal Newton, for small states. `rho` must have full rank if there are shots.
+Estimate newton(Objective& objective, Monitor& monitor, Matrix rho);
+/// About what newton() costs; infinite where it does not apply.
+double newton_flops(const Objective& objective);
+
+Estimate stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,
+                    bool regularised, Matrix rho);
+
+/// (1 - weight) rho + weight I / D.
+inline Matrix mixed(const Matrix& rho, double weight) {
+  Matrix result = rho.clone(1 - weight);
+  result.shift_diagonal(weight / real(rho.rows()));
+  return result;
+}
+
+}  // namespace fockfit
