@@ -1,0 +1,169 @@
+// fockfit._core: the public C++ interface, one to one. Every long call releases the GIL.
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "arrays.hpp"
+#include "fockfit/fockfit.hpp"
+
+namespace fockfit::bindings {
+namespace {
+
+using Unlocked = py::call_guard<py::gil_scoped_release>;
+
+template <class T>
+py::array_t<T> to_array(const std::vector<T>& numbers) {
+  return py::array_t<T>(std::ssize(numbers), numbers.data());
+}
+
+template <class Kind, class... Arguments>
+Data make(Arguments... arguments) {
+  return Kind(arguments...);
+}
+
+void bind_data(py::module_& m) {
+  using V = const View&;
+  py::class_<Data>(m, "Data")
+      .def("predict", &Data::predict, Unlocked())
+      .def("operators", &Data::operators, Unlocked());
+  m.def("wigner_data", make<Wigner, V, V, V, bool>, Unlocked());
+  m.def("husimi_data", make<Husimi, V, V, V, const Noises&>, Unlocked());
+  m.def("heterodyne_data", make<Heterodyne, V, const Noises&, V>, Unlocked());
+  m.def("histogram_data", Heterodyne::histogram, Unlocked());
+  m.def("homodyne_data", make<Homodyne, V, V, const std::vector<double>&, V, double>, Unlocked());
+  m.def("photon_number_data", make<PhotonNumber, V, V, V, V>, Unlocked());
+  m.def("custom_data", make<Custom, const std::vector<View>&, V, V>, Unlocked());
+}
+
+template <class T>
+std::optional<T> setting(const py::dict& settings, const char* name) {
+  return settings.contains(name) ? settings[name].cast<std::optional<T>>() : std::nullopt;
+}
+
+Solver solver_from(const py::dict& settings) {
+  const auto name = settings["solver"].cast<std::string>();
+  const auto step = setting<double>(settings, "step");
+  if (name == "auto") return Auto{};
+  if (name == "lbfgs") return LBFGS{};
+  if (name == "pgd") return PGD{setting<bool>(settings, "accelerated").value_or(true), step};
+  const StochasticSettings stochastic{setting<Index>(settings, "batch_size"),
+                                      setting<Index>(settings, "inner"),
+                                      setting<Index>(settings, "epochs"), step,
+                                      setting<bool>(settings, "safeguards").value_or(true)};
+  return name == "ssg" ? Solver(SSG{stochastic}) : Solver(ASSGr{stochastic});
+}
+
+py::dict fields_of(const Result& result) {
+  py::array_t<double> history({std::ssize(result.history), Index{3}});
+  for (Index i = 0; i < std::ssize(result.history); ++i) {
+    history.mutable_at(i, 0) = static_cast<double>(result.history[i].iteration);
+    history.mutable_at(i, 1) = result.history[i].objective;
+    history.mutable_at(i, 2) = result.history[i].gap;
+  }
+  using py::literals::operator""_a;
+  return py::dict("rho"_a = to_array(result.rho), "dims"_a = result.dims,
+                  "objective"_a = result.objective, "gap"_a = result.gap, "tol"_a = result.tol,
+                  "converged"_a = result.converged, "iterations"_a = result.iterations,
+                  "history"_a = history, "warnings"_a = result.warnings, "solver"_a = result.solver,
+                  "device"_a = result.device, "backend"_a = result.backend);
+}
+
+py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& settings,
+             const View& initial, Output<Complex> out, const Runtime& runtime,
+             const py::object& callback, const py::object& sum) {
+  Options options;
+  options.solver = solver_from(settings);
+  options.tol = setting<double>(settings, "tol");
+  options.rank = setting<Index>(settings, "rank");
+  options.max_iterations = setting<Index>(settings, "max_iterations");
+  options.time_limit = setting<double>(settings, "time_limit");
+  options.seed = setting<std::uint64_t>(settings, "seed").value_or(0);
+  options.diagnose = setting<bool>(settings, "diagnose").value_or(true);
+  options.initial = initial;
+  options.output = out;
+  options.runtime = runtime;
+  if (!callback.is_none()) {
+    options.callback = [&](const Progress& p) {
+      const py::gil_scoped_acquire gil;
+      // The function may outlive the callback, so it is disarmed on the way out.
+      const auto source = std::make_shared<std::function<std::vector<Complex>()>>(p.rho);
+      const std::shared_ptr<void> disarm(nullptr, [&](void*) { *source = nullptr; });
+      const py::cpp_function rho([source] {
+        if (!*source) throw std::runtime_error("Progress.rho must be read during the callback");
+        return to_array((*source)());
+      });
+      return callback(p.iteration, p.objective, p.gap, p.tol, p.seconds, p.solver, rho)
+          .cast<bool>();
+    };
+  }
+  if (!sum.is_none()) {
+    options.sum_across_ranks = [&](std::span<double> numbers) {
+      const py::gil_scoped_acquire gil;
+      sum(py::array_t<double>(std::ssize(numbers), numbers.data(), py::none()));
+    };
+  }
+  const Result result = [&] {
+    const py::gil_scoped_release unlocked;
+    return reconstruct(data, dims, options);
+  }();
+  return fields_of(result);
+}
+
+void bind_stream(py::module_& m) {
+  const auto unlocked = [](auto&& call) {
+    const py::gil_scoped_release release;
+    return call();
+  };
+  py::class_<Stream>(m, "Stream")
+      .def(py::init<const Dims&, const Runtime&>())
+      .def("update", py::overload_cast<const std::vector<Data>&>(&Stream::update), Unlocked())
+      .def("result",
+           [=](const Stream& s) { return fields_of(unlocked([&] { return s.result(); })); })
+      .def("snapshot",
+           [=](const Stream& s) { return to_array(unlocked([&] { return s.snapshot(); })); })
+      .def_static("restore", [](const py::array_t<double, py::array::c_style>& numbers,
+                                const Runtime& runtime) {
+        return Stream::restore({numbers.data(), numbers.data() + numbers.size()}, runtime);
+      });
+}
+
+void bind(py::module_& m) {
+  py::register_exception<DeviceError>(m, "DeviceError", PyExc_RuntimeError);
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      if (error) std::rethrow_exception(error);
+    } catch (const OutOfMemory& e) {
+      PyErr_SetString(PyExc_MemoryError, e.what());
+    }
+  });
+  bind_data(m);
+  bind_stream(m);
+  m.def("reconstruct", fit);
+  m.def("displacement", displacement, Unlocked());
+  m.def("wigner", wigner, Unlocked());
+  m.def("husimi", husimi, Unlocked());
+  m.def("project", project, Unlocked());
+  m.def("fidelity", fidelity, Unlocked());
+  m.def("sample_points", sample_points, Unlocked());
+  m.def("simulate_heterodyne", simulate::heterodyne, Unlocked());
+  m.def("simulate_homodyne", simulate::homodyne, Unlocked());
+  m.def("require_memory", require_memory);
+  m.def("version", version);
+  m.def("backends", [] {
+    py::list all;
+    for (const auto& b : backends()) all.append(py::make_tuple(b.name, b.available, b.detail));
+    return all;
+  });
+  m.def("adopt", [](const py::int_& pointer, std::uintptr_t stream) {
+    const void* address = PyLong_AsVoidPtr(pointer.ptr());
+    const py::gil_scoped_release unlocked;
+    return adopt_device_memory(address, stream);
+  });
+}
+
+}  // namespace
+}  // namespace fockfit::bindings
+
+PYBIND11_MODULE(_core, m) { fockfit::bindings::bind(m); }

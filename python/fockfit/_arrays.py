@@ -1,0 +1,126 @@
+"""NumPy and CuPy arrays, described to the core without a copy."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._extras import require
+
+#: A NumPy or a CuPy array.
+Array: TypeAlias = Any
+#: That, or anything that NumPy can make an array of.
+ArrayLike: TypeAlias = Any
+
+#: Where the arrays are, with the default thread count.
+AUTO = ("auto", 0)
+
+_SCALARS = {np.dtype(name): code for code, name in enumerate(("f4", "f8", "c8", "c16"))}
+_DLPACK_CUDA = (2, 13)  # Device memory and managed memory.
+
+
+class Table(NamedTuple):
+    """The fields of a C++ ``View``."""
+
+    pointer: int
+    scalar: int
+    rows: int
+    cols: int
+    row_stride: int
+    col_stride: int
+    device: int
+    owner: Array
+
+
+def on_device(x: object) -> bool:
+    """Whether this is an array in CUDA memory."""
+    if isinstance(x, np.ndarray):
+        return False
+    if hasattr(x, "__cuda_array_interface__"):
+        return True
+    return hasattr(x, "__dlpack_device__") and x.__dlpack_device__()[0] in _DLPACK_CUDA
+
+
+def cupy() -> Any:
+    """The CuPy module."""
+    return require("cupy", "An array on a GPU")
+
+
+def as_array(name: str, x: ArrayLike, *, real: bool = False) -> Array:
+    """An array of a type that the core reads. Floats of 32 and 64 bits are not copied."""
+    if on_device(x):
+        has_interface = hasattr(x, "__cuda_array_interface__")
+        array = cupy().asarray(x) if has_interface else cupy().from_dlpack(x)
+    else:
+        array = _host_array(name, x)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, got {type(x).__name__} of {array.dtype}")
+    if array.dtype not in _SCALARS:
+        array = array.astype(complex if array.dtype.kind == "c" else float)
+    if array.size == 0:
+        raise ValueError(f"{name} is empty")
+    return _real(name, array) if real and array.dtype.kind == "c" else array
+
+
+def _host_array(name: str, x: ArrayLike) -> NDArray[Any]:
+    if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x):
+        raise ValueError(f"{name} has masked entries: pass only the points that are to be used")
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype != object or x is None:
+        return array
+    for kind in (float, complex):
+        try:
+            return array.astype(kind)
+        except (TypeError, ValueError):
+            continue
+    return array
+
+
+def _real(name: str, array: Array) -> Array:
+    """Expectation values often come as complex numbers with a rounding error for imaginary part."""
+    if not float(abs(array.imag).max()) <= 1e-9 * float(abs(array.real).max()):
+        raise ValueError(f"{name} must be real and finite, but is complex: are arguments swapped?")
+    return array.real
+
+
+def to_host(array: Array) -> NDArray[Any]:
+    """The array in NumPy."""
+    return np.asarray(array.get() if on_device(array) else array)
+
+
+def broadcast(array: Array, shape: tuple[int, ...]) -> Array:
+    """``broadcast_to``, for either kind of array."""
+    return (cupy() if on_device(array) else np).broadcast_to(array, shape)
+
+
+def table(array: Array, cols: int = 1) -> Table:
+    """Describe an array as rows of ``cols`` entries."""
+    flat = array.reshape(-1, cols)
+    if isinstance(flat, np.ndarray):
+        pointer, device = flat.__array_interface__["data"][0], -1
+        row_stride, col_stride = flat.strides
+    else:
+        interface = flat.__cuda_array_interface__
+        pointer, size = interface["data"][0], flat.dtype.itemsize
+        row_stride, col_stride = interface.get("strides") or (cols * size, size)
+        # Without a stream of its own, an array is still ordered on the legacy default one.
+        device = _core.adopt(pointer, interface.get("stream") or 1)
+    scalar = _SCALARS[flat.dtype]
+    return Table(pointer, scalar, flat.shape[0], cols, row_stride, col_stride, device, flat)
+
+
+def device_of(*tables: Table | None) -> int:
+    """The CUDA device of any of these, or -1."""
+    return max((one.device for one in tables if one is not None), default=-1)
+
+
+def empty(shape: tuple[int, ...], dtype: type, device: int = -1) -> Array:
+    """Room for a result: in NumPy, or in CuPy on that device."""
+    if device < 0:
+        return np.empty(shape, dtype)
+    with cupy().cuda.Device(device):
+        return cupy().empty(shape, dtype)

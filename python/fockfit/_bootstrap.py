@@ -1,0 +1,145 @@
+"""Error bars by resampling."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._arguments import Dims, integer, number, runtime_of, seed_of, state_table
+from ._arrays import to_host
+from ._data import Data, _Shots, _Values, data_list
+from ._fit import Job, reconstruct
+from ._progress import progress_bar
+from ._result import Result
+
+_Resampler: TypeAlias = Callable[[np.random.Generator], Data]
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """States fitted to resampled data.
+
+    Attributes:
+        states: The replicas' density matrices, of shape (replicas, D, D), in NumPy.
+        result: The fit to the data themselves.
+    """
+
+    states: NDArray[np.complex128]
+    result: Result
+
+    def interval(
+        self, function: Callable[[NDArray[np.complex128]], Any], level: float = 0.95
+    ) -> tuple[Any, Any]:
+        """Return the percentile interval (low, high) of a real function of the density matrix.
+
+        The function may return an array. Near a pure state every fit is biased towards mixed
+        states, and so is the interval: it will lie below a true fidelity or purity of 1.
+        """
+        if not 0 < number("level", level) < 1:
+            raise ValueError(f"level must be between 0 and 1, got {level}")
+        values = np.real_if_close([function(state) for state in self.states], tol=1e6)
+        if np.iscomplexobj(values) or not np.isfinite(values).all():
+            raise ValueError("function must return real, finite numbers")
+        low, high = np.quantile(
+            values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull"
+        )
+        return (float(low), float(high)) if values.ndim == 1 else (low, high)
+
+
+def _shot_resampler(data: _Shots) -> _Resampler:
+    counts = np.ones(len(data)) if data.counts is None else to_host(data.counts).astype(float)
+    total = round(counts.sum())
+    if total < 2 or (total < 100 and (counts % 1).any()):
+        raise ValueError(
+            f"counts add up to {counts.sum():.3g}, but error bars need the number of shots: "
+            "scale the counts to it"
+        )
+    shares = counts.ravel() / counts.sum()
+    return lambda rng: data._replace(counts=rng.multinomial(total, shares).reshape(counts.shape))
+
+
+def _value_resampler(data: _Values, fit: Result, freedom: float) -> _Resampler:
+    """Gaussian noise of the stated sigma, or else the residuals with random signs."""
+    predicted = to_host(data.predict(fit.rho, fit.dims)).reshape(data.values.shape)
+    if data.sigma is not None:
+        sigma = to_host(data.sigma)
+        return lambda rng: data._replace(values=rng.normal(predicted, sigma))
+    if freedom < 0.2:
+        raise ValueError("sigma is needed: there are too few values to tell their noise from a fit")
+    residuals = (to_host(data.values) - predicted) / math.sqrt(freedom)
+    return lambda rng: data._replace(
+        values=predicted + residuals * rng.choice([-1, 1], residuals.shape)
+    )
+
+
+def _resamplers(parts: list[Data], fit: Result) -> list[_Resampler]:
+    rho = to_host(fit.rho)
+    rank = int((np.linalg.eigvalsh(rho) > 1e-4).sum())
+    freedom = 1 - (2 * len(rho) * rank - rank**2 - 1) / sum(len(part) for part in parts)
+    resamplers = []
+    for part in parts:
+        if isinstance(part, _Values):
+            resamplers.append(_value_resampler(part, fit, freedom))
+        elif isinstance(part, _Shots):
+            resamplers.append(_shot_resampler(part))
+    return resamplers
+
+
+def bootstrap(
+    data: Data | Sequence[Data],
+    dims: Dims,
+    *,
+    replicas: int = 200,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Fit resampled copies of the data, in parallel, each starting from the fit to the data.
+
+    Shots are drawn again with replacement. Values are the fit's predictions plus Gaussian noise of
+    their ``sigma`` or, without it, plus their residuals with random signs.
+    """
+    parts = data_list(data)
+    replicas, seed = integer("replicas", replicas, 2), seed_of(seed)
+    workers = runtime_of("auto", threads)[1] or _default_threads()
+    fit = reconstruct(parts, dims, threads=threads, progress=False)
+    _core.require_memory(fit.dims, replicas)
+    resamplers = _resamplers(parts, fit)
+    initial = state_table("initial", fit.rho)
+    states = np.empty((replicas, *fit.rho.shape), np.complex128)
+    abandoned = False
+
+    def replica(index: int) -> bool:
+        rng = np.random.default_rng([seed, index])
+        settings: dict[str, object] = {"solver": "auto", "diagnose": False}
+        job = Job([draw(rng) for draw in resamplers], fit.dims, settings, initial, ("auto", 1))
+        result = job.run((lambda *_: abandoned) if len(states[0]) > 32 else None)
+        states[index] = to_host(result.rho)
+        return result.converged
+
+    unconverged = 0
+    with ThreadPoolExecutor(workers) as pool, progress_bar(progress, replicas) as bar:
+        try:
+            for converged in pool.map(replica, range(replicas)):
+                unconverged += not converged
+                if bar is not None:
+                    bar.update()
+        finally:
+            abandoned = True
+            pool.shutdown(cancel_futures=True)
+    if unconverged:
+        warnings.warn(f"{unconverged} of {replicas} replicas did not converge", stacklevel=2)
+    return Bootstrap(states, fit)
+
+
+def _default_threads() -> int:
+    if os.environ.get("FOCKFIT_THREADS", "").isdigit():
+        return max(int(os.environ["FOCKFIT_THREADS"]), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,113 @@
+"""Calibrations from runs with no signal."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Array, ArrayLike, as_array, to_host
+from ._data import Heterodyne, Wigner
+
+_CHUNK = 1 << 18
+
+
+def estimate_noise(off: Heterodyne | ArrayLike) -> Any:
+    """Return the thermal photons that the amplifier adds, from shots taken with no signal.
+
+    The vacuum gives a variance of 1 + noise. The result is a number for one mode, and an array for
+    several; either goes straight into ``noise=``.
+
+    >>> import fockfit as ff
+    >>> off = ff.simulate.heterodyne([1.0], 1, 100_000, noise=2.0)
+    >>> round(ff.estimate_noise(off), 1)
+    2.0
+    """
+    data = off if isinstance(off, Heterodyne) else Heterodyne(off)
+    if data.edges is None:
+        shots, counts, blur = data.shots.reshape(len(data), -1), data.counts, 0.0
+    else:
+        shots, counts, blur = _bin_centres(to_host(data.counts), *data.edges)
+    total, squares = 0.0, np.zeros(data.modes)
+    sums = np.zeros(data.modes, complex)
+    for first in range(0, len(shots), _CHUNK):
+        part = to_host(shots[first : first + _CHUNK]).astype(complex)
+        weights = np.ones(len(part)) if counts is None else to_host(counts[first : first + _CHUNK])
+        total += weights.sum()
+        sums += weights.ravel() @ part
+        squares += weights.ravel() @ abs(part) ** 2
+    if len(shots) < 2:
+        raise ValueError("off must hold at least two shots")
+    variance = squares / total - abs(sums / total) ** 2 - blur
+    error = 5 / math.sqrt(total if total > 1.5 else 1e6) + 0.01
+    if variance.min() < 1 - error:
+        raise ValueError(
+            f"off has a variance of {variance.min():.3g}, below the vacuum's 1: check the gain"
+        )
+    if (abs(sums / total) > (error + 0.05) * np.sqrt(variance)).any():
+        warnings.warn("off is not centred on 0: subtract that offset from all shots", stacklevel=2)
+    noise = np.maximum(variance - 1, 0)
+    return float(noise[0]) if data.modes == 1 else noise
+
+
+def _bin_centres(counts: NDArray[Any], x: Array, y: Array) -> tuple[Array, Array, float]:
+    """The filled bins as weighted shots, and the variance that binning adds (Sheppard's)."""
+    row, col = np.nonzero(counts)
+    weights = counts[row, col]
+    widths = np.diff(x)[col] ** 2 + np.diff(y)[row] ** 2
+    if not np.isfinite(widths).all():
+        raise ValueError("off has counts in a bin with an infinite edge, so no variance")
+    centres = (x[col] + x[col + 1] + 1j * (y[row] + y[row + 1])) / 2
+    return centres[:, None], weights, float(np.average(widths, weights=weights)) / 12
+
+
+@dataclass(frozen=True)
+class ParityCalibration:
+    """The fit signal = offset + contrast * exp(-2 |alpha_scale * alpha|^2) to the vacuum.
+
+    The parity is (signal - offset) / contrast, at the point alpha_scale * alpha.
+    """
+
+    contrast: float
+    offset: float
+    alpha_scale: float
+
+
+def calibrate_parity(alpha: ArrayLike, vacuum_values: ArrayLike) -> ParityCalibration:
+    """Fit a Gaussian to a parity measurement of one mode's vacuum, in any units.
+
+    The contrast may be negative. ``alpha`` may be the drive amplitude; it must be centred.
+    """
+    values = as_array("vacuum_values", vacuum_values, real=True)
+    if not math.isfinite(float(abs(values).max())):
+        raise ValueError("vacuum_values must be finite, but holds NaN or infinity")
+    if as_array("alpha", alpha).shape != values.shape:
+        raise ValueError(f"alpha must have the shape of vacuum_values, {values.shape}")
+    checked = Wigner(alpha, values)
+    signal = to_host(checked.values).ravel().astype(float)
+    squares = abs(to_host(checked.alpha).ravel().astype(complex)) ** 2
+    if len(np.unique(squares.round(12 - int(math.log10(squares.max() + 1e-300))))) < 3:
+        raise ValueError("alpha must hold at least three distances from the origin")
+
+    def fit(log_scale: float) -> tuple[float, float, float]:
+        """The best squared residual, contrast and offset for one scale."""
+        shape = np.exp(-2 * math.exp(2 * log_scale) * squares)
+        centred = shape - shape.mean()
+        contrast = centred @ signal / (centred @ centred + 1e-300)
+        offset = signal.mean() - contrast * shape.mean()
+        return float(np.sum((signal - offset - contrast * shape) ** 2)), contrast, offset
+
+    first = np.linspace(math.log(0.2), math.log(200), 60) - math.log(squares.max()) / 2
+    trials = first
+    for _ in range(14):
+        best = int(np.argmin([fit(t)[0] for t in trials]))
+        log_scale, step = trials[best], trials[1] - trials[0]
+        trials = np.linspace(log_scale - step, log_scale + step, 9)
+    residual, contrast, offset = fit(log_scale)
+    explained = np.sum((signal - signal.mean()) ** 2) - residual
+    significant = explained > 25 * residual / len(signal) and np.ptp(signal) > 0
+    if not (significant and first[0] < log_scale < first[-1]):
+        raise ValueError("vacuum_values show no Gaussian peak at alpha = 0 that the points resolve")
+    return ParityCalibration(float(contrast), float(offset), math.exp(log_scale))

@@ -1,0 +1,196 @@
+"""The ``fockfit`` command."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import _core, simulate, states
+from ._cli_simulate import add_simulate
+from ._extras import require
+from ._files import KINDS, load
+from ._fit import reconstruct
+from ._operators import grid
+from ._result import Result
+from ._solvers import NAMES
+
+_LOAD_OPTIONS = (
+    *("columns", "x", "y", "layout", "scale", "negate", "conjugate", "transpose", "decimal"),
+    *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance"),
+)
+_FIT_OPTIONS = (
+    "solver",
+    "tol",
+    "rank",
+    "max_iterations",
+    "time_limit",
+    "device",
+    "threads",
+    "seed",
+)
+
+
+def whole_numbers(text: str) -> list[int]:
+    """Parse 7 or 4,4."""
+    return [int(part) for part in text.lower().replace("x", ",").strip("()[], ").split(",")]
+
+
+def numbers(text: str) -> list[float]:
+    """Parse 0.5 or 0.5,0.7."""
+    return [float(part) for part in text.split(",")]
+
+
+def _columns(text: str) -> list[str] | dict[str, list[str]]:
+    parts = text.split(",")
+    if not any("=" in part for part in parts):
+        return parts
+    roles: dict[str, list[str]] = {}
+    for role, equals, name in (part.partition("=") for part in parts):
+        if not equals:
+            raise argparse.ArgumentTypeError(f"{role!r} lacks its role, as in values={role}")
+        roles.setdefault(role.strip(), []).append(name)
+    return roles
+
+
+def _axis(text: str) -> Any:
+    parts = text.split(":")
+    if len(parts) != 3 or Path(text).exists():
+        return text
+    return np.linspace(float(parts[0]), float(parts[1]), int(parts[2]))
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", help="CSV, TSV or whitespace text, .npy, .npz, HDF5 or .mat")
+    add("--kind", required=True, type=str.lower, choices=KINDS, help="what was measured")
+    add("--dims", required=True, type=whole_numbers, help="levels: 7, or 4,4 for two modes")
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add("-o", "--output", metavar="FILE", help="save the result, as .npz")
+    add("--plot", metavar="FILE", help="save a figure")
+    add = parser.add_argument_group("the file").add_argument
+    add("--columns", "--datasets", type=_columns, help="re,im,W or x=re,y=im,values=W")
+    add("--x", type=_axis, help="Re alpha of a bare matrix: a file, or FIRST:LAST:COUNT")
+    add("--y", type=_axis, help="Im alpha of a bare matrix")
+    add("--layout", choices=["grid"], help="read the first row and column as labels")
+    add("--scale", type=complex, help="multiply alpha by this")
+    add("--negate", action="store_true", help="use -alpha")
+    add("--conjugate", action="store_true", help="use the conjugate of alpha")
+    add("--transpose", action="store_true", help="the grid is indexed [x, y]")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
+    add("--encoding", help="of a text file")
+    add("--max-bytes", type=float, help="the size limit (text: 100e6; an array: 4e9)")
+    add = parser.add_argument_group("the measurement").add_argument
+    add("--sigma", type=float, help="the standard deviation of the values")
+    add("--noise", type=numbers, help="thermal photons that the amplifier adds")
+    add("--efficiency", type=numbers, help="of the homodyne detector")
+    add("--vacuum-variance", type=float, help="of the quadratures (0.5)")
+    add = parser.add_argument_group("the fit").add_argument
+    add("--solver", choices=NAMES, help="the method (auto)")
+    add("--tol", type=float, help="the gap to reach, in nats or chi-squared")
+    add("--rank", type=int, help="the largest rank")
+    add("--max-iterations", type=int, help="the most iterations")
+    add("--time-limit", type=float, help="in seconds")
+    add("--device", help="auto, cpu, cuda or cuda:N")
+    add("--threads", type=int, help="CPU threads (all)")
+    add("--seed", type=int, help="for random starts and batches (0)")
+    parser.set_defaults(run=_fit)
+
+
+def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _as_json(result: Result) -> str:
+    fields = {
+        "dims": result.dims,
+        "populations": result.populations.tolist(),
+        "purity": result.purity,
+        **{name: getattr(result, name) for name in ("objective", "gap", "tol")},
+        **{name: getattr(result, name) for name in ("converged", "iterations", "warnings")},
+    }
+    finite = {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
+    }
+    return json.dumps(finite, allow_nan=False)
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    # Whatever would spoil the outputs is found before the fit, not after it.
+    for path in map(Path, filter(None, (arguments.output, arguments.plot))):
+        if not path.resolve().parent.is_dir():
+            raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
+        if path.exists() and Path(arguments.file).exists() and path.samefile(arguments.file):
+            raise ValueError(f"writing {path} would destroy the data: choose another name")
+    if arguments.plot:
+        require("matplotlib", "--plot")
+    dims = arguments.dims
+    modes = len(dims) if len(dims) > 1 else None
+    data = load(arguments.file, arguments.kind, modes=modes, **_given(arguments, _LOAD_OPTIONS))
+    result = reconstruct(data, dims if modes else dims[0], **_given(arguments, _FIT_OPTIONS))
+    print(_as_json(result) if arguments.json else result)
+    if arguments.output:
+        result.save(arguments.output)
+    if arguments.plot:
+        result.plot(arguments.plot)
+
+
+def _demo(arguments: argparse.Namespace) -> None:
+    cat = states.cat(20, 2.0)
+    axis = np.linspace(-4, 4, 61)
+    print(
+        "A cat state of amplitude 2, from simulated parities on a 61 x 61 grid with noise 0.01:\n"
+    )
+    result = reconstruct(simulate.wigner(cat, 20, grid(axis, axis), sigma=0.01, parity=True), 20)
+    print(f"{result}\n  fidelity     {result.fidelity(cat):.4f}")
+    if arguments.plot:
+        result.plot(arguments.plot)
+
+
+def _info(_: argparse.Namespace) -> None:
+    print(f"fockfit {_core.version()}\nback ends:")
+    used = reconstruct(simulate.wigner([1], 1, [0]), 1, progress=False).backend
+    for name, available, detail in _core.backends():
+        state = "in use" if name == used else "available" if available else "unavailable"
+        print(f"  {name:9} {state:12} {detail}")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """All commands and their flags. Flags cannot be shortened, so a new one breaks no script."""
+    parser = argparse.ArgumentParser(
+        prog="fockfit",
+        description="Certified density matrices from bosonic data.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"fockfit {_core.version()}")
+    commands = parser.add_subparsers(required=True, metavar="command")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    _add_fit(command("fit", "reconstruct the state from a file"))
+    add_simulate(command("simulate", "write simulated data that fit reads"), whole_numbers)
+    demo = command("demo", "reconstruct a simulated cat state")
+    demo.add_argument("--plot", metavar="FILE", help="save a figure")
+    demo.set_defaults(run=_demo)
+    command("info", "list the back ends").set_defaults(run=_info)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 if there is a result, even with warnings, and 2 if not."""
+    arguments = make_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        arguments.run(arguments)
+    except (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError) as error:
+        print(f"fockfit: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

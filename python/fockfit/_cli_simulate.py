@@ -1,0 +1,103 @@
+"""``fockfit simulate``: a table of simulated data."""
+
+import argparse
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import simulate, states
+from ._arguments import integer, number, seed_of
+from ._operators import grid, husimi, sample_points
+from ._store import atomic
+
+_STATES = "cat[:ALPHA], coherent[:ALPHA], fock[:N], thermal[:PHOTONS], binomial[:0|1] or w"
+
+
+def add_simulate(parser: argparse.ArgumentParser, dims_type: Callable[[str], list[int]]) -> None:
+    """Give the command its flags."""
+    add = parser.add_argument
+    kinds = ("wigner", "parity", "husimi", "heterodyne", "homodyne")
+    add("-o", "--output", required=True, metavar="FILE", help=".csv, .tsv, .txt, .npy or .npz")
+    add("--kind", type=str.lower, choices=kinds, default="wigner", help="what to measure (wigner)")
+    add("--state", default="cat", help=f"{_STATES} (cat:2)")
+    add("--dims", type=dims_type, default=[16], help="levels: 16, or 2,2 for two modes")
+    add("--shots", type=float, default=20_000, help="for heterodyne and homodyne (20000)")
+    add("--points", type=int, default=41, help="per axis; several modes get its square (41)")
+    add("--extent", type=float, default=4.0, help="the largest Re and Im alpha of the grid (4)")
+    add("--sigma", type=float, default=0.0, help="Gaussian noise on the values (0)")
+    add("--noise", type=float, default=0.0, help="thermal photons that the amplifier adds (0)")
+    add("--efficiency", type=float, default=1.0, help="of the homodyne detector (1)")
+    add("--seed", type=int, default=0, help="of the random numbers (0)")
+    parser.set_defaults(run=_run)
+
+
+def _state(text: str, dims: list[int]) -> NDArray[Any]:
+    """The named state, or a copy of it in each mode."""
+    name, _, value = text.lower().partition(":")
+    if name == "w":
+        return states.w(dims)
+    makers: dict[str, tuple[Callable[..., Any], Callable[[str], Any], str]] = {
+        "cat": (states.cat, complex, "2"),
+        "coherent": (states.coherent, complex, "1"),
+        "fock": (states.fock, int, "1"),
+        "thermal": (states.thermal, float, "1"),
+        "binomial": (states.binomial, int, "0"),
+    }
+    try:
+        make, parse, default = makers[name]
+        parameter = parse((value or default).replace("i", "j"))
+    except (KeyError, ValueError):
+        raise ValueError(f"--state must be {_STATES}; got {text!r}") from None
+    return np.asarray(functools.reduce(np.kron, [make(d, parameter) for d in dims]))
+
+
+def _per_mode(names: tuple[str, str], first: Any, second: Any) -> dict[str, NDArray[Any]]:
+    if first.ndim == 1:
+        return {names[0]: first, names[1]: second}
+    pairs = (zip(names, (first, second), strict=True) for _ in range(first.shape[1]))
+    return {f"{name}{k}": part[:, k] for k, pair in enumerate(pairs) for name, part in pair}
+
+
+def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
+    state, dims, seed = _state(a.state, a.dims), a.dims, seed_of(a.seed)
+    if a.kind == "heterodyne":
+        shots = simulate.heterodyne(state, dims, a.shots, noise=a.noise, seed=seed).shots
+        return _per_mode(("re", "im"), shots.real, shots.imag)
+    if a.kind == "homodyne":
+        data = simulate.homodyne(state, dims, a.shots, efficiency=a.efficiency, seed=seed)
+        return _per_mode(("theta", "x"), data.theta, data.x)
+    if not 0 <= number("--sigma", a.sigma) < math.inf:
+        raise ValueError(f"--sigma must be finite and not negative, got {a.sigma}")
+    axis = np.linspace(-a.extent, a.extent, integer("--points", a.points, 2, 10_000))
+    alpha = (
+        sample_points(state, dims, a.points**2, seed=seed) if dims[1:] else grid(axis, axis).ravel()
+    )
+    if a.kind == "husimi":
+        values = husimi(state, alpha, dims, noise=a.noise)
+    else:
+        values = simulate.wigner(state, dims, alpha, parity=a.kind == "parity").values
+    values = values + np.random.default_rng(seed).normal(0, a.sigma, values.shape)
+    errors = {"sigma": np.full(values.shape, a.sigma)} if a.sigma else {}
+    return {**_per_mode(("re", "im"), alpha.real, alpha.imag), a.kind: values, **errors}
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    suffix = Path(arguments.output).suffix.lower()
+    if suffix in (".h5", ".hdf5", ".mat"):
+        raise ValueError(f"simulate writes .csv, .tsv, .txt, .npy or .npz, not {suffix}")
+    columns: dict[str, Any] = _table(arguments)
+    rows = np.column_stack(list(columns.values()))
+    with atomic(arguments.output) as file:
+        if suffix == ".npz":
+            np.savez(file, **columns)
+        elif suffix == ".npy":
+            np.save(file, rows.view([(name, float) for name in columns]).ravel())
+        else:
+            delimiter = {".tsv": "\t", ".txt": " "}.get(suffix, ",")
+            np.savetxt(file, rows, "%.12g", delimiter, header=delimiter.join(columns), comments="")
+    print(f"wrote {len(rows)} rows of {', '.join(columns)} to {arguments.output}")

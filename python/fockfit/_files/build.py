@@ -1,0 +1,110 @@
+"""From arrays with a meaning to data, in the frame of alpha."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import as_array
+from .._data import Data, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
+from .layout import Arrays
+from .source import FileError
+
+
+class Frame:
+    """The map from the file's plane to alpha."""
+
+    def __init__(self, scale: complex, conjugate: bool, transpose: bool) -> None:
+        self.scale, self.conjugate, self.transpose = complex(scale), conjugate, transpose
+
+    def __call__(self, alpha: NDArray[Any], *, may_swap: bool = True) -> NDArray[Any]:
+        """Map points. Those of a grid have been transposed already."""
+        if self.transpose and may_swap:
+            alpha = 1j * np.conj(alpha)
+        if self.conjugate:
+            alpha = np.conj(alpha)
+        return alpha if self.scale == 1 else alpha * self.scale
+
+    def real_scale(self, what: str) -> float:
+        """The scale, where a rotation is not possible."""
+        if self.scale.imag != 0:
+            raise ValueError(f"scale must be real for {what}, got {self.scale}")
+        return self.scale.real
+
+
+def _is_grid(arrays: Arrays, measured: str) -> bool:
+    return "x" in arrays and arrays["x"].ndim == 1 and np.ndim(arrays.get(measured, 0)) > 1
+
+
+def _oriented(arrays: Arrays, x: str, y: str, frame: Frame, spare: int) -> Arrays:
+    """A grid's matrices indexed [y, x]."""
+    arrays = dict(arrays)
+    matrices = [role for role in ("values", "sigma", "counts") if np.ndim(arrays.get(role, 0)) > 1]
+    if frame.transpose:
+        arrays.update({role: arrays[role].T for role in matrices})
+    shape, wanted = arrays[matrices[0]].shape, (len(arrays[y]) - spare, len(arrays[x]) - spare)
+    if shape != wanted:
+        hint = ": change transpose (--transpose)" if shape[::-1] == wanted else ""
+        raise FileError(
+            f"the axes call for {matrices[0]}[y, x] of the shape {wanted}, not {shape}{hint}"
+        )
+    return arrays
+
+
+def _edges(centres: NDArray[Any]) -> NDArray[Any]:
+    steps = np.diff(centres)
+    if len(steps) == 0 or not np.allclose(steps, steps.mean(), rtol=0.01, atol=0):
+        raise FileError("unequal bins cannot be told from their centres: store x_edges and y_edges")
+    return np.linspace(
+        centres[0] - steps.mean() / 2, centres[-1] + steps.mean() / 2, len(centres) + 1
+    )
+
+
+def _histogram(arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
+    if "x_edges" not in arrays:
+        arrays = {**arrays, "x_edges": _edges(arrays["x"]), "y_edges": _edges(arrays["y"])}
+    if arrays["counts"].ndim != 2:
+        raise FileError(f"counts must be a matrix, got the shape {arrays['counts'].shape}")
+    arrays = _oriented(arrays, "x_edges", "y_edges", frame, 1)
+    scale = frame.real_scale("a histogram")
+    x, y = scale * arrays["x_edges"], (-scale if frame.conjugate else scale) * arrays["y_edges"]
+    return Heterodyne.histogram(arrays["counts"], x, y, **settings)
+
+
+def _points(arrays: Arrays) -> NDArray[Any]:
+    if "alpha" in arrays:
+        return arrays["alpha"]
+    x, y = as_array("x", arrays["x"], real=True), as_array("y", arrays["y"], real=True)
+    if x.shape != y.shape:
+        raise FileError(f"x and y must have one shape, got {x.shape} and {y.shape}")
+    return np.asarray(x + 1j * y)
+
+
+def build(kind: str, arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
+    """Make data of a kind."""
+    if kind == "homodyne":
+        if frame.transpose:
+            raise ValueError("transpose has no meaning for homodyne data; choose with columns=")
+        theta, x = arrays["theta"], frame.real_scale("quadratures") * arrays["x"]
+        theta = -theta.astype(float) if frame.conjugate else theta
+        if theta.ndim == 1 and x.ndim == 2 and len(theta) == len(x) and x.shape[1] > 12:
+            theta, x = np.repeat(theta, x.shape[1]), x.ravel()  # A row of shots for each phase.
+        return Homodyne(theta, x, counts=arrays.get("counts"), **settings)
+    if kind == "heterodyne":
+        if "x_edges" in arrays or _is_grid(arrays, "counts"):
+            return _histogram(arrays, frame, settings)
+        shots = frame(_points(arrays))
+        shots = shots[:, 0] if shots.shape[1:] == (1,) else shots
+        return Heterodyne(shots, counts=arrays.get("counts"), **settings)
+    if _is_grid(arrays, "values"):
+        arrays = _oriented(arrays, "x", "y", frame, 0)
+        x, y = np.meshgrid(arrays["x"], arrays["y"])
+        alpha = frame(_points({"x": x, "y": y}), may_swap=False)
+    else:
+        alpha = frame(_points(arrays))
+    settings = {"sigma": arrays.get("sigma"), **settings}
+    if kind == "number":
+        return PhotonNumber(alpha, arrays["n"], arrays["values"], **settings)
+    if kind == "husimi":
+        return Husimi(alpha, arrays["values"], **settings)
+    return Wigner(alpha, arrays["values"], **{"parity": kind == "parity", **settings})

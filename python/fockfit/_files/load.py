@@ -1,0 +1,142 @@
+"""A file as data."""
+
+import cmath
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arguments import integer, number
+from .._arrays import ArrayLike, as_array
+from .._data import Data
+from .._store import FilePath
+from . import binary, roles
+from .build import Frame, build
+from .layout import Arrays, Request, from_array, from_cells, from_datasets
+from .source import Cells, FileError, check_size
+from .text import read_text
+
+#: The settings that each kind takes.
+KINDS = {
+    "wigner": ("sigma", "parity"),
+    "parity": ("sigma",),
+    "husimi": ("sigma", "noise"),
+    "heterodyne": ("noise",),
+    "homodyne": ("efficiency", "vacuum_variance"),
+    "number": ("sigma",),
+}
+_TEXT_LIMIT = 100e6
+_ARRAY_LIMIT = 4e9
+
+
+def load(
+    path: FilePath,
+    kind: str,
+    *,
+    columns: roles.Choice | None = None,
+    datasets: roles.Choice | None = None,
+    x: ArrayLike | FilePath | None = None,
+    y: ArrayLike | FilePath | None = None,
+    modes: int | None = None,
+    layout: str | None = None,
+    scale: complex = 1.0,
+    negate: bool = False,
+    conjugate: bool = False,
+    transpose: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    max_bytes: float | None = None,
+    **settings: Any,
+) -> Data:
+    """Read CSV, TSV or whitespace text, .npy, .npz, HDF5 or .mat as data.
+
+    Columns and datasets are known by their names, or else by the usual order: re and im of each
+    mode (theta and x for homodyne), then the value. A grid is indexed [y, x]. Where a file is
+    ambiguous, the error says which option settles it.
+
+    Args:
+        path: The file. Its content decides the format, not its name.
+        kind: "wigner", "parity", "husimi", "heterodyne", "homodyne" or "number".
+        columns: Names or numbers from 0, as a list in the usual order or as a dict from the roles
+            x, y, alpha, values, sigma, counts, theta and n. A role may list one column per mode.
+        datasets: The same, for the arrays of a container.
+        x: The axis of a bare matrix in Re alpha, or a file that holds it.
+        y: Its axis in Im alpha.
+        modes: How many modes a table without names has.
+        layout: "grid" reads the first row and column as labels, even with a number in the corner.
+        scale: Multiplies alpha, the shots or the quadratures.
+        negate: Use -alpha, as when the file holds the displacement that was applied.
+        conjugate: Use the conjugate of alpha, or -theta.
+        transpose: A grid is indexed [x, y]; for columns, re and im are swapped. It applies first.
+        decimal: "." or ",". By default the file shows which.
+        encoding: Of a text file. By default the file shows which.
+        max_bytes: The size limit: by default 100 MB of text, or 4 GB for an array in a container.
+        **settings: For the data: sigma, noise, efficiency or vacuum_variance.
+    """
+    if not isinstance(kind, str) or kind.lower() not in KINDS:
+        raise ValueError(f"kind must be one of {list(KINDS)}, got {kind!r}")
+    kind = kind.lower()
+    if unknown := sorted(settings.keys() - KINDS[kind]):
+        raise TypeError(
+            f"{kind} data take no option {unknown[0]}; their settings are {KINDS[kind]}"
+        )
+    if (x is None) != (y is None):
+        raise ValueError("x and y must be given together")
+    if columns is not None and datasets is not None:
+        raise ValueError("give columns or datasets, not both")
+    if layout not in (None, "grid") or decimal not in (None, ".", ","):
+        raise ValueError(
+            f"layout must be 'grid', and decimal '.' or ','; got {layout!r}, {decimal!r}"
+        )
+    if not cmath.isfinite(scale) or scale == 0:
+        raise ValueError(f"scale must be finite and not zero, got {scale}")
+    reader = _Reader(
+        encoding, decimal, None if max_bytes is None else number("max_bytes", max_bytes)
+    )
+    choice = columns if datasets is None else datasets
+    try:
+        request = Request(
+            kind,
+            choice.split(",") if isinstance(choice, str) else choice,
+            None if modes is None else integer("modes", modes, 1, 64),
+            layout,
+            transpose,
+            {} if x is None else {"x": reader.axis("x", x), "y": reader.axis("y", y)},
+        )
+        arrays = reader.arrays(Path(path), request)
+        frame = Frame(-scale if negate else scale, conjugate, transpose)
+        return build(kind, arrays, frame, settings)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+class _Reader:
+    def __init__(self, encoding: str | None, decimal: str | None, limit: float | None) -> None:
+        self._encoding, self._decimal, self._limit = encoding, decimal, limit
+
+    def _text(self, path: Path) -> Cells:
+        check_size(path.stat().st_size, self._limit or _TEXT_LIMIT)
+        return read_text(path.read_bytes(), self._encoding, self._decimal)
+
+    def arrays(self, path: Path, request: Request) -> Arrays:
+        if path.exists() and not path.is_file():
+            raise FileError("it is not a regular file")
+        file_format = binary.format_of(path)
+        if file_format == "text":
+            return from_cells(self._text(path), request)
+        if file_format == "npy":
+            return from_array(binary.read_npy(path), request)
+        with binary.open_datasets(path, file_format, self._limit or _ARRAY_LIMIT) as datasets:
+            return from_datasets(datasets, request)
+
+    def axis(self, name: str, given: Any) -> NDArray[Any]:
+        if isinstance(given, str | os.PathLike):
+            path = Path(given)
+            given = (
+                binary.read_npy(path)
+                if binary.format_of(path) == "npy"
+                else self._text(path).numbers
+            )
+        return np.ravel(as_array(name, given, real=True))

@@ -1,0 +1,181 @@
+"""Which column or dataset is which: by the caller's choice, by name, or by position."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from .source import FileError
+
+#: The indices of the columns that play each role, one for each mode.
+Roles: TypeAlias = dict[str, list[int]]
+Choice: TypeAlias = Sequence[str | int] | Mapping[str, str | int | Sequence[str | int]]
+
+_PARTS = ("", "alpha", "beta", "a", "s", "shot", "shots", "part", "disp", "displacement")
+_AXES = ("", "vec", "vector", "s", "axis", "vals", "values", "list")
+_NAMES = {
+    "x": {
+        *(w for p in _PARTS for re_ in ("re", "real") for w in (re_ + p, p + re_)),
+        *("x" + a for a in _AXES),
+        *("i", "alphax", "alphar", "inphase"),
+    },
+    "y": {
+        *(w for p in _PARTS for im in ("im", "imag", "imaginary") for w in (im + p, p + im)),
+        *(y + a for y in "yp" for a in _AXES),
+        *("alphay", "alphai"),
+    },
+    "alpha": {
+        "alpha",
+        "alphas",
+        "beta",
+        "shot",
+        "shots",
+        "displacement",
+        "displacements",
+        "points",
+    },
+    "values": {
+        *("value", "values", "val", "w", "wigner", "wignerdata", "parity", "husimi", "qfunc"),
+        *("z", "signal", "data", "probability", "prob", "walpha", "qalpha"),
+    },
+    "sigma": {"sigma", "std", "stderr", "err", "error", "errors", "uncertainty", "sd"},
+    "counts": {"count", "counts", "weight", "weights", "hist", "histogram"},
+    "theta": {"theta", "thetas", "phase", "phases", "phi", "angle", "angles", "lophase"},
+    "n": {"n", "photons", "photonnumber"},
+    "x_edges": {"xedges"},
+    "y_edges": {"yedges"},
+}
+_ROLE_OF = {name: role for role, names in _NAMES.items() for name in names}
+_PER_MODE = ("x", "y", "alpha", "theta", "n")
+_SYNONYMS = {"shots": "alpha", "re": "x", "im": "y", "value": "values"}
+_GREEK = {
+    "\u03b1": "alpha",
+    "\u03b2": "beta",
+    "\u03b8": "theta",
+    "\u03c6": "phi",
+    "\u03c3": "sigma",
+}
+
+
+def _key(name: str) -> tuple[str, int]:
+    """A name without case, units and punctuation, and its mode number."""
+    plain = unicodedata.normalize("NFKC", name.rpartition("/")[2] or name).lower()
+    if re.search(r"/\s*(rad|v|mv|deg|a\.?u\.?)$", name.lower()):
+        plain = name.lower().rpartition("/")[0]
+    plain = re.sub(r"\[.*?\]|\((?!\s*(?:alpha|beta|[\u03b1\u03b2])).*?\)", "", plain)
+    for letter, spelled in _GREEK.items():
+        plain = plain.replace(letter, spelled)
+    digits = re.search(r"[0-9]{1,3}", plain)
+    return re.sub(r"[^a-z]", "", plain), int(digits[0]) if digits else -1
+
+
+def _allowed(kind: str) -> set[str]:
+    if kind == "homodyne":
+        return {"theta", "x", "counts"}
+    if kind == "heterodyne":
+        return {"x", "y", "alpha", "counts", "x_edges", "y_edges"}
+    return {"x", "y", "alpha", "values", "sigma", *(["n"] if kind == "number" else [])}
+
+
+def _role(word: str, words: set[str], kind: str) -> str | None:
+    role = _ROLE_OF.get(word)
+    if kind == "homodyne" and word in ("q", "quadrature", "quadratures", "value", "values"):
+        role = "x"
+    elif word == "q":  # The partner of I, the partner of p, or the Husimi function.
+        role = "y" if "i" in words else "values" if kind == "husimi" else "x"
+        if kind == "husimi" and {"p", "husimi"} <= words:
+            role = "x"
+    elif kind == "heterodyne" and word in ("quadrature", "data"):
+        role = "y" if word == "quadrature" else "alpha"
+    return role if role in _allowed(kind) else None
+
+
+def by_name(names: Sequence[str], kind: str) -> Roles:
+    """The roles that the names give away. Several names for one role must be numbered modes."""
+    keys = [_key(name) for name in names]
+    words = {word for word, _ in keys}
+    roles: Roles = {}
+    for index in sorted(range(len(keys)), key=lambda i: keys[i][1]):
+        if role := _role(keys[index][0], words, kind):
+            roles.setdefault(role, []).append(index)
+    return roles
+
+
+def check_distinct(roles: Roles, names: Sequence[str], chosen: Roles) -> None:
+    """Refuse to guess between two candidates."""
+    for role, indices in roles.items():
+        modes = {_key(names[i])[1] for i in indices}
+        if role not in chosen and len(indices) > (len(modes) if role in _PER_MODE else 1):
+            raise FileError(
+                f"{[names[i] for i in indices]} could each be the {role}: choose with columns= "
+                f"(--columns {role}=NAME)"
+            )
+    if "alpha" in roles and {"x", "y"} <= roles.keys():
+        raise FileError("both alpha and x, y are there: choose with columns= (--columns)")
+
+
+def missing(roles: Roles, kind: str) -> list[str]:
+    """The roles that a kind needs and has not got."""
+    if kind == "homodyne":
+        needed = ["theta", "x"]
+    elif "x_edges" in roles:
+        needed = ["y_edges", "counts"]
+    else:
+        needed = [] if "alpha" in roles else ["x", "y"]
+        needed += {"heterodyne": [], "number": ["n", "values"]}.get(kind, ["values"])
+    return [role for role in needed if role not in roles]
+
+
+def by_position(is_complex: Sequence[bool], kind: str, modes: int | None) -> Roles | None:
+    """The usual order: the point of each mode, its n, then the value. None if that is unclear."""
+    points = sum(is_complex)
+    if points and (kind == "homodyne" or not all(is_complex[:points])):
+        return None
+    each = ["theta", "x"] if kind == "homodyne" else ["alpha"] if points else ["x", "y"]
+    modes = points or modes or 1
+    order = each * modes + ["n"] * (modes if kind == "number" else 0)
+    order += [] if kind in ("heterodyne", "homodyne") else ["values"]
+    if len(order) != len(is_complex):
+        return None
+    return {role: [i for i, one in enumerate(order) if one == role] for role in order}
+
+
+def find(names: Sequence[str], wanted: str | int) -> int:
+    """The index of a column or dataset, from its name in any case or its number from 0."""
+    if isinstance(wanted, str):
+        plain = wanted.strip().lstrip("/")
+        lower = [name.lower() for name in names]
+        leaves = [name.rpartition("/")[2] for name in lower]
+        for known, key in ((list(names), plain), (lower, plain.lower()), (leaves, plain.lower())):
+            matches = [i for i, name in enumerate(known) if name == key]
+            if len(matches) == 1:
+                return matches[0]
+    if re.fullmatch(r"[0-9]{1,9}", str(wanted).strip()) and int(wanted) < len(names):
+        return int(wanted)
+    raise FileError(f"columns: {wanted!r} names no single one of {list(names)[:40]}")
+
+
+def by_choice(choice: Choice, names: Sequence[str], is_complex: Sequence[bool], kind: str) -> Roles:
+    """The caller's mapping of roles to names, or list of names in the usual order."""
+    if isinstance(choice, Mapping):
+        roles = {
+            _SYNONYMS.get(role, role): [
+                find(names, one)
+                for one in ([wanted] if isinstance(wanted, str | int) else wanted)
+            ]
+            for role, wanted in choice.items()
+        }
+        if unknown := roles.keys() - _allowed(kind):
+            raise FileError(
+                f"columns: {kind} data have {sorted(_allowed(kind))}, not {sorted(unknown)}"
+            )
+        return roles
+    picked = [find(names, one) for one in choice]
+    spare = "counts" if kind in ("heterodyne", "homodyne") else "sigma"
+    for extra in (0, 1):
+        main = [is_complex[i] for i in picked[: len(picked) - extra]]
+        for modes in range(1, len(picked) + 1):
+            if order := by_position(main, kind, modes):
+                roles = {role: [picked[i] for i in places] for role, places in order.items()}
+                return {**roles, spare: picked[-1:]} if extra else roles
+    raise FileError(f"columns: {list(choice)} do not make {kind} data")

@@ -1,0 +1,268 @@
+"""Text tables, as people, spreadsheets and scripts save them. No row is ever skipped silently."""
+
+import codecs
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .source import Cells, FileError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = {
+    "\u2212": "-",
+    "\u2013": "-",
+    "\u00a0": " ",
+    "\u202f": " ",
+    "\ufeff": "",
+    "\u200b": "",
+}
+_UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|nan|inf(?:inity)?)"
+_REAL = re.compile(rf"[-+]?{_UNSIGNED}")
+_COMPLEX = re.compile(
+    rf"(?:[-+]?{_UNSIGNED}\*?[ij]|[-+]?{_UNSIGNED} *(?:[-+]|\+ *-) *(?:{_UNSIGNED} ?\*?)?[ij])"
+)
+_COMMENT = re.compile(r"(?:#|%|//|!)+\s*")
+#: What a spreadsheet shows in place of a number. These start like comments, but are data.
+_SHEET_ERROR = re.compile(
+    r"#(?:N/A|NV|DIV/0|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!|#+[,;\t]\s*[-+\d])"
+)
+_LONGEST_CELL = 200
+
+Line = tuple[int, str]
+
+
+def decode(raw: bytes, encoding: str | None) -> str:
+    """The text of a file. Numbers are ASCII, so a wrong code page could only garble labels."""
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in (head := raw[:4096]):
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) / 3:
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise FileError(f"encoding {encoding!r} is unknown") from None
+    except UnicodeError as error:
+        if encoding is not None:
+            raise FileError(f"it is not valid {encoding}: {error}") from None
+        text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise FileError("it is binary, but not .npy, .npz, HDF5 or .mat")
+    for fancy, plain in _TYPOGRAPHY.items():
+        text = text.replace(fancy, plain)
+    return text
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    delimiter: str | None  # None stands for any white space.
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        """The cells, without the empty ones at the end."""
+        if '"' in line:
+            source = line if self.delimiter else line.strip().replace("\t", " ")
+            try:
+                cells = next(
+                    csv.reader([source], delimiter=self.delimiter or " ", skipinitialspace=True)
+                )
+            except csv.Error:
+                cells = [line]
+        elif self.delimiter is None:  # MATLAB prints a complex number as 1 + 2i.
+            cells = re.sub(r"(?<=[\d.]) ([-+]) (?=[\d.]\S*[ijIJ]\b)", r"\1", line).split()
+        else:
+            cells = line.split(self.delimiter)
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def number(self, cell: str) -> float | complex | None:
+        """The value of a cell, or None if it is no number."""
+        cell = cell.lower().strip("'").removeprefix("(").removesuffix(")").strip()
+        if len(cell) > _LONGEST_CELL or (self.decimal == "," and "." in cell):
+            return None
+        cell = cell.replace(self.decimal, ".")
+        if _REAL.fullmatch(cell):
+            return float(cell.replace("d", "e"))
+        if _COMPLEX.fullmatch(cell):
+            plain = cell[:-1].replace(" ", "").replace("*", "").replace("+-", "-").replace("d", "e")
+            return complex(plain + "j")
+        return None
+
+    def numeric(self, cells: Sequence[str]) -> list[bool]:
+        """Which cells are numbers."""
+        return [self.number(cell) is not None for cell in cells]
+
+
+def _dialect(lines: list[Line], decimal: str | None) -> _Dialect:
+    """The one that turns most of the cells into numbers, on lines from all over the file."""
+    sample = [line for _, line in lines[:: max(1, len(lines) // 60)] + lines[-3:]]
+
+    def score(dialect: _Dialect) -> float:
+        rows = [[cell for cell in dialect.split(line[:2000])[:40] if cell] for line in sample]
+        return sum(sum(dialect.numeric(row)) / len(row) for row in rows if row)
+
+    marks = [decimal] if decimal else [".", ","]
+    dialects = [_Dialect(d, mark) for mark in marks for d in (",", ";", "\t", "|", None)]
+    return max(dialects, key=score)
+
+
+def _sorted_lines(text: str) -> tuple[list[Line], list[Line]]:
+    """The numbered lines that hold something: the content, and the comments."""
+    content, comments = [], []
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        start = line.lstrip(' \t"')
+        if (
+            start[:1] in "#%/!"
+            and (mark := _COMMENT.match(start))
+            and not _SHEET_ERROR.match(start)
+        ):
+            comments.append((number, start[mark.end() :]))
+        elif start.strip(',;|" \t\f'):
+            if "#" in line and (remark := re.search(r"(?<=[\dij])\s+#(\s|$)", line)):
+                line = line[: remark.start()]
+            content.append((number, line))
+    return content, comments
+
+
+def _margin(cells: list[str]) -> int:
+    return next((i for i, cell in enumerate(cells) if cell), 0)
+
+
+def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> Cells:
+    """Parse the columns in ``used``. The others, such as time stamps, become NaN."""
+    first, width = body[0][0], len(dialect.split(body[0][1])) - margin
+    if len(used) == width and margin == 0 and dialect.decimal == ".":
+        try:
+            fast = np.loadtxt(
+                [line for _, line in body], delimiter=dialect.delimiter, comments=None, ndmin=2
+            )
+            if fast.shape == (len(body), width) and np.isfinite(fast).all():
+                return Cells(fast, [False] * width, line=first)
+        except ValueError:
+            pass  # The loop below finds out where, and why.
+    numbers = np.full((len(body), width), np.nan, complex)
+    is_complex = [False] * width
+    for row, (number, line) in zip(numbers, body, strict=True):
+        cells = dialect.split(line)
+        if len(cells) != margin + width or any(cells[:margin]):
+            raise FileError(
+                f"line {number} has {len(cells) - _margin(cells)} cells, but line {first} has "
+                f"{width}: {line[:60]!r}. Mend it, or start it with # to leave it out"
+            )
+        for index in used:
+            value = dialect.number(cells[margin + index])
+            if value is None or not np.isfinite(value):
+                raise _bad_cell(number, index, cells[margin + index], value, dialect)
+            row[index] = value
+            is_complex[index] |= isinstance(value, complex)
+    return Cells(numbers if any(is_complex) else numbers.real.copy(), is_complex, line=first)
+
+
+def _bad_cell(line: int, column: int, cell: str, value: Any, dialect: _Dialect) -> FileError:
+    cause = "is not a finite number" if value is not None else "is not a number"
+    other = _Dialect(None, "," if dialect.decimal == "." else ".")
+    if value is None and other.number(cell) is not None:
+        cause = f"has another decimal mark than the other cells, which use {dialect.decimal!r}"
+    return FileError(
+        f"line {line}, column {column + 1}: {cell[:40]!r} {cause if cell else 'is empty'}"
+    )
+
+
+def _body_start(lines: list[Line], dialect: _Dialect) -> int:
+    """The first line that is mostly numbers, and about as wide as the table."""
+    width = int(np.median([len(dialect.split(line)) for _, line in lines[len(lines) // 2 :][:9]]))
+    for index, (_, line) in enumerate(lines):
+        cells = dialect.split(line)
+        filled = [cell for cell in cells if cell]
+        numeric = dialect.numeric(filled)
+        setting = len(filled) == 2 and not numeric[0]  # Such as "averages,1000" above the header.
+        if setting and any(
+            _is_header(dialect.split(x), dialect) for _, x in lines[index + 1 :][:200]
+        ):
+            continue
+        if filled and (numeric[0] or len(cells) >= width) and 2 * sum(numeric) >= len(filled):
+            return index
+        if len(cells) == width and any(numeric) and index + 1 < len(lines):
+            following = dialect.split(lines[index + 1][1])
+            if not _is_header(following, dialect) and dialect.numeric(following) == dialect.numeric(
+                cells
+            ):
+                return index
+    raise FileError("it holds no table of numbers")
+
+
+def _is_header(cells: list[str], dialect: _Dialect) -> bool:
+    return len(cells) > 1 and not any(dialect.numeric(cells))
+
+
+def _grid_labels(body: list[Line], dialect: _Dialect) -> NDArray[Any] | None:
+    """The first row's numbers, if it has no corner cell or a word there."""
+    if len(body) < 2:
+        return None
+    first, second = (dialect.split(line) for _, line in body[:2])
+    margin = _margin(second)
+    if len(first) == len(second) - 1 and not dialect.delimiter:
+        first.insert(0, "")
+    if (
+        len(first) != len(second)
+        or len(first) < margin + 3
+        or not all(dialect.numeric(second[margin:]))
+    ):
+        return None
+    corner, *labels = (dialect.number(cell) for cell in first[margin:])
+    if (corner is not None and np.isfinite(corner)) or not all(
+        isinstance(x, float) for x in labels
+    ):
+        return None
+    return np.array(labels)
+
+
+def _header_cells(line: str, dialect: _Dialect, margin: int, width: int) -> list[str] | None:
+    """A line's cells, if there is one for each column. Scripts often separate them otherwise."""
+    tight = re.sub(r"\s+(?=[(\[])", "", line)
+    attempts = [dialect.split(line)[margin:], tight.split(), re.split(r"\s*[,;]\s*", line.strip())]
+    return next((cells for cells in attempts if len(cells) == width), None)
+
+
+def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = None) -> Cells:
+    """Find the table in a text file."""
+    lines, comments = _sorted_lines(decode(raw, encoding))
+    if not lines:
+        raise FileError("it is empty")
+    dialect = _dialect(lines, decimal)
+    start = _body_start(lines, dialect)
+    labels = _grid_labels(lines[start:], dialect)
+    body = lines[start + (labels is not None) :]
+    top = dialect.split(body[0][1])
+    margin = min(_margin(dialect.split(line)) for _, line in body[:20])
+    width = len(top) - margin
+    above = sorted(lines[:start] + [one for one in comments if one[0] < body[0][0]], reverse=True)
+    found = (_header_cells(line, dialect, margin, width) for _, line in above[:200])
+    headers = [cells for cells in found if cells and not all(dialect.numeric(cells))]
+    # Under a header, a column with words in its first and last rows is a label or a time stamp.
+    ends = [dialect.split(line)[margin:] for _, line in body[:3] + body[-3:]]
+    wordy = [
+        bool(headers)
+        and all(i < len(row) and row[i] and dialect.number(row[i]) is None for row in ends)
+        for i in range(width)
+    ]
+    cells = _rows(body, dialect, margin, [i for i in range(width) if not wordy[i]])
+    cells.headers, cells.x_labels = headers, labels
+    if labels is not None:
+        cells.line = lines[start][0]
+    return cells

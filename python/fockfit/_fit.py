@@ -1,0 +1,141 @@
+"""The main job: from data to a certified density matrix."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from . import _core
+from ._arguments import Dims, State, dims_for, integer, number, runtime_of, seed_of, state_table
+from ._arrays import Array, Table, device_of, empty, table
+from ._data import Data, data_list
+from ._extras import require
+from ._progress import Progress, progress_bar
+from ._result import Result, result_from
+from ._solvers import Solver, solver_settings
+
+#: Dense matrices that a fit holds at the least, for a refusal before anything is allocated.
+_LEAST_MATRICES = 15
+
+
+@dataclass
+class Job:
+    """A fit whose arguments have been checked."""
+
+    data: list[Data]
+    dims: tuple[int, ...]
+    settings: dict[str, object]
+    initial: Table | None
+    runtime: tuple[str, int]
+
+    def __post_init__(self) -> None:
+        """Make room for the state, where the arrays are."""
+        _core.require_memory(self.dims, _LEAST_MATRICES)
+        device = max([device_of(self.initial), *(part._device for part in self.data)])
+        size = math.prod(self.dims)
+        self.rho: Array = empty((size, size), complex, -1 if self.runtime[0] == "cpu" else device)
+        self._out = table(self.rho)
+
+    def run(self, callback: Callable[..., bool] | None = None, total: Any = None) -> Result:
+        """Fit. ``total`` sums an array across ranks."""
+        native = [part._native for part in self.data]
+        fields = _core.reconstruct(
+            native, self.dims, self.settings, self.initial, self._out, self.runtime, callback, total
+        )
+        return result_from(fields, self.rho, self.data)
+
+
+def reconstruct(
+    data: Data | Sequence[Data],
+    dims: Dims,
+    *,
+    solver: Solver = "auto",
+    tol: float | None = None,
+    rank: int | None = None,
+    initial: State | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    comm: Any = None,
+) -> Result:
+    """Find the density matrix that fits the data best, and prove how close to the best it is.
+
+    Values are fitted by least squares, and shots by maximum likelihood. However the fit ends, the
+    result is a physical state with a valid ``gap``. Read its ``warnings``.
+
+    Args:
+        data: One set of data, or a list to be fitted together. Beside shots, values need sigma.
+        dims: Fock levels: one number for all modes, or one each.
+        solver: "auto", "lbfgs", "pgd", "ssg" or "assg-r", or a `PGD`, `SSG` or `ASSGr`.
+        tol: The gap to reach, in nats or chi-squared; for values without sigma, in units of
+            objective / n. The default is min(1e-3 D^2, 10).
+        rank: The largest rank allowed. That is not convex, so ``converged`` then means stationary.
+        initial: A state to start from, such as the last result's.
+        max_iterations: The most iterations.
+        time_limit: Seconds after which to stop iterating. The certificate takes one more pass.
+        device: "auto" (where the arrays are), "cpu", "cuda" or "cuda:N".
+        threads: CPU threads. The default is FOCKFIT_THREADS, or else every core.
+        seed: For random starts and batches. With the same input and threads, it fixes every bit.
+        progress: Whether to show a bar. By default, long fits do on a terminal or in a notebook.
+        callback: Called with a `Progress` after each iteration. Returning True stops the fit.
+        comm: An mpi4py communicator. Each rank passes its own shard, and all get the same result.
+    """
+
+    def prepare(modes: int) -> Job:
+        levels = dims_for(dims, modes)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, got {callback!r}")
+        settings = {
+            **solver_settings(solver),
+            "seed": seed_of(seed),
+            "tol": None if tol is None else number("tol", tol),
+            "rank": None if rank is None else integer("rank", rank),
+            "time_limit": None if time_limit is None else number("time_limit", time_limit),
+        }
+        if max_iterations is not None:
+            settings["max_iterations"] = integer("max_iterations", max_iterations, 0)
+        start = None if initial is None else state_table("initial", initial, levels)
+        return Job(parts, levels, settings, start, runtime_of(device, threads))
+
+    if comm is None:
+        parts, total = data_list(data), None
+        job = prepare(parts[0].modes)
+    else:
+        mpi = require("mpi4py.MPI", "comm=")
+        if not isinstance(comm, mpi.Intracomm):
+            raise TypeError(f"comm must be an mpi4py communicator, got {comm!r}")
+        parts = _on_every_rank(comm, lambda: data_list(data, may_be_empty=True))
+        modes = max(comm.allgather(parts[0].modes if parts else 1))
+        job = _on_every_rank(comm, lambda: prepare(modes))
+        # No Python code runs in a sum, so Ctrl-C cannot strike halfway through an exchange.
+        total = partial(comm.Allreduce, mpi.IN_PLACE)
+        progress = progress if comm.rank == 0 else False
+    with progress_bar(progress) as bar:
+        watched = bar is not None or callback is not None
+        return job.run(partial(_report, bar, callback) if watched else None, total)
+
+
+def _on_every_rank(comm: Any, action: Callable[[], Any]) -> Any:
+    """Raise on all ranks if the action fails on any, so that none is left waiting."""
+    try:
+        outcome = action()
+    except BaseException as error:
+        comm.allgather(f"rank {comm.rank}: {error}")
+        raise
+    if failures := [message for message in comm.allgather(None) if message is not None]:
+        raise RuntimeError(f"the fit ended because another rank failed ({failures[0]})")
+    return outcome
+
+
+def _report(bar: Any, callback: Callable[[Progress], object] | None, *fields: Any) -> bool:
+    step = Progress(*fields)
+    if bar is not None:
+        gap = f", gap {step.gap:.3g} of {step.tol:.3g}" if math.isfinite(step.gap) else ""
+        bar.set_postfix_str(f"{step.solver}, objective {step.objective:.8g}{gap}", refresh=False)
+        bar.update()
+    return callback is not None and bool(callback(step))

@@ -1,0 +1,144 @@
+"""Building blocks."""
+
+import numpy as np
+
+from . import _core
+from ._arguments import (
+    Dims,
+    Noise,
+    State,
+    integer,
+    is_sequence,
+    noise_list,
+    seed_of,
+    state_and_dims,
+    state_table,
+)
+from ._arrays import AUTO, Array, ArrayLike, Table, as_array, device_of, empty, table
+
+
+def grid(x: ArrayLike, y: ArrayLike) -> Array:
+    """Return alpha[j, i] = x[i] + 1j * y[j]: indexed [y, x], as in QuTiP.
+
+    >>> import fockfit as ff
+    >>> ff.grid([0, 1, 2], [0, 5]).shape
+    (2, 3)
+    """
+    axes = {name: as_array(name, axis, real=True) for name, axis in (("x", x), ("y", y))}
+    for name, axis in axes.items():
+        if axis.ndim != 1:
+            raise ValueError(f"{name} must have one axis, got the shape {axis.shape}")
+        if not np.isfinite(float(abs(axis).max())):
+            raise ValueError(f"{name} must be finite, but holds NaN or infinity")
+    return axes["x"].astype(float)[None, :] + 1j * axes["y"].astype(float)[:, None]
+
+
+def displacement(alpha: ArrayLike, dim: int, *, work_dim: int | None = None) -> Array:
+    """Return <m|D(alpha)|n>, of shape ``alpha.shape + (dim, dim)``.
+
+    Args:
+        alpha: Complex amplitudes.
+        dim: The levels to keep.
+        work_dim: None gives the true elements, to 1e-12. A number gives those of the exponential
+            of the generator truncated at that many levels.
+
+    >>> import fockfit as ff
+    >>> print(f"{ff.displacement(3, 4)[0, 0].real:.7f}")
+    0.0111090
+    """
+    amplitudes = as_array("alpha", alpha)
+    points = table(amplitudes)
+    dim = integer("dim", dim)
+    work = 0 if work_dim is None else integer("work_dim", work_dim, dim)
+    _core.require_memory([dim], amplitudes.size)
+    out = empty((*amplitudes.shape, dim, dim), complex, points.device)
+    _core.displacement(points, dim, table(out), work, AUTO)
+    return out
+
+
+def _phase_space(
+    state: State, alpha: ArrayLike, dims: Dims | None
+) -> tuple[tuple[Table, Table, tuple[int, ...], Table], Array]:
+    given, levels = state_and_dims(state, dims)
+    amplitudes = as_array("alpha", alpha)
+    shape, modes = amplitudes.shape, len(levels)
+    if modes > 1 and shape[-1:] != (modes,):
+        raise ValueError(f"alpha must have a last axis of {modes} modes, got the shape {shape}")
+    if modes > 1 or (is_sequence(dims) and len(shape) > 1 and shape[-1] == 1):
+        shape = shape[:-1]
+    points = table(amplitudes, modes)
+    out = empty(shape, float, device_of(given, points))
+    return (given, points, levels, table(out)), out
+
+
+def wigner(state: State, alpha: ArrayLike, dims: Dims | None = None) -> Array:
+    """Return W(alpha) = (2/pi)^m Tr[rho D P D†], which integrates to 1.
+
+    Args:
+        state: A ket, a density matrix or a Qobj. It is not normalised for you.
+        alpha: Complex points; for several modes, with a last axis of modes.
+        dims: The levels per mode. None means one mode, or the dims of a Qobj.
+
+    >>> import fockfit as ff
+    >>> print(f"{ff.wigner(ff.states.fock(3, 1), 0):.6f}")
+    -0.636620
+    """
+    arguments, out = _phase_space(state, alpha, dims)
+    _core.wigner(*arguments, AUTO)
+    return out[()]
+
+
+def husimi(
+    state: State, alpha: ArrayLike, dims: Dims | None = None, *, noise: Noise = 0.0
+) -> Array:
+    """Return Q(alpha) = Tr[rho D rho_h D†] / pi^m, which integrates to 1.
+
+    The arguments are those of `wigner`. ``noise`` is thermal photons or a density matrix rho_h:
+    one for all modes, or a list with one each.
+    """
+    arguments, out = _phase_space(state, alpha, dims)
+    _core.husimi(*arguments, noise_list(noise), AUTO)
+    return out[()]
+
+
+def project(matrices: ArrayLike) -> Array:
+    """Return the nearest density matrices in the Frobenius norm, for a shape (..., D, D).
+
+    >>> import fockfit as ff
+    >>> ff.project([[1.5, 0], [0, -0.2]]).real.round(12).tolist()
+    [[1.0, 0.0], [0.0, 0.0]]
+    """
+    stack = as_array("matrices", matrices.full() if hasattr(matrices, "full") else matrices)
+    if stack.ndim < 2 or stack.shape[-1] != stack.shape[-2]:
+        raise ValueError(f"matrices must have the shape (..., D, D), got {stack.shape}")
+    rows = table(stack, stack.shape[-1] ** 2)
+    out = empty(stack.shape, complex, rows.device)
+    _core.project(rows, table(out), AUTO)
+    return out
+
+
+def fidelity(a: State, b: State) -> float:
+    """Return the squared fidelity of two states, each normalised first.
+
+    >>> import fockfit as ff
+    >>> round(ff.fidelity([1, 0], [1, 1]), 12)
+    0.5
+    """
+    return _core.fidelity(state_table("a", a), state_table("b", b), AUTO)
+
+
+def rows_of_modes(count: int, dims: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of ``count`` points: (n,) for one mode, and (n, modes) for more."""
+    _core.require_memory([1], count * len(dims))
+    return (count, len(dims)) if len(dims) > 1 else (count,)
+
+
+def sample_points(state: State, dims: Dims, n: int, *, seed: int = 0) -> Array:
+    """Return n points with density proportional to |W|: where measuring W tells the most.
+
+    They come from many Markov chains. The shape is (n,) for one mode, and (n, modes) for more.
+    """
+    given, levels = state_and_dims(state, dims)
+    out = empty(rows_of_modes(integer("n", n), levels), complex)
+    _core.sample_points(given, levels, table(out), seed_of(seed), AUTO)
+    return out

@@ -1,0 +1,149 @@
+"""The outcome of a fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _plot, _store
+from ._arguments import State, state_table
+from ._arrays import Array, to_host
+from ._data import Data
+from ._extras import require
+from ._operators import fidelity
+
+_HISTORY = np.dtype([("iteration", np.int64), ("objective", float), ("gap", float)])
+_SCALARS = {
+    "objective": float,
+    "gap": float,
+    "tol": float,
+    "converged": bool,
+    "iterations": int,
+    "solver": str,
+    "device": str,
+    "backend": str,
+}
+_CONTENT = "fockfit result"
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """A density matrix with its certificate.
+
+    Attributes:
+        rho: The state, complex128. It is a CuPy array if the data were.
+        dims: The levels of each mode.
+        objective: sum(((p - value) / sigma)^2) for values, and -sum(count * log p) for shots.
+        gap: A proven bound: objective - optimum <= gap.
+        tol: The threshold on the gap, in the objective's units.
+        converged: Whether gap <= tol or, under ``rank=``, the state is stationary.
+        iterations: How many the solvers took.
+        history: One record per iteration, with the fields iteration, objective and gap.
+        warnings: Reasons to doubt the state, in words. Empty for clean data.
+        solver: The method that made the last step.
+        device: "cpu" or "cuda:N".
+        backend: "avx512", "avx2", "baseline" or "cuda".
+    """
+
+    rho: Array
+    dims: tuple[int, ...]
+    objective: float
+    gap: float
+    tol: float
+    converged: bool
+    iterations: int
+    history: NDArray[np.void]
+    warnings: list[str]
+    solver: str
+    device: str
+    backend: str
+    _data: Sequence[Data] = field(default=())
+
+    @property
+    def populations(self) -> Array:
+        """The diagonal of rho, flat."""
+        return self.rho.diagonal().real
+
+    @property
+    def purity(self) -> float:
+        """Tr rho^2."""
+        return float((abs(self.rho) ** 2).sum())
+
+    def fidelity(self, target: State) -> float:
+        """Return the squared fidelity to a ket, a density matrix or a Qobj."""
+        size = state_table("target", target, self.dims).rows
+        if size != len(self.rho):
+            raise ValueError(f"target has {size} levels, but the result has {len(self.rho)}")
+        return fidelity(self.rho, target)
+
+    def to_qutip(self) -> Any:
+        """Return the state as a ``qutip.Qobj`` with its dims."""
+        qutip = require("qutip", "Result.to_qutip")
+        return qutip.Qobj(to_host(self.rho), dims=[list(self.dims)] * 2)
+
+    def plot(self, path: _store.FilePath | None = None) -> Any:
+        """Draw the data, the fit, the residual and the state, and return the Matplotlib figure.
+
+        With ``path`` the figure is saved there. A loaded result has no data, and shows the state.
+        """
+        return _plot.draw(to_host(self.rho), self.dims, self._data, self._verdict(), path)
+
+    def save(self, path: _store.FilePath) -> None:
+        """Write everything but the data to ``path``, atomically, as an archive for numpy.load."""
+        arrays = {name: getattr(self, name) for name in (*_SCALARS, "dims", "history")}
+        words = np.array(self.warnings, dtype=str)
+        _store.write(path, _CONTENT, {**arrays, "rho": to_host(self.rho), "warnings": words})
+
+    @classmethod
+    def load(cls, path: _store.FilePath) -> "Result":
+        """Read what `save` wrote."""
+        with _store.read(path, _CONTENT) as stored:
+            dims = tuple(int(d) for d in stored["dims"])
+            if stored["rho"].shape != (math.prod(dims),) * 2:
+                raise ValueError(f"rho does not match its dims, {dims}")
+            return cls(
+                rho=stored["rho"],
+                dims=dims,
+                history=stored["history"],
+                warnings=stored["warnings"].tolist(),
+                **{name: kind(stored[name]) for name, kind in _SCALARS.items()},
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle without the data, which may be huge."""
+        return {**self.__dict__, "_data": ()}
+
+    def _verdict(self) -> str:
+        if self.solver == "stream":
+            return "no certificate"
+        if self.gap <= self.tol:
+            return f"converged: gap {self.gap:.3g} <= {self.tol:.3g}"
+        state = "stationary at its rank" if self.converged else "NOT converged"
+        return f"{state}: gap {self.gap:.3g} > {self.tol:.3g}"
+
+    def __repr__(self) -> str:
+        """A short summary, with every warning."""
+        populations = to_host(self.populations)
+        shown = sorted(i for i in np.argsort(-populations)[:6] if populations[i] >= 5e-4)
+        labels = (",".join(map(str, np.unravel_index(i, self.dims))) for i in shown)
+        largest = (f"|{n}> {populations[i]:.3f}" for n, i in zip(labels, shown, strict=True))
+        lines = [
+            f"fockfit result, dims {self.dims}, {self._verdict()}",
+            f"  objective    {self.objective:.9g}"
+            f" ({self.iterations} iterations, {self.solver}, {self.device})",
+            f"  purity       {self.purity:.4f}",
+            f"  populations  {'  '.join(largest)}",
+            *(f"  warning: {warning}" for warning in self.warnings),
+        ]
+        return "\n".join(lines)
+
+
+def result_from(fields: dict[str, Any], rho: Array, data: Sequence[Data] = ()) -> Result:
+    """A result from what the core returns."""
+    history = np.empty(len(fields["history"]), _HISTORY)
+    history["iteration"], history["objective"], history["gap"] = fields["history"].T
+    changed = {"rho": rho, "dims": tuple(fields["dims"]), "history": history}
+    return Result(**{**fields, **changed}, _data=data)

@@ -1,0 +1,63 @@
+"""Stored files: versioned .npz archives, written atomically and read without unpickling."""
+
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+#: Raise this when a stored file changes, and keep reading every earlier version.
+FORMAT_VERSION = 1
+
+
+@contextmanager
+def atomic(path: FilePath) -> Iterator[BinaryIO]:
+    """A file that takes the place of ``path`` only once it is whole."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise OSError(f"cannot write {path}: it is not a regular file")
+    draft = target.with_name(f".fockfit-{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise type(error)(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write(path: FilePath, content: str, arrays: dict[str, Any]) -> None:
+    """Store arrays, marked with what they are."""
+    with atomic(path) as file:
+        np.savez(file, content=content, format_version=FORMAT_VERSION, **arrays)
+
+
+@contextmanager
+def read(path: FilePath, content: str) -> Iterator[dict[str, NDArray[Any]]]:
+    """The arrays of a stored file. A fault in making sense of them is blamed on the file."""
+    with Path(path).open("rb") as file:
+        try:
+            if not zipfile.is_zipfile(file):
+                raise ValueError("it is not a whole .npz archive")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                if "content" not in archive or str(archive["content"]) != content:
+                    raise ValueError("it holds something else")
+                version = int(archive["format_version"])
+                if not 1 <= version <= FORMAT_VERSION:
+                    raise ValueError(f"its format version, {version}, needs a newer fockfit")
+                yield dict(archive)
+        except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"cannot read {path} as a {content}: {cause}") from error
