@@ -19,12 +19,14 @@ struct Trial {
   Matrix u;
   double value = HUGE_VAL;
 
+  [[nodiscard]] double trace() const { return dot(u, u); }
+
   /// Of each level of a mode, normalised.
   [[nodiscard]] std::vector<double> populations(std::size_t mode) const {
     Index stride = 1;
     for (std::size_t k = mode + 1; k < dims.size(); ++k) stride *= dims[k];
     std::vector<double> sums(dims[mode]);
-    const double weight = dot(u, u);
+    const double weight = trace();
     for (Index j = 0; j < u.cols(); ++j) {
       for (Index i = 0; i < u.rows(); ++i)
         sums[i / stride % dims[mode]] += std::norm(u(i, j)) / weight;
@@ -84,25 +86,26 @@ Trial refit(const Measurement& sample, const Trial& from, const Dims& dims) {
   return {dims, objective.is_quadratic() ? point.u.clone() : descent.unit_factor(), point.value};
 }
 
-/// Adds levels to the modes that press on their cutoff for as long as that helps by more than
-/// chance would. `unit` gives the objective's worth of one unit of chi-squared.
+/// Adds levels, to one mode at a time, for as long as that helps by more than chance would. `unit`
+/// gives the objective's worth of one unit of chi-squared.
 template <class Unit>
 Trial widen(const Measurement& sample, Trial best, Unit&& unit) {
-  for (int round = 0; round < 7 && std::isfinite(best.value); ++round) {
-    Dims dims = best.dims;
-    for (std::size_t k = 0; k < dims.size(); ++k) {
+  for (int round = 0; round < 8 && std::isfinite(best.value); ++round) {
+    Trial winner;
+    for (std::size_t k = 0; k < best.dims.size(); ++k) {
+      Dims dims = best.dims;
       if (dims.size() > 1 && best.levels_for(k, 0.01) + 2 <= dims[k]) continue;
       dims[k] += std::max<Index>(2, dims[k] / 2);
+      Trial wider = refit(sample, best, dims);
+      // A trace that runs away sits in levels that the data hardly see, and fits their background.
+      if (wider.value < winner.value && wider.trace() < 1.4 * std::max(1.0, best.trace())) {
+        winner = std::move(wider);
+      }
     }
-    if (dims == best.dims) break;
-    Trial wider = refit(sample, best, dims);
-    // A trace that runs away sits in levels that the data hardly see, and fits their background.
-    if (!std::isfinite(wider.value) ||
-        dot(wider.u, wider.u) > 1.4 * std::max(1.0, dot(best.u, best.u)))
-      break;
-    const double freedom = 4 * real(wider.u.rows() - best.u.rows());
-    if (best.value - wider.value < (2 * freedom + 30) * unit(wider)) break;
-    best = std::move(wider);
+    if (!std::isfinite(winner.value)) break;
+    const double freedom = real(winner.u.size() - best.u.size());
+    if (best.value - winner.value < (2 * freedom + 30) * unit(winner)) break;
+    best = std::move(winner);
   }
   return best;
 }
@@ -116,22 +119,22 @@ Dims suggestion(const Trial& wide, const Dims& given) {
   return dims;
 }
 
-/// The trace of a trial, without the eigenvectors that only fit noise.
-double significant_trace(const Measurement& sample, const Trial& trial) {
+/// A trial on values, without the eigenvectors that only fit noise.
+Trial without_noise(const Measurement& sample, const Trial& trial) {
   const Matrix u = product(trial.u, eigh(inner(trial.u, trial.u)).vectors);
   const std::vector<double> sigma = sample.spread.rows > 0 ? column_on_host(sample.spread)
                                                            : std::vector<double>(sample.count, 1.0);
   const double noise = 4 * real(u.rows()) * trial.value / real(sample.count);
   std::vector<double> p(sample.count);
-  double sum = 0;
-  for (Index j = 0; j < u.cols(); ++j) {
+  Matrix kept = u.columns(u.cols() - 1, 1);
+  for (Index j = 0; j + 1 < u.cols(); ++j) {
     const Matrix one = u.columns(j, 1);
     predict(sample, trial.dims, one, true, p);
     double signal = 0;
     for (Index i = 0; i < sample.count; ++i) signal += std::pow(p[i] / sigma[i], 2);
-    if (signal > noise || j + 1 == u.cols()) sum += dot(one, one);
+    if (signal > noise) kept = beside(kept, one);
   }
-  return sum;
+  return {trial.dims, std::move(kept), trial.value};
 }
 
 void warn_of_cutoff(Evidence& evidence, const Dims& better) {
@@ -167,14 +170,17 @@ void explain_values(Evidence& evidence, const Measurement& sample, const Misfit&
   const double size = real(evidence.rho.rows());
   if (real(sample.count) < 4 * size + 40) return;  // Too few to tell one model from another.
   const auto unit = [&](const Trial& trial) {
+    const double spare =
+        std::max(real(sample.count) - 0.6 * real(trial.u.size()), real(sample.count) / 2);
     // With many points any small systematic error is significant, so a gain must also be large.
-    return trial.value / std::min(real(sample.count), 600.0) + 1e-300;
+    return trial.value / std::min(spare, 1500.0) + 1e-300;
   };
   Trial best = refit(sample, start_from(evidence.rho, evidence.dims), evidence.dims);
   if (!std::isfinite(best.value)) return;
   if (may_widen) best = widen(sample, std::move(best), unit);
+  best = without_noise(sample, best);
   warn_of_cutoff(evidence, suggestion(best, evidence.dims));
-  const double scale = significant_trace(sample, best);
+  const double scale = best.trace();
   if (scale < 1 ? misfit.slope < 1 : misfit.slope > std::pow(scale, 0.25))
     warn_of_scale(evidence, sample, scale);
 }

@@ -95,7 +95,8 @@ void check_hermitian(const std::string& name, Engine& engine, Index batch, Index
 
 Index checked_size(const Dims& dims) {
   if (dims.empty()) refuse("dims is empty");
-  if (std::ssize(dims) > kMostModes) refuse("dims has ", dims.size(), " modes; the limit is ", kMostModes);
+  if (std::ssize(dims) > kMostModes)
+    refuse("dims has ", dims.size(), " modes; the limit is ", kMostModes);
   double size = 1;
   for (const Index d : dims) {
     if (d < 1) refuse("dims must be positive, got ", dims_text(dims));

@@ -96,7 +96,8 @@ int device_of(const std::vector<Measurement>& data) {
 
 Measurement at_points(const std::string& kind, const std::string& name, const View& alpha) {
   check_numbers(name, alpha);
-  if (alpha.cols > kMostModes) refuse(name, " has ", alpha.cols, " columns, one per mode: is it transposed?");
+  if (alpha.cols > kMostModes)
+    refuse(name, " has ", alpha.cols, " columns, one per mode: is it transposed?");
   Measurement measurement;
   measurement.kind = kind;
   measurement.count = alpha.rows;

@@ -187,10 +187,10 @@ void draw_shots(Engine& host, const View& state, const Dims& dims, const std::ve
   }
   const Mixture mixture(load_factor("state", host, state, checked_size(dims)));
   const Factors factors(host, modes, dims, false, 1);
-  constexpr Index kChunk = 256;
+  constexpr Index kChunk = 32;
   const Index shots = out.size / width;
   std::atomic<Index> next{0};
-  const auto workers = std::min<Index>(host.traits().workers, ceil_div(shots, kChunk));
+  const auto workers = std::min<Index>(host.traits().workers, ceil_div(shots, 8 * kChunk));
   host->parallel(static_cast<int>(workers), [&](int worker) {
     Collapse collapse(factors, mixture.size());
     for (Index first = next.fetch_add(kChunk); first < shots; first = next.fetch_add(kChunk)) {

@@ -159,7 +159,8 @@ class RankSearch {
   }
 
   bool step() {
-    descent_.set_barrier(0.5 * tolerance());
+    // The barrier buys iterations with some of the tolerance, so cheap fits take less of it.
+    descent_.set_barrier((objective_.flops(1) > 3e7 ? 0.5 : 0.1) * tolerance());
     if (descent_.coarse() && descent_.residual() < kCoarseNoise * scale_) descent_.refine();
     while (!descent_.advance()) {
       if (!descent_.coarse()) return false;

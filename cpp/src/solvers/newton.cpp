@@ -37,8 +37,11 @@ class Newton {
       if (fresh) take_hessian(x.rho, i);
       model_.centre = coordinates(x.rho);
       model_.gradient = coordinates(x.slack);
+      // The last step goes well inside the tolerance: that is cheap, and an interior point that
+      // only just meets it is noticeably more mixed than the optimum.
+      const double aim = 0.02 * std::min(x.gap, best_gap_);
       const Matrix target =
-          interior_.minimise(model_, std::max(0.5 * tolerance, 0.02 * std::min(x.gap, best_gap_)))
+          interior_.minimise(model_, aim < 2 * tolerance ? std::min(aim, 0.02 * tolerance) : aim)
               .moved_to(objective_.engine());
       Point next = search(x, target);
       const double ratio = next.gap / x.gap;

@@ -107,6 +107,7 @@ class Stochastic {
       if (!safe_) sum.add(1, rho);
       const Batch batch{batch_size_, hash(monitor_.options().seed, monitor_.iterations()), floor};
       const Evaluation at = objective_.at(rho, batch);
+      if (!std::isfinite(norm(at.gradient))) refuse("data have changed to NaN or infinity");
       const double eta = eta_ * pace_;
       double step = regularised_ ? 2 * eta / real(tau) : eta;
       if (safe_) step = std::min(step, cap_ * pace_);

@@ -1,0 +1,16 @@
+fockfit_add_backend(cuda backend.cu context.cu contraction.cu dense.cu tiles.cu vectors.cu)
+set_target_properties(fockfit_cuda PROPERTIES
+  CUDA_STANDARD 20 CUDA_STANDARD_REQUIRED ON CUDA_VISIBILITY_PRESET hidden CUDA_RUNTIME_LIBRARY None
+  # A wheel finds pip's libraries beside its own package; any build finds those that it linked.
+  INSTALL_RPATH "$ORIGIN/../../nvidia/cu13/lib")
+if(NOT FOCKFIT_PYTHON)
+  set_target_properties(fockfit_cuda PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+endif()
+target_compile_options(fockfit_cuda PRIVATE --extended-lambda --expt-relaxed-constexpr
+                       --Werror=all-warnings)
+target_include_directories(fockfit_cuda SYSTEM PRIVATE "${FOCKFIT_CUDA_INCLUDE}")
+target_link_libraries(fockfit_cuda PRIVATE
+  "${FOCKFIT_CUDART}" "${FOCKFIT_CUBLAS}" "${FOCKFIT_CUSOLVER}")
+target_link_options(fockfit_cuda PRIVATE "LINKER:--no-undefined")
+add_dependencies(fockfit fockfit_cuda)
+install(TARGETS fockfit_cuda LIBRARY DESTINATION "${FOCKFIT_INSTALL_DIR}/fockfit-backends")

@@ -1,0 +1,90 @@
+// The CUDA back end. A tile's factors are stored as [mode][feature][point].
+#pragma once
+
+#include <vector>
+
+#include "backend/kernels/factor.hpp"
+#include "context.cuh"
+
+namespace fockfit::cuda {
+
+/// A run of modes of a tile, in a form that a kernel can take by value.
+struct Modes {
+  Modes(const Layout& layout, std::size_t first, std::size_t last) : tile(layout.tile) {
+    kets = layout.kets ? 1 : 0;
+    for (std::size_t k = first; k < last; ++k, ++count) {
+      dims[count] = layout.dims[k];
+      offsets[count] = layout.offset(k);
+      levels *= layout.dims[k];
+    }
+  }
+
+  __device__ families::Strided<const double> of(const double* factors, Index k, Index point) const {
+    return {factors + offsets[k] + point, tile};
+  }
+
+  Index count = 0;
+  Index levels = 1;  ///< The product of the dims.
+  Index tile;
+  Index kets;
+  Index dims[kMostModes] = {};
+  Index offsets[kMostModes] = {};
+};
+
+class CudaBackend final : public Backend {
+ public:
+  explicit CudaBackend(int device) : context_(device) {}
+  [[nodiscard]] const Traits& traits() const override { return context_.traits(); }
+  void parallel(int workers, const std::function<void(int)>& task) override;
+
+  // backend.cu
+  double* allocate(Index size) override;
+  void release(double* memory) noexcept override { context_.release(memory); }
+  void zero(Index size, double* x) override;
+  void upload(Index size, const double* host, double* x) override;
+  void download(Index size, const double* x, double* host) override;
+  void synchronize() override { context_.synchronize(); }
+  void gather(const View& view, const Rows& rows, const Target& target) override;
+  Summary summarise(const View& view) override;
+
+  // vectors.cu
+  void axpby(Index size, double a, const double* x, double b, double* y) override;
+  void simplex(Index batch, Index n, double* x) override;
+  void scale_columns(Index rows, Index cols, const double* s, double shift, double power,
+                     double* a) override;
+  void shift_diagonal(Index n, double shift, double* a) override;
+  void hermitise(Index batch, Index n, double* a) override;
+  void to_tensor(const Dims& dims, double* matrix, double* tensor) override;
+  void from_tensor(const Dims& dims, const double* tensor, double* matrix) override;
+
+  // dense.cu
+  double dot(Index size, const double* x, const double* y) override;
+  void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
+            const double* b, double beta, double* c) override;
+  void eigh(Index batch, Index n, double* a, double* values, bool vectors) override;
+  void recompose(Index batch, Index n, double* v, const double* w, double* out) override;
+  bool cholesky(Index n, double* a, bool complex) override;
+
+  // tiles.cu
+  void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs, double* out,
+               double* log_trace) override;
+  void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
+            double* sum) override;
+  void assemble(const Layout& layout, const double* factors, Index count, double scale,
+                double* out) override;
+  void displacement(const Spectrum& spectrum, Index count, const double* alpha,
+                    double* out) override;
+
+  // contraction.cu
+  std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) override;
+
+ private:
+  /// Downloads cuSOLVER's verdicts, and returns the first that is not 0.
+  int first_info(const int* info, Index count);
+
+  Context context_;
+  Workspace scratch_{context_}, staged_{context_}, partials_{context_}, info_{context_};
+  std::vector<double> host_scratch_;
+};
+
+}  // namespace fockfit::cuda

@@ -1,0 +1,165 @@
+#include "context.cuh"
+
+#include <string>
+
+namespace fockfit::cuda {
+namespace {
+
+[[noreturn]] void fail(bool memory, const char* call, const std::string& cause) {
+  const std::string message = std::string(call) + " failed: " + cause;
+  if (memory) throw OutOfMemory("the GPU is out of memory (" + message + ")");
+  throw DeviceError(message);
+}
+
+int device_count() {
+  int count = 0;  // Without a driver, the call leaves this unwritten.
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  if (status == cudaSuccess && count > 0) return count;
+  cudaGetLastError();
+  if (status == cudaErrorInsufficientDriver) {
+    throw DeviceError(
+        "there is no NVIDIA driver, or it is too old for CUDA 13. Install driver 580 or newer from "
+        "nvidia.com, and check it with nvidia-smi");
+  }
+  throw DeviceError(std::string("there is no CUDA device (") + cudaGetErrorString(status) +
+                    "). Check nvidia-smi and CUDA_VISIBLE_DEVICES");
+}
+
+}  // namespace
+
+void check(cudaError_t status, const char* call) {
+  if (status == cudaSuccess) return;
+  cudaGetLastError();  // Clears it, if it is the kind that can be cleared.
+  if (status == cudaErrorInsufficientDriver || status == cudaErrorNoDevice) device_count();
+  fail(status == cudaErrorMemoryAllocation, call, cudaGetErrorString(status));
+}
+
+void check(cublasStatus_t status, const char* call) {
+  if (status == CUBLAS_STATUS_SUCCESS) return;
+  fail(status == CUBLAS_STATUS_ALLOC_FAILED, call, cublasGetStatusString(status));
+}
+
+void check(cusolverStatus_t status, const char* call) {
+  if (status == CUSOLVER_STATUS_SUCCESS) return;
+  fail(status == CUSOLVER_STATUS_ALLOC_FAILED, call, "cuSOLVER status " + std::to_string(status));
+}
+
+OnDevice::OnDevice(int device) : device_(device) {
+  check(cudaGetDevice(&previous_), "cudaGetDevice");
+  // Even if it is current already: on a new thread, this is what binds the context.
+  check(cudaSetDevice(device), "cudaSetDevice");
+}
+
+OnDevice::~OnDevice() {
+  if (previous_ != device_ && cudaSetDevice(previous_) != cudaSuccess) cudaGetLastError();
+}
+
+Context::Context(int device) {
+  if (const int count = device_count(); device >= count) {
+    throw DeviceError("device is cuda:" + std::to_string(device) + ", but there are only " +
+                      std::to_string(count) + " CUDA device(s)");
+  }
+  traits_.name = "cuda";
+  traits_.device = device;
+  const OnDevice current = enter();
+  int major = 0;
+  int minor = 0;
+  check(cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device),
+        "cudaDeviceGetAttribute");
+  check(cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device),
+        "cudaDeviceGetAttribute");
+  const std::string architecture = "sm_" + std::to_string(10 * major + minor);
+  if (10 * major + minor < 75) {
+    throw DeviceError("the GPU is " + architecture + ", but fockfit needs sm_75 or newer");
+  }
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
+  traits_.detail = architecture + ", " + std::to_string(total >> 20U) + " MiB";
+  traits_.free_bytes = static_cast<double>(free);
+  traits_.granule = 32;
+  // From the total, not from what is free, so that sums keep their order from run to run.
+  traits_.tile = round_up(std::clamp<Index>(static_cast<Index>(total >> 20U), 256, 16384), 32);
+  traits_.tile_doubles = static_cast<Index>(total / 512);
+  check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
+}
+
+// A destructor cannot report a status. Any fault of the work itself has been reported by then,
+// since every result is waited for.
+Context::~Context() {
+  try {
+    const OnDevice current = enter();
+    if (params_ != nullptr) cusolverDnDestroyParams(params_);
+    if (solver_ != nullptr) cusolverDnDestroy(solver_);
+    if (blas_ != nullptr) cublasDestroy(blas_);
+    check(cudaStreamDestroy(stream_), "cudaStreamDestroy");
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
+  }
+}
+
+cublasHandle_t Context::blas() {
+  if (blas_ == nullptr) {
+    check(cublasCreate(&blas_), "cublasCreate");
+    check(cublasSetStream(blas_, stream_), "cublasSetStream");
+  }
+  return blas_;
+}
+
+cusolverDnHandle_t Context::solver() {
+  if (solver_ == nullptr) {
+    check(cusolverDnCreate(&solver_), "cusolverDnCreate");
+    check(cusolverDnSetStream(solver_, stream_), "cusolverDnSetStream");
+  }
+  return solver_;
+}
+
+cusolverDnParams_t Context::solver_params() {
+  if (params_ == nullptr) check(cusolverDnCreateParams(&params_), "cusolverDnCreateParams");
+  return params_;
+}
+
+void* Context::allocate(std::size_t bytes) {
+  const OnDevice current = enter();
+  void* memory = nullptr;
+  const std::string call = "cudaMalloc of " + std::to_string(bytes >> 20U) + " MiB";
+  check(cudaMalloc(&memory, bytes), call.c_str());
+  ++traits_.traffic.allocations;
+  return memory;
+}
+
+void Context::release(void* memory) const noexcept {
+  if (memory == nullptr) return;
+  try {
+    const OnDevice current = enter();
+    check(cudaStreamSynchronize(stream_), "cudaStreamSynchronize");
+    check(cudaFree(memory), "cudaFree");
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): as in the destructor.
+  }
+}
+
+void Context::zero(void* memory, std::size_t bytes) {
+  const OnDevice current = enter();
+  check(cudaMemsetAsync(memory, 0, bytes, stream_), "cudaMemsetAsync");
+}
+
+void Context::upload(void* to, const void* host, std::size_t bytes) {
+  const OnDevice current = enter();
+  check(cudaMemcpyAsync(to, host, bytes, cudaMemcpyHostToDevice, stream_), "cudaMemcpyAsync");
+  synchronize();
+  traits_.traffic.uploaded_bytes += static_cast<Index>(bytes);
+}
+
+void Context::download(void* host, const void* from, std::size_t bytes) {
+  const OnDevice current = enter();
+  check(cudaMemcpyAsync(host, from, bytes, cudaMemcpyDeviceToHost, stream_), "cudaMemcpyAsync");
+  synchronize();
+  traits_.traffic.downloaded_bytes += static_cast<Index>(bytes);
+  ++traits_.traffic.downloads;
+}
+
+void Context::synchronize() {
+  const OnDevice current = enter();
+  check(cudaStreamSynchronize(stream_), "cudaStreamSynchronize");
+}
+
+}  // namespace fockfit::cuda

@@ -1,0 +1,125 @@
+// A device with a stream: checked calls, memory, and launches.
+#pragma once
+
+#include <cublas_v2.h>
+#include <cuda_runtime.h>
+#include <cusolverDn.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <utility>
+
+#include "backend/backend.hpp"
+
+namespace fockfit::cuda {
+
+/// Each throws OutOfMemory or DeviceError, naming `call`.
+void check(cudaError_t status, const char* call);
+void check(cublasStatus_t status, const char* call);
+void check(cusolverStatus_t status, const char* call);
+
+/// Makes a device current, and then puts the caller's back.
+class OnDevice {
+ public:
+  explicit OnDevice(int device);
+  OnDevice(const OnDevice&) = delete;
+  OnDevice& operator=(const OnDevice&) = delete;
+  ~OnDevice();
+
+ private:
+  int previous_ = 0;
+  int device_;
+};
+
+inline constexpr int kThreads = 128;
+
+template <class Body>
+__global__ void for_each_kernel(Index count, Body body) {
+  const Index stride = Index{gridDim.x} * blockDim.x;
+  for (Index i = Index{blockIdx.x} * blockDim.x + threadIdx.x; i < count; i += stride) body(i);
+}
+
+class Context {
+ public:
+  explicit Context(int device);
+  Context(const Context&) = delete;
+  Context& operator=(const Context&) = delete;
+  ~Context();
+
+  [[nodiscard]] const Traits& traits() const { return traits_; }
+  [[nodiscard]] OnDevice enter() const { return OnDevice(traits_.device); }
+
+  /// Created on first use, since many calls need neither. The device must be current.
+  cublasHandle_t blas();
+  cusolverDnHandle_t solver();
+  cusolverDnParams_t solver_params();
+
+  void* allocate(std::size_t bytes);
+  void release(void* memory) const noexcept;
+  void zero(void* memory, std::size_t bytes);
+  /// These two have finished when they return.
+  void upload(void* to, const void* host, std::size_t bytes);
+  void download(void* host, const void* from, std::size_t bytes);
+  void synchronize();
+
+  /// Runs `blocks` blocks of kThreads threads.
+  template <class... Parameters, class... Arguments>
+  void launch(void (*kernel)(Parameters...), Index blocks, Arguments&&... arguments) {
+    if (blocks > 0x7fffffff) throw DeviceError("a kernel launch has too many blocks");
+    const OnDevice current = enter();
+    cudaLaunchConfig_t config{};
+    config.gridDim = dim3(static_cast<unsigned>(blocks));
+    config.blockDim = dim3(kThreads);
+    config.stream = stream_;
+    check(cudaLaunchKernelEx(&config, kernel, std::forward<Arguments>(arguments)...),
+          "cudaLaunchKernelEx");
+  }
+
+  /// Calls body(0) .. body(count - 1) on the device.
+  template <class Body>
+  void for_each(Index count, Body body) {
+    if (count == 0) return;
+    launch(for_each_kernel<Body>, std::min<Index>(ceil_div(count, kThreads), 1 << 16), count, body);
+  }
+
+ private:
+  Traits traits_;
+  cudaStream_t stream_ = nullptr;
+  cublasHandle_t blas_ = nullptr;
+  cusolverDnHandle_t solver_ = nullptr;
+  cusolverDnParams_t params_ = nullptr;
+};
+
+/// Device memory that only ever grows, so that a steady loop allocates nothing.
+class Workspace {
+ public:
+  explicit Workspace(Context& context) : context_(&context) {}
+  Workspace(const Workspace&) = delete;
+  Workspace& operator=(const Workspace&) = delete;
+  ~Workspace() { context_->release(memory_); }
+
+  /// Room for `count` of T. Growing loses the contents.
+  template <class T = double>
+  T* get(Index count) {
+    const std::size_t bytes = std::max<std::size_t>(sizeof(T) * count, 16);
+    if (bytes > bytes_) {
+      context_->release(std::exchange(memory_, nullptr));
+      bytes_ = 0;
+      memory_ = context_->allocate(bytes);
+      bytes_ = bytes;
+    }
+    return static_cast<T*>(memory_);
+  }
+
+ private:
+  Context* context_;
+  void* memory_ = nullptr;
+  std::size_t bytes_ = 0;
+};
+
+inline cuDoubleComplex* as_complex(double* x) { return reinterpret_cast<cuDoubleComplex*>(x); }
+inline const cuDoubleComplex* as_complex(const double* x) {
+  return reinterpret_cast<const cuDoubleComplex*>(x);
+}
+
+}  // namespace fockfit::cuda

@@ -1,0 +1,92 @@
+// Element-wise work on vectors and matrices, and the simplex projection.
+#include "backend.cuh"
+#include "backend/kernels/elements.hpp"
+
+namespace fockfit::cuda {
+namespace {
+
+/// One block per vector. Each entry finds its place in the sorted order by counting those ahead of
+/// it: n^2 comparisons in parallel, beside the n^3 of the eigensolve that made them.
+__global__ void simplex_kernel(Index n, double* vectors, double* scratch) {
+  __shared__ double shift;
+  double* x = vectors + Index{blockIdx.x} * n;
+  double* sorted = scratch + Index{blockIdx.x} * n;
+  for (Index i = threadIdx.x; i < n; i += kThreads) {
+    Index place = 0;
+    for (Index j = 0; j < n; ++j) place += x[j] > x[i] || (x[j] == x[i] && j < i) ? 1 : 0;
+    sorted[place] = x[i];
+  }
+  __syncthreads();
+  if (threadIdx.x == 0) shift = elements::simplex_shift(sorted, n);
+  __syncthreads();
+  for (Index i = threadIdx.x; i < n; i += kThreads) x[i] = ::fmax(x[i] - sorted[0] - shift, 0.0);
+}
+
+void change_basis(Context& context, const elements::Shape& shape, double* matrix, bool adjoint) {
+  const Index n = shape.total;
+  Index inner = n;
+  for (int k = 0; k < shape.modes; ++k) {
+    const Index d = shape.dims[k];
+    inner /= d;
+    context.for_each(n * n, [=] __device__(Index entry) {
+      const Index apart = entry % n / inner % d - entry / n / inner % d;
+      if (apart <= 0) return;
+      elements::butterfly(matrix + 2 * entry, matrix + 2 * (entry + apart * inner * (n - 1)),
+                          adjoint);
+    });
+  }
+}
+
+__device__ Index tensor_index(const elements::Shape& shape, Index entry) {
+  return elements::tensor_offset(shape, entry % shape.total, true) +
+         elements::tensor_offset(shape, entry / shape.total, false);
+}
+
+}  // namespace
+
+void CudaBackend::axpby(Index size, double a, const double* x, double b, double* y) {
+  context_.for_each(size,
+                    [=] __device__(Index i) { y[i] = b == 0 ? a * x[i] : a * x[i] + b * y[i]; });
+}
+
+void CudaBackend::simplex(Index batch, Index n, double* x) {
+  context_.launch(simplex_kernel, batch, n, x, scratch_.get(batch * n));
+}
+
+void CudaBackend::scale_columns(Index rows, Index cols, const double* s, double shift, double power,
+                                double* a) {
+  context_.for_each(2 * rows * cols, [=] __device__(Index i) {
+    a[i] *= ::pow(::fmax(s[i / (2 * rows)], 0.0) + shift, power);
+  });
+}
+
+void CudaBackend::shift_diagonal(Index n, double shift, double* a) {
+  context_.for_each(n, [=] __device__(Index i) { a[2 * i * (n + 1)] += shift; });
+}
+
+void CudaBackend::hermitise(Index batch, Index n, double* a) {
+  context_.for_each(batch * n * n, [=] __device__(Index at) {
+    const Index i = at % n;
+    const Index j = at / n % n;
+    if (j <= i) elements::hermitise(a + 2 * (at - i - j * n), n, i, j);
+  });
+}
+
+void CudaBackend::to_tensor(const Dims& dims, double* matrix, double* tensor) {
+  const elements::Shape shape(dims);
+  change_basis(context_, shape, matrix, false);
+  context_.for_each(shape.total * shape.total, [=] __device__(Index entry) {
+    tensor[tensor_index(shape, entry)] = matrix[2 * entry];
+  });
+}
+
+void CudaBackend::from_tensor(const Dims& dims, const double* tensor, double* matrix) {
+  const elements::Shape shape(dims);
+  context_.for_each(shape.total * shape.total, [=] __device__(Index entry) {
+    matrix[2 * entry] = tensor[tensor_index(shape, entry)];
+    matrix[2 * entry + 1] = 0;
+  });
+  change_basis(context_, shape, matrix, true);
+}
+
+}  // namespace fockfit::cuda
