@@ -49,6 +49,11 @@ def seed_of(seed: Any) -> int:
     return integer("seed", seed, 0, 2**64 - 1)
 
 
+def generator(seed: Any, *purpose: int) -> np.random.Generator:
+    """Random numbers unrelated to the caller's own ``default_rng(seed)``, which may have made alpha."""
+    return np.random.default_rng(np.random.SeedSequence(seed_of(seed), spawn_key=(0xF0C, *purpose)))
+
+
 def runtime_of(device: Any, threads: Any) -> tuple[str, int]:
     """Where the core is to run."""
     if not isinstance(device, str):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._arguments import Dims, integer, number, runtime_of, seed_of, state_table
+from ._arguments import Dims, generator, integer, number, runtime_of, seed_of, state_table
 from ._arrays import to_host
 from ._data import Data, _Shots, _Values, data_list
 from ._fit import Job, reconstruct
@@ -117,7 +117,7 @@ def bootstrap(
     abandoned = False
 
     def replica(index: int) -> bool:
-        rng = np.random.default_rng([seed, index])
+        rng = generator(seed, index)
         settings: dict[str, object] = {"solver": "auto", "diagnose": False}
         job = Job([draw(rng) for draw in resamplers], fit.dims, settings, initial, ("auto", 1))
         result = job.run((lambda *_: abandoned) if len(states[0]) > 32 else None)

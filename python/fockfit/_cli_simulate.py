@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import simulate, states
-from ._arguments import integer, number, seed_of
+from ._arguments import generator, integer, number, seed_of
 from ._operators import grid, husimi, sample_points
 from ._store import atomic
 
@@ -81,7 +81,7 @@ def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
         values = husimi(state, alpha, dims, noise=a.noise)
     else:
         values = simulate.wigner(state, dims, alpha, parity=a.kind == "parity").values
-    values = values + np.random.default_rng(seed).normal(0, a.sigma, values.shape)
+    values = values + generator(seed).normal(0, a.sigma, values.shape)
     errors = {"sigma": np.full(values.shape, a.sigma)} if a.sigma else {}
     return {**_per_mode(("re", "im"), alpha.real, alpha.imag), a.kind: values, **errors}
 

@@ -46,7 +46,7 @@ def homodyne(
     out = np.empty(_operators.rows_of_modes(_arguments.integer("shots", shots), levels))
     seed = _arguments.seed_of(seed)
     if theta is None:
-        theta = np.random.default_rng(seed).uniform(0, math.pi, out.shape)
+        theta = _arguments.generator(seed).uniform(0, math.pi, out.shape)
     phases = _arrays.table(phases_for(theta, out.shape), len(levels))
     etas = _arguments.numbers_list("efficiency", efficiency)
     _core.simulate_homodyne(given, levels, phases, _arrays.table(out), etas, seed, _arrays.AUTO)
@@ -70,7 +70,7 @@ def wigner(
         return Wigner(alpha, values, parity=parity)
     if not 0 < sigma < math.inf:
         raise ValueError(f"sigma must be finite and not negative, got {sigma}")
-    errors = np.random.default_rng(_arguments.seed_of(seed)).normal(0, sigma, values.shape)
+    errors = _arguments.generator(seed).normal(0, sigma, values.shape)
     if _arrays.on_device(values):
         errors = _arrays.cupy().asarray(errors)
     return Wigner(alpha, values + errors, sigma=sigma, parity=parity)

@@ -160,8 +160,7 @@ def by_choice(choice: Choice, names: Sequence[str], is_complex: Sequence[bool], 
     if isinstance(choice, Mapping):
         roles = {
             _SYNONYMS.get(role, role): [
-                find(names, one)
-                for one in ([wanted] if isinstance(wanted, str | int) else wanted)
+                find(names, one) for one in ([wanted] if isinstance(wanted, str | int) else wanted)
             ]
             for role, wanted in choice.items()
         }

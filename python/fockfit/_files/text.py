@@ -37,6 +37,7 @@ _COMMENT = re.compile(r"(?:#|%|//|!)+\s*")
 _SHEET_ERROR = re.compile(
     r"#(?:N/A|NV|DIV/0|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!|#+[,;\t]\s*[-+\d])"
 )
+_MISSING = re.compile(r"(?i)n/?a|null|none|err(or)?|missing|\?+|#.*")
 _LONGEST_CELL = 200
 
 Line = tuple[int, str]
@@ -92,7 +93,9 @@ class _Dialect:
 
     def number(self, cell: str) -> float | complex | None:
         """The value of a cell, or None if it is no number."""
-        cell = cell.lower().strip("'").removeprefix("(").removesuffix(")").strip()
+        cell = cell.lower().strip("'")
+        if cell.startswith("(") and cell.endswith(("i)", "j)")):
+            cell = cell[1:-1].strip()
         if len(cell) > _LONGEST_CELL or (self.decimal == "," and "." in cell):
             return None
         cell = cell.replace(self.decimal, ".")
@@ -203,7 +206,16 @@ def _body_start(lines: list[Line], dialect: _Dialect) -> int:
                 cells
             ):
                 return index
+        # Right under a header, a damaged first row must not pass for a line of units.
+        above = dialect.split(lines[index - 1][1]) if index else []
+        under_header = len(above) == len(cells) == width and _is_header(above, dialect)
+        if under_header and (any(numeric) or all(_MISSING.fullmatch(cell) for cell in filled)):
+            return index
     raise FileError("it holds no table of numbers")
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and all(_Dialect(None, mark).number(cell) is None for mark in ".,")
 
 
 def _is_header(cells: list[str], dialect: _Dialect) -> bool:
@@ -224,7 +236,12 @@ def _grid_labels(body: list[Line], dialect: _Dialect) -> NDArray[Any] | None:
         or not all(dialect.numeric(second[margin:]))
     ):
         return None
+    if re.match(r"[-+.]?\d", first[margin]):  # A damaged number, not a word.
+        return None
     corner, *labels = (dialect.number(cell) for cell in first[margin:])
+    for index, label in enumerate([] if first[margin] else labels, 1):
+        if label is None or not np.isfinite(label):
+            raise _bad_cell(body[0][0], index, first[margin + index], label, dialect)
     if (corner is not None and np.isfinite(corner)) or not all(
         isinstance(x, float) for x in labels
     ):
@@ -257,8 +274,7 @@ def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = Non
     # Under a header, a column with words in its first and last rows is a label or a time stamp.
     ends = [dialect.split(line)[margin:] for _, line in body[:3] + body[-3:]]
     wordy = [
-        bool(headers)
-        and all(i < len(row) and row[i] and dialect.number(row[i]) is None for row in ends)
+        bool(headers) and all(i < len(row) and _is_word(row[i]) for row in ends)
         for i in range(width)
     ]
     cells = _rows(body, dialect, margin, [i for i in range(width) if not wordy[i]])

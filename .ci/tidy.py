@@ -1,0 +1,46 @@
+"""Runs clang-tidy on every C++ and CUDA file, in parallel. The argument is a configured build.
+
+The files of a folder are checked as one unit: most of the time goes to the standard headers.
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def units(build: Path) -> dict[Path, tuple[list[str], list[Path]]]:
+    """The flags and the files of each folder. CUDA files are checked as the harness builds them."""
+    entries = json.loads((build / "compile_commands.json").read_text())
+    commands = {Path(entry["file"]): entry["command"] for entry in entries}
+    commands[ROOT / "tests/consumer/acquisition.cpp"] = f"c++ -I{ROOT}/cpp/include"
+    found: dict[Path, tuple[list[str], list[Path]]] = {}
+    for file, command in sorted(commands.items()):
+        words = shlex.split(command.replace("-isystem ", "-isystem"))
+        flags = [word for word in words if word.startswith(("-I", "-D", "-isystem"))]
+        found.setdefault(file.parent, (flags, []))[1].append(file)
+    return found
+
+
+def check(build: Path, folder: Path, flags: list[str], files: list[Path]) -> bool:
+    """Whether a folder is clean."""
+    unit = build / ("_".join(folder.relative_to(ROOT).parts) + ".cpp")
+    unit.write_text("".join(f'#include "{file}"  // NOLINT\n' for file in files))
+    tidy = [str(Path(sys.executable).with_name("clang-tidy")), "--quiet", str(unit)]
+    tidy += [f"--config-file={ROOT}/.clang-tidy", "--", "-std=c++20", *flags]
+    done = subprocess.run(tidy, capture_output=True, text=True, check=False)
+    print(done.stdout + (done.stderr if done.returncode else ""), end="")
+    return done.returncode == 0
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]).resolve()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        clean = list(pool.map(lambda unit: check(folder, unit[0], *unit[1]), units(folder).items()))
+    print(f"clang-tidy: {sum(clean)} of {len(clean)} folders are clean")
+    sys.exit(not all(clean))

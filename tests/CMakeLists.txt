@@ -1,0 +1,47 @@
+# The tests link the core's objects, to reach inside it. They sit beside the back ends' folder, as
+# the library does.
+function(fockfit_add_test_program name)
+  add_executable(${name} cpp/main.cpp ${ARGN} $<TARGET_OBJECTS:fockfit_core>)
+  target_include_directories(${name} PRIVATE cpp)
+  target_compile_options(${name} PRIVATE -O1)
+  target_link_libraries(${name} PRIVATE fockfit_internal)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
+  add_dependencies(${name} fockfit_baseline)
+endfunction()
+
+fockfit_add_test_program(fockfit_tests cpp/objective_test.cpp cpp/interface_test.cpp)
+foreach(backend baseline avx2 avx512)
+  if(TARGET fockfit_${backend})
+    add_test(NAME cpu_${backend} COMMAND fockfit_tests)
+    set_tests_properties(cpu_${backend} PROPERTIES
+      ENVIRONMENT FOCKFIT_BACKEND=${backend} SKIP_RETURN_CODE 77)
+  endif()
+endforeach()
+
+if(FOCKFIT_CUDA OR FOCKFIT_CUDA_HARNESS)
+  fockfit_add_test_program(fockfit_conformance cuda/conformance_test.cpp)
+endif()
+
+if(FOCKFIT_CUDA)  # Skipped where there is no GPU.
+  add_dependencies(fockfit_conformance fockfit_cuda)
+  add_test(NAME cuda_gpu COMMAND fockfit_conformance)
+  set_tests_properties(cuda_gpu PROPERTIES ENVIRONMENT FOCKFIT_BACKEND=baseline SKIP_RETURN_CODE 77)
+endif()
+
+if(FOCKFIT_CUDA_HARNESS)
+  # The back end's own source, as plain C++, with the harness in place of NVIDIA's libraries.
+  file(GLOB kernels CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/cuda/*.cu")
+  set_source_files_properties(${kernels} PROPERTIES LANGUAGE CXX)
+  fockfit_add_backend(emulated ${kernels}
+    cuda/harness/blas.cpp cuda/harness/fibres.cpp cuda/harness/runtime.cpp cuda/harness/solver.cpp)
+  set_property(TARGET fockfit_emulated PROPERTY LINK_OPTIONS
+    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cuda/harness/exports.map")
+  target_include_directories(fockfit_emulated BEFORE PRIVATE cuda/harness/include)
+  target_include_directories(fockfit_emulated SYSTEM PRIVATE "${FOCKFIT_CUDA_INCLUDE}"
+                             "${FOCKFIT_CUDA_INCLUDE}/cccl")
+  target_compile_options(fockfit_emulated PRIVATE -O1)
+  add_dependencies(fockfit_conformance fockfit_emulated)
+  add_test(NAME cuda_emulated COMMAND fockfit_conformance)
+  set_tests_properties(cuda_emulated PROPERTIES ENVIRONMENT
+    "FOCKFIT_BACKEND=baseline;FOCKFIT_CUDA_LIBRARY=$<TARGET_FILE:fockfit_emulated>")
+endif()

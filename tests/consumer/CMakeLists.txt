@@ -1,0 +1,16 @@
+cmake_minimum_required(VERSION 3.24)
+project(acquisition LANGUAGES CXX)
+
+if(FOCKFIT_SOURCE AND USE_FETCH_CONTENT)
+  include(FetchContent)
+  FetchContent_Declare(fockfit SOURCE_DIR "${FOCKFIT_SOURCE}" BINARY_DIR "${PROJECT_BINARY_DIR}/fockfit")
+  FetchContent_MakeAvailable(fockfit)
+elseif(FOCKFIT_SOURCE)
+  add_subdirectory("${FOCKFIT_SOURCE}" fockfit)
+else()
+  find_package(fockfit 0.1 REQUIRED)
+endif()
+find_package(Threads REQUIRED)
+
+add_executable(acquisition acquisition.cpp)
+target_link_libraries(acquisition PRIVATE fockfit::fockfit Threads::Threads)

@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Usage: run.sh BUILD_DIR PYTHON. Installs that build, moves the installation, and builds and runs
+# the example against it with two sets of -march flags. Then it embeds the source, both ways.
+set -euo pipefail
+here=$(cd "$(dirname "$0")" && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+example() {
+  cmake -S "$here" -B "$work/build" -G Ninja --log-level=WARNING "$@" >/dev/null
+  cmake --build "$work/build" >"$work/log" || { cat "$work/log"; exit 1; }
+  (cd / && "$work/build/acquisition" >"$work/out" 2>"$work/err") || { cat "$work/out" "$work/err"; exit 1; }
+  # The example prints 13 lines, and the library none.
+  [[ $(wc -l <"$work/out") -eq 13 && ! -s $work/err ]] || { cat "$work/out" "$work/err"; exit 1; }
+  echo "ok: $* ($(grep refit "$work/out"))"
+}
+
+cmake --install "$1" --prefix "$work/installed" >/dev/null
+mv "$work/installed" "$work/moved"
+if grep -rlE 'Eigen|[Pp]ython' "$work/moved/include" "$work"/moved/lib*/cmake; then
+  echo "the installed package must not mention Eigen or Python" && exit 1
+fi
+example -DCMAKE_PREFIX_PATH="$work/moved" -DCMAKE_CXX_FLAGS="-O2 -march=native"
+example -DCMAKE_PREFIX_PATH="$work/moved" -DCMAKE_CXX_FLAGS="-O0"
+
+# Both ways put the library in the same folder, so it is compiled once.
+rm -r "$work/build"
+embedded=(-DFOCKFIT_SOURCE="$here/../.." -DPython_EXECUTABLE="$2")
+example "${embedded[@]}"
+example "${embedded[@]}" -DUSE_FETCH_CONTENT=ON
+echo "4 passed, 0 failed"

@@ -1,0 +1,323 @@
+// The CUDA back end against the CPU one. The same program runs on a GPU and in the harness.
+#include <dlfcn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <cstdlib>
+
+#include "check.hpp"
+#include "samples.hpp"
+#include "solvers/solvers.hpp"
+
+namespace fockfit::test {
+namespace {
+
+Runtime gpu() {
+  static const BackendInfo info = backends().back();
+  if (info.detail.starts_with("there is no")) skip_all(info.detail);
+  return {"cuda", 1, {}};
+}
+
+/// A function of the harness, or null on a real GPU.
+template <class Signature>
+Signature* harness(const char* name) {
+  const char* path = std::getenv("FOCKFIT_CUDA_LIBRARY");
+  return path == nullptr ? nullptr
+                         : reinterpret_cast<Signature*>(dlsym(dlopen(path, RTLD_NOW), name));
+}
+
+/// Runs `work` on each back end, and compares what it returns.
+template <class Work>
+double disagreement(Work&& work) {
+  Engine device(gpu());
+  Engine host({"cpu", 1, {}});
+  return mismatch(work(device), work(host));
+}
+
+Matrix hermitian(Engine& engine, Index n, Index batch = 1) {
+  Matrix a = random_factor(engine, n, n * batch, 1).clone(std::sqrt(real(batch)) * 3);
+  engine->hermitise(batch, n, a.data());
+  return a;
+}
+
+TEST(vector_and_matrix_operations) {
+  for (const Index n : {1, 5, 140}) {
+    const auto thin = [&](Engine& e, std::uint64_t seed) { return random_factor(e, n, 3, seed); };
+    CHECK_BELOW(disagreement([&](Engine& e) { return combine(2, thin(e, 1), -3, thin(e, 2)); }),
+                1e-14);
+    CHECK_BELOW(disagreement([&](Engine& e) { return inner(thin(e, 1), thin(e, 2)); }), 1e-14);
+    CHECK_BELOW(disagreement([&](Engine& e) { return outer(thin(e, 1), thin(e, 2)); }), 1e-14);
+    CHECK_BELOW(disagreement([&](Engine& e) { return thin(e, 1).transposed(); }), 1e-14);
+    CHECK_BELOW(disagreement([&](Engine& e) {
+                  Matrix a = hermitian(e, n);
+                  a.shift_diagonal(trace(a) + 1);
+                  Matrix c = thin(e, 3);
+                  add_product(0.5, a, thin(e, 4), 2, c);
+                  const Buffer weights(e, std::vector<double>{-1, 0.5, 4});
+                  c.scale_columns(weights, 0.1, -0.5);
+                  return c.clone(sum_of_logs(Buffer(e, std::vector<double>{0.5, 7})));
+                }),
+                1e-13);
+  }
+}
+
+TEST(summaries_and_gathers_honour_types_and_strides) {
+  Engine device(gpu());
+  Engine host({"cpu", 1, {}});
+  Random random(1);
+  std::vector<double> bytes = uniforms(40000, random, -3, 3);
+  const Buffer stored(device, bytes);
+  for (const Scalar type :
+       {Scalar::float32, Scalar::float64, Scalar::complex64, Scalar::complex128}) {
+    // Every second row, from the last to the first. Singles are the upper halves of doubles.
+    View here = shifted(View(&bytes[39990], 4900, 2), is_single(type) ? 4 : 0);
+    here.type = type;
+    here.row_stride = -64;
+    here.col_stride = 16;
+    View there = here;
+    there.data = reinterpret_cast<const char*>(stored.data() + 39990) + (is_single(type) ? 4 : 0);
+    there.device = device.traits().device;
+    const Summary seen = device->summarise(there);
+    const Summary expected = host->summarise(here);
+    CHECK(seen.min == expected.min && seen.max == expected.max);
+    CHECK(seen.not_finite == expected.not_finite && seen.fractional == expected.fractional);
+    CHECK_BELOW(std::abs(seen.squares / expected.squares - 1), 1e-12);
+    if (expected.not_finite > 0) continue;
+    const Rows drawn{7, 300, 4900, 11};
+    const Matrix wanted(host, 300, 2);
+    host->gather(here, drawn, {wanted.data(), 2, 600, 1});
+    for (const View& view : {here, there}) {
+      const Matrix got(device, 300, 2);
+      device->gather(view, drawn, {got.data(), 2, 600, 1});
+      CHECK(got.to_host() == wanted.to_host());
+    }
+  }
+}
+
+TEST(eigensolves_projections_and_cholesky) {
+  for (const auto& [n, batch] : {std::pair{1, 1}, {9, 1}, {6, 5}}) {
+    CHECK_BELOW(disagreement([n = n, batch = batch](Engine& e) {
+                  Matrix a = hermitian(e, n, batch);
+                  project_batch(e, batch, n, a.data());
+                  return a;
+                }),
+                1e-13);
+  }
+  CHECK_BELOW(disagreement([](Engine& e) {  // More than one batch of the eigensolver.
+                const Matrix a = hermitian(e, 2, 16003);
+                Buffer values(e, Index{2} * 16003);
+                e->eigh(16003, 2, a.data(), values.data(), false);
+                return values;
+              }),
+              1e-14);
+  CHECK_BELOW(disagreement([](Engine& e) {  // Unsorted, with ties, and longer than a block.
+                Random random(2);
+                std::vector<double> x = uniforms(900, random, -0.02, 0.02);
+                x[7] = x[250] = x[3];
+                Buffer projected(e, x);
+                e->simplex(3, 300, projected.data());
+                return projected;
+              }),
+              1e-14);
+  Engine device(gpu());
+  const double lowest = lowest_eigenvalue(hermitian(device, 8));
+  for (const double margin : {-1e-9, 1e-9, std::nan("")}) {
+    Matrix a = hermitian(device, 8);
+    a.shift_diagonal(margin - lowest);
+    CHECK(device->cholesky(8, a.data(), true) == (margin > 0));
+  }
+}
+
+TEST(displacement_operators) {
+  const std::vector<Complex> alpha{0, {0.3, -1.1}, {-2, 2}, 90};
+  for (const auto& [dim, work] : {std::pair{1, 0}, {13, 0}, {12, 12}, {5, 301}}) {
+    std::vector<Complex> seen(Index{4} * dim * dim);
+    std::vector<Complex> expected(seen.size());
+    displacement(alpha, dim, seen, work, gpu());
+    displacement(alpha, dim, expected, work);
+    CHECK_BELOW(largest_difference(seen, expected), 1e-12);
+  }
+}
+
+TEST(operators_predictions_losses_and_derivatives_of_every_kind) {
+  Ranks alone;
+  for (const Dims& dims : {Dims{4}, Dims{2, 1, 3}}) {
+    const Index size = checked_size(dims);
+    const View state = random_state(size, 2, 3);
+    for (const Data& data : every_kind(dims, 270)) {  // Two tiles, in the harness.
+      std::vector<Complex> operators[2];
+      std::vector<double> p[2];
+      for (const int on_gpu : {0, 1}) {
+        operators[on_gpu].resize(data.size() * size * size);
+        p[on_gpu].resize(data.size());
+        data.operators(dims, operators[on_gpu], on_gpu == 1 ? gpu() : Runtime{});
+        data.predict(state, dims, p[on_gpu], on_gpu == 1 ? gpu() : Runtime{});
+      }
+      CHECK_BELOW(largest_difference(operators[0], operators[1]), 1e-12);
+      CHECK_BELOW(largest_difference(p[0], p[1]), 1e-12);
+      CHECK_BELOW(disagreement([&](Engine& e) {
+                    Objective objective(e, measurements_of({data}), dims, alone);
+                    const Matrix u = random_factor(e, size, 2, 4);
+                    const Matrix rho = mixed(outer(u, u), 0.1);
+                    const Evaluation thin = objective.at_factor(u.columns(0, 1), false);
+                    const Evaluation dense = objective.at_factor(u, false, true);
+                    const Evaluation drawn = objective.at(rho, Batch{50, 9, 0.05});
+                    return beside(thin.gradient.clone(thin.value),
+                                  beside(dense.gradient.clone(dense.value),
+                                         drawn.gradient.clone(drawn.value)));
+                  }),
+                  1e-11);
+      CHECK_BELOW(disagreement([&](Engine& e) {
+                    Objective objective(e, measurements_of({data}), dims, alone);
+                    return Buffer(e,
+                                  objective.hessian(Matrix::identity(e, size, 0.2), Batch{40, 1}));
+                  }),
+                  1e-12);
+    }
+  }
+}
+
+std::vector<Solver> solvers() {
+  const StochasticSettings brief{64, 8, 3, {}, true};
+  return {Auto{}, LBFGS{}, PGD{}, SSG{brief}, ASSGr{brief}};
+}
+
+TEST(whole_reconstructions_with_each_solver) {
+  const Dims dims{2, 2};
+  const View state = random_state(4, 2, 5);
+  for (const Data& data :
+       std::vector<Data>{shots_of(state, dims, 400), wigner_of(state, dims, 150, 0.02)}) {
+    for (const Solver& solver : solvers()) {
+      Options options;
+      options.solver = solver;
+      const Result expected = reconstruct(data, dims, options);
+      options.runtime = gpu();
+      const Result seen = reconstruct(data, dims, options);
+      CHECK(seen.device == "cuda:0" && seen.backend == "cuda");
+      CHECK(seen.converged == expected.converged &&
+            seen.warnings.size() == expected.warnings.size());
+      CHECK_BELOW(std::abs(seen.objective - expected.objective), seen.converged ? seen.tol : 1e-7);
+      CHECK_BELOW(largest_difference(seen.rho, expected.rho), seen.converged ? 5e-3 : 1e-9);
+    }
+  }
+}
+
+TEST(a_stream_on_the_device) {
+  const Data batch = shots_of(random_state(3, 1, 6), {3}, 300);
+  Stream device({3}, gpu());
+  Stream host({3});
+  device.update(batch);
+  host.update(batch);
+  CHECK_BELOW(largest_difference(device.result().rho, host.result().rho), 1e-6);
+}
+
+TEST(host_data_that_do_not_fit_go_through_in_tiles) {
+  const Data data = shots_of(random_state(2, 1, 7), {2}, 40000);
+  const auto passes = [&](Engine& engine, bool cache) {
+    Ranks alone;
+    Objective objective(engine, measurements_of({data}), {2}, alone, 1, cache);
+    const Index before = engine.traits().traffic.uploaded_bytes;
+    Evaluation at = objective.at(Matrix::identity(engine, 2, 0.5));
+    CHECK(engine.on_host() || engine.traits().traffic.uploaded_bytes - before == 16 * data.size());
+    return std::move(at.gradient);
+  };
+  CHECK_BELOW(disagreement([&](Engine& e) { return passes(e, false); }), 1e-12);
+}
+
+// Buffers are pooled, so once a loop has reached its full size it allocates no more. L-BFGS runs at
+// a fixed rank here: growing it does allocate, and reads the eigenvalues.
+TEST(an_iteration_allocates_nothing_and_moves_only_scalars) {
+  const Dims dims{3, 3};
+  const Data data = shots_of(random_state(9, 9, 8), dims, 200, 0);
+  const auto counter = harness<std::int64_t(int)>("harness_counter");
+  for (const Solver& solver : std::vector<Solver>{PGD{}, LBFGS{}, ASSGr{{64, 40, 1, {}, true}}}) {
+    Engine engine(gpu());
+    Ranks alone;
+    Objective objective(engine, measurements_of({data}), dims, alone);
+    Options options;
+    options.solver = solver;
+    options.tol = 0;
+    options.max_iterations = 30;
+    if (std::holds_alternative<LBFGS>(solver)) options.rank = 2;
+    std::vector<Traffic> marks;
+    std::vector<Traffic> independent;
+    options.callback = [&](const Progress& progress) {
+      if (progress.iteration < 22) return false;
+      marks.push_back(engine.traits().traffic);
+      if (counter != nullptr) independent.push_back({counter(0), counter(1), counter(2)});
+      return false;
+    };
+    Monitor monitor(options, 9, alone);
+    solve(objective, monitor, random_factor(engine, 9, options.rank.value_or(9), 9));
+    CHECK(marks.size() == 9);
+    const Index downloads = marks.back().downloads - marks.front().downloads;
+    CHECK(downloads > 0 && downloads <= Index{8} * 12);
+    for (const auto* record : {&marks, &independent}) {
+      if (record->empty()) continue;
+      CHECK(record->back().allocations == record->front().allocations);
+      CHECK(record->back().uploaded_bytes == record->front().uploaded_bytes);
+      CHECK(record->back().downloaded_bytes - record->front().downloaded_bytes <= 8 * downloads);
+    }
+  }
+}
+
+TEST(running_out_of_memory_is_an_exception) {
+  Engine device(gpu());
+  CHECK_THROWS(OutOfMemory, "out of memory", Buffer(device, Index{1} << 42));
+  CHECK(norm(Matrix::identity(device, 4, 1)) == 2);
+  CHECK_THROWS(DeviceError, "there are only", Engine({"cuda:99", 1, {}}));
+}
+
+// The tests below need the harness, to stage faults. On a GPU they have nothing to do.
+
+TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
+  const auto fail_after = harness<std::int64_t(std::int64_t)>("harness_fail_after");
+  if (fail_after == nullptr) return;
+  const auto counter = harness<std::int64_t(int)>("harness_counter");
+  const Data data = wigner_of(random_state(2, 1, 9), {2}, 9, 0.1);
+  Options options;
+  options.runtime = gpu();
+  options.solver = PGD{};
+  options.max_iterations = 1;
+  options.diagnose = false;
+  options.initial = random_state(2, 2, 10);
+  const std::int64_t live = counter(3);
+  int calls = 0;
+  for (;; ++calls) {
+    fail_after(calls);
+    const std::string error = thrown<std::runtime_error>([&] { reconstruct(data, {2}, options); });
+    if (fail_after(-1) >= 0) break;
+    CHECK(!error.empty());
+    CHECK(counter(3) == live);
+  }
+  CHECK(calls > 100);
+}
+
+template <class Action>
+bool crashes(Action&& action) {
+  const pid_t child = fork();
+  if (child == 0) {
+    close(STDERR_FILENO);
+    action();
+    _exit(0);
+  }
+  int status = 0;
+  waitpid(child, &status, 0);
+  return status != 0;
+}
+
+TEST(harness_keeps_host_and_device_memory_apart) {
+  if (harness<void()>("harness_counter") == nullptr) return;
+  Engine device(gpu());
+  Engine second({"cuda:1", 1, {}});
+  const Buffer x = Buffer::zeros(device, 4);
+  std::vector<double> host(4);
+  CHECK(!crashes([&] { device->axpby(4, 1, x.data(), 0, x.data()); }));
+  CHECK(crashes([&] { host[0] = *static_cast<volatile double*>(x.data()); }));
+  CHECK(crashes([&] { device->axpby(4, 1, host.data(), 0, x.data()); }));
+  CHECK(crashes([&] { second->axpby(4, 1, x.data(), 0, x.data()); }));
+  CHECK(crashes([&] { device->dot(5, x.data(), x.data()); }));
+}
+
+}  // namespace
+}  // namespace fockfit::test

@@ -1,0 +1,306 @@
+// The CUDA runtime: two devices, their memory and their streams.
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#include <map>
+#include <utility>
+
+#include "device.hpp"
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(first, size) (void)(first)
+#define ASAN_UNPOISON_MEMORY_REGION(first, size) (void)(first)
+#endif
+
+#define EXPORTED extern "C" __attribute__((visibility("default")))
+
+struct CUstream_st {
+  int device;
+  /// Copies whose results appear only when the stream is waited for.
+  std::vector<std::pair<void*, std::vector<char>>> pending;
+};
+
+namespace harness {
+namespace {
+
+constexpr int kDevices = 2;
+constexpr std::size_t kCapacity = std::size_t{128} << 20U;
+constexpr std::size_t kGap = 256;
+
+struct Device {
+  char* base = static_cast<char*>(
+      mmap(nullptr, kCapacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+  std::map<std::size_t, std::size_t> blocks;  // Offset and size.
+
+  [[nodiscard]] bool holds(const void* pointer) const {
+    return reinterpret_cast<std::uintptr_t>(pointer) - reinterpret_cast<std::uintptr_t>(base) <
+           kCapacity;
+  }
+  /// Only as far as memory is in use, which is much the quicker.
+  void protect(int access) {
+    if (access != PROT_NONE)
+      opened = blocks.empty() ? 0 : blocks.rbegin()->first + blocks.rbegin()->second;
+    mprotect(base, opened, access);
+  }
+  std::size_t opened = 0;
+};
+
+struct Machine {
+  std::recursive_mutex mutex;
+  Device devices[kDevices];
+  std::map<cudaStream_t, CUstream_st> streams;
+  std::uintptr_t next_stream = 16;
+  int depth = 0;
+  std::int64_t counters[4] = {};  // Allocations, bytes up, bytes down, and live blocks.
+  std::int64_t countdown = -1;
+};
+
+Machine& machine() {
+  static auto* const one = new Machine;  // Outlives every static user.
+  return *one;
+}
+
+thread_local int current = 0;
+
+int owner(const void* pointer) {
+  for (int d = 0; d < kDevices; ++d) {
+    if (machine().devices[d].holds(pointer)) return d;
+  }
+  return -1;
+}
+
+}  // namespace
+
+void breach(const char* rule) {
+  std::fprintf(stderr, "CUDA harness: broken rule: %s\n", rule);
+  std::abort();
+}
+
+Running::Running() : lock_(machine().mutex) {
+  if (machine().depth++ == 0) machine().devices[current].protect(PROT_READ | PROT_WRITE);
+}
+
+Running::~Running() {
+  if (--machine().depth == 0) machine().devices[current].protect(PROT_NONE);
+}
+
+void require_device(const void* pointer, std::size_t bytes, const char* what) {
+  const Device& device = machine().devices[current];
+  require(device.holds(pointer), what);
+  const std::size_t offset = static_cast<const char*>(pointer) - device.base;
+  auto block = device.blocks.upper_bound(offset);
+  require(block != device.blocks.begin(), what);
+  --block;
+  require(offset + bytes <= block->first + block->second, what);
+}
+
+void require_host(const void* pointer, const char* what) {
+  require(pointer != nullptr && owner(pointer) < 0, what);
+}
+
+void require_stream(cudaStream_t stream) {
+  const auto found = machine().streams.find(stream);
+  require(found != machine().streams.end() && found->second.device == current,
+          "work goes to a live stream of the current device");
+}
+
+void Handle::require_usable() const {
+  require(device == current, "a handle is used on the device that made it");
+  require_stream(stream);
+}
+
+bool injected_failure() {
+  const std::scoped_lock lock(machine().mutex);
+  return machine().countdown >= 0 && machine().countdown-- == 0;
+}
+
+void refuse_host_pointers(const void* argument, std::size_t bytes) {
+  const auto page = static_cast<std::uintptr_t>(sysconf(_SC_PAGE_SIZE));
+  for (std::size_t at = 0; at + sizeof(void*) <= bytes; at += sizeof(void*)) {
+    char* word = nullptr;
+    std::memcpy(static_cast<void*>(&word), static_cast<const char*>(argument) + at, sizeof word);
+    const auto address = reinterpret_cast<std::uintptr_t>(word);
+    // Heaps, stacks and libraries lie in this range; counts and doubles do not.
+    if (address >> 46U != 1 || owner(word) == current) continue;
+    unsigned char resident = 0;
+    require(mincore(word - address % page, 1, &resident) != 0,
+            "a kernel gets pointers to the current device only");
+  }
+}
+
+}  // namespace harness
+
+using harness::current;
+using harness::machine;
+using harness::require;
+
+cudaError_t cudaGetDeviceCount(int* count) {
+  *count = harness::kDevices;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDevice(int* device) {
+  *device = current;
+  return cudaSuccess;
+}
+
+cudaError_t cudaSetDevice(int device) {
+  if (device < 0 || device >= harness::kDevices) return cudaErrorInvalidDevice;
+  current = device;
+  return cudaSuccess;
+}
+
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device*/) {
+  *value = attr == cudaDevAttrComputeCapabilityMajor ? 7 : 5;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetLastError() { return cudaSuccess; }
+
+const char* cudaGetErrorString(cudaError_t error) {
+  return error == cudaErrorMemoryAllocation ? "out of memory" : "emulated failure";
+}
+
+cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
+  const std::scoped_lock lock(machine().mutex);
+  *free = *total = harness::kCapacity;
+  for (const auto& [offset, size] : machine().devices[current].blocks) *free -= size;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMalloc(void** devPtr, size_t size) {
+  const std::scoped_lock lock(machine().mutex);
+  auto& device = machine().devices[current];
+  const auto after = [](std::size_t end) { return (end / harness::kGap + 2) * harness::kGap; };
+  std::size_t at = harness::kGap;
+  if (size > harness::kCapacity || harness::injected_failure()) return cudaErrorMemoryAllocation;
+  for (const auto& [offset, taken] : device.blocks) {
+    if (after(at + size) <= offset) break;
+    at = after(offset + taken);
+  }
+  if (after(at + size) > harness::kCapacity) return cudaErrorMemoryAllocation;
+  device.blocks[at] = size;
+  *devPtr = device.base + at;
+  ASAN_POISON_MEMORY_REGION(device.base + at - harness::kGap, size + 2 * harness::kGap);
+  ASAN_UNPOISON_MEMORY_REGION(*devPtr, size);
+  const harness::Running running;
+  std::memset(*devPtr, 0xff, size);  // NaN, so that reading it before writing it shows.
+  ++machine().counters[0];
+  ++machine().counters[3];
+  return cudaSuccess;
+}
+
+cudaError_t cudaFree(void* devPtr) {
+  const std::scoped_lock lock(machine().mutex);
+  require(harness::owner(devPtr) >= 0, "cudaFree takes device memory");
+  auto& device = machine().devices[harness::owner(devPtr)];
+  const auto block = device.blocks.find(static_cast<char*>(devPtr) - device.base);
+  require(block != device.blocks.end(), "cudaFree takes a live allocation");
+  ASAN_POISON_MEMORY_REGION(devPtr, block->second);
+  device.blocks.erase(block);
+  --machine().counters[3];
+  return cudaSuccess;
+}
+
+cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* ptr) {
+  attributes->device = harness::owner(ptr);
+  attributes->type = attributes->device < 0 ? cudaMemoryTypeUnregistered : cudaMemoryTypeDevice;
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned /*flags*/) {
+  const std::scoped_lock lock(machine().mutex);
+  if (harness::injected_failure()) return cudaErrorUnknown;
+  *pStream = reinterpret_cast<cudaStream_t>(machine().next_stream++);  // NOLINT(*-int-to-ptr)
+  machine().streams[*pStream].device = current;
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  const std::scoped_lock lock(machine().mutex);
+  require(machine().streams.erase(stream) == 1, "a stream is destroyed once");
+  return cudaSuccess;
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  if (stream == cudaStreamLegacy || stream == cudaStreamPerThread) return cudaSuccess;
+  const std::scoped_lock lock(machine().mutex);
+  harness::require_stream(stream);
+  for (const auto& [to, bytes] : std::exchange(machine().streams[stream].pending, {})) {
+    if (harness::owner(to) < 0) {
+      std::memcpy(to, bytes.data(), bytes.size());
+    } else {
+      const harness::Running running;
+      std::memcpy(to, bytes.data(), bytes.size());
+    }
+  }
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t stream) {
+  const harness::Running running;
+  harness::require_stream(stream);
+  harness::require_device(devPtr, count, "cudaMemsetAsync writes device memory");
+  if (harness::injected_failure()) return cudaErrorUnknown;
+  std::memset(devPtr, value, count);
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
+  const harness::Running running;
+  const bool up = kind == cudaMemcpyHostToDevice;
+  require(up || kind == cudaMemcpyDeviceToHost, "only copies to and from the host are emulated");
+  harness::require_stream(stream);
+  harness::require_device(up ? dst : src, count, "a copy's device side is device memory");
+  harness::require_host(up ? src : dst, "a copy's host side is host memory");
+  if (harness::injected_failure()) return cudaErrorUnknown;
+  machine().counters[up ? 1 : 2] += static_cast<std::int64_t>(count);
+  const auto* from = static_cast<const char*>(src);
+  if (up) {
+    std::memcpy(dst, src, count);
+  } else {
+    machine().streams[stream].pending.emplace_back(dst, std::vector<char>(from, from + count));
+  }
+  return cudaSuccess;
+}
+
+// For the tests, and for the stand-in for CuPy.
+
+EXPORTED std::int64_t harness_counter(int which) { return machine().counters[which]; }
+
+/// Makes one later call fail, after this many have succeeded. -1 calls that off.
+EXPORTED std::int64_t harness_fail_after(std::int64_t calls) {
+  return std::exchange(machine().countdown, calls);
+}
+
+EXPORTED void* harness_allocate(int device, std::size_t bytes) {
+  const int before = std::exchange(current, device);
+  void* memory = nullptr;
+  cudaMalloc(&memory, bytes);
+  current = before;
+  return memory;
+}
+
+EXPORTED void harness_free(void* memory) { cudaFree(memory); }
+
+/// Copies between the host and a device, uncounted. With `later`, the copy happens only when the
+/// returned stream is waited for.
+EXPORTED cudaStream_t harness_copy(void* to, const char* from, std::size_t bytes, int later) {
+  const int before = std::exchange(current, std::max(harness::owner(to), harness::owner(from)));
+  cudaStream_t stream = nullptr;
+  if (const harness::Running running; later != 0) {
+    cudaStreamCreateWithFlags(&stream, 0);
+    machine().streams[stream].pending.emplace_back(to, std::vector<char>(from, from + bytes));
+  } else {
+    std::memcpy(to, from, bytes);
+  }
+  current = before;
+  return stream;
+}

@@ -1,0 +1,152 @@
+"""CuPy in, CuPy out: with CuPy on a GPU, and otherwise with a stand-in for it on the harness."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fockfit as ff
+import reference as ref
+from fockfit import _core
+from fockfit._cli import main
+
+BUILT = Path(os.environ["FOCKFIT_TEST_BACKENDS"])
+STATE, DIMS = ref.random_state(4, 2), (2, 2)
+ALPHA = ref.points((60, 2), 0.7)
+VALUES = ref.two_mode_wigner(STATE, ALPHA, DIMS) + np.random.default_rng(1).normal(0, 0.01, 60)
+
+
+def real_gpu(monkeypatch):
+    monkeypatch.setenv("FOCKFIT_CUDA_LIBRARY", str(BUILT / "cuda.so"))
+    return _core.backends()[-1][1]
+
+
+@pytest.fixture(params=["harness", "gpu"])
+def cp(request, monkeypatch):
+    if request.param == "gpu":
+        if not real_gpu(monkeypatch):
+            pytest.skip("there is no GPU")
+        return pytest.importorskip("cupy")
+    return request.getfixturevalue("emulated")
+
+
+@pytest.fixture
+def emulated(monkeypatch):
+    monkeypatch.setenv("FOCKFIT_CUDA_LIBRARY", str(BUILT / "emulated.so"))
+    spec = importlib.util.spec_from_file_location(
+        "cupy", Path(__file__).parent / "fake_cupy/cupy.py"
+    )
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    monkeypatch.setitem(sys.modules, "cupy", module)
+    return module
+
+
+def test_the_real_back_end_loads_and_says_if_the_driver_is_missing(monkeypatch, capsys):
+    data = ff.Wigner(ALPHA, VALUES)
+    if real_gpu(monkeypatch):
+        assert ff.reconstruct(data, DIMS, device="cuda").device == "cuda:0"
+        return
+    assert ff.reconstruct(data, DIMS).device == "cpu"
+    with pytest.raises(RuntimeError, match=r"there is no (NVIDIA driver|CUDA device).*nvidia-smi"):
+        ff.reconstruct(data, DIMS, device="cuda")
+    assert main(["info"]) == 0
+    assert "cuda      unavailable  there is no" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("solver", ["auto", "lbfgs", "pgd", ff.ASSGr(inner=5, epochs=2)])
+def test_a_fit_stays_where_its_arrays_are(cp, solver):
+    expected = ff.reconstruct(ff.Wigner(ALPHA, VALUES, sigma=0.01), DIMS, solver=solver)
+    data = ff.Wigner(cp.asarray(ALPHA), cp.asarray(VALUES), sigma=0.01)
+    r = ff.reconstruct(data, DIMS, solver=solver)
+    assert isinstance(r.rho, cp.ndarray)
+    assert (r.device, r.converged) == ("cuda:0", expected.converged)
+    assert r.objective == pytest.approx(expected.objective, abs=r.tol)
+    assert r.fidelity(expected.rho) > 0.9999
+
+
+def test_device_moves_the_work_and_not_the_result(cp):
+    on_gpu = ff.reconstruct(ff.Wigner(ALPHA, VALUES), DIMS, device="cuda")
+    on_cpu = ff.reconstruct(ff.Wigner(cp.asarray(ALPHA), VALUES), DIMS, device="cpu")
+    assert (on_gpu.device, on_cpu.device) == ("cuda:0", "cpu")
+    assert_allclose(on_gpu.rho, on_cpu.rho, atol=5e-3)
+
+
+def test_building_blocks_with_strides_and_other_types(cp):
+    theta, whole = ALPHA.imag.copy(), np.arange(120).reshape(60, 2) % 3
+    for call in (
+        lambda to: ff.displacement(to(ALPHA)[::-7, 1], 5),
+        lambda to: ff.wigner(to(STATE), to(ALPHA.astype(np.complex64))[::2, ::-1], DIMS),
+        lambda to: ff.husimi(STATE[0], to(ALPHA), DIMS, noise=[to(STATE), 1]),
+        lambda to: ff.project(to(ALPHA.reshape(30, 2, 2))[::3]),
+        lambda to: ff.Homodyne(to(theta[:, 0]), to(ALPHA.real)).predict(STATE, DIMS),
+        lambda to: ff.PhotonNumber(to(ALPHA), to(whole), VALUES).operators(DIMS),
+        lambda to: ff.Custom([to(ref.wigner_factors(ALPHA[:, 0], 4))], VALUES).predict(STATE, 4),
+        lambda to: ff.Heterodyne.histogram(to(whole[:2]), [0, 1, 2], [0, 1, 3]).operators(3),
+    ):
+        assert_allclose(call(cp.asarray).get(), call(np.asarray), atol=1e-12)
+    with pytest.raises(ValueError, match="values must be finite"):
+        ff.Wigner(ALPHA, cp.asarray(VALUES * np.nan))
+
+
+def test_a_stream_of_device_batches(cp):
+    stream = ff.Stream(DIMS)
+    stream.update(ff.Wigner(cp.asarray(ALPHA), cp.asarray(VALUES)))
+    assert isinstance(stream.result().rho, cp.ndarray)
+    assert stream.result().fidelity(STATE) > 0.9
+
+
+def test_nothing_goes_through_the_host(emulated):
+    alpha, matrices = (
+        emulated.asarray(ref.points((4000, 2))),
+        emulated.asarray(ref.points((500, 3, 3))),
+    )
+    state = emulated.asarray(STATE)
+
+    def moved():
+        return emulated.harness.harness_counter(1) + emulated.harness.harness_counter(2)
+
+    before = moved()
+    ff.wigner(state, alpha, DIMS)
+    ff.displacement(alpha, 2, work_dim=2)
+    ff.project(matrices)
+    assert moved() - before < 4000  # Each array has at least 32,000 bytes.
+
+
+def test_the_stream_of_an_array_is_waited_for(emulated):
+    assert np.isnan(emulated.asarray(ALPHA, pending=True).get()).all()
+    late = ff.wigner(STATE, emulated.asarray(ALPHA, pending=True), DIMS)
+    assert_allclose(late.get(), ff.wigner(STATE, ALPHA, DIMS), atol=1e-13)
+
+
+def test_the_device_of_an_array_is_honoured(emulated):
+    with emulated.cuda.Device(1):
+        alpha = emulated.asarray(ALPHA)
+    r = ff.reconstruct(ff.Wigner(alpha, VALUES), DIMS)
+    assert (r.device, r.rho.device.id) == ("cuda:1", 1)
+    with pytest.raises(ValueError, match="different devices"):
+        ff.reconstruct(ff.Wigner(alpha, emulated.asarray(VALUES)), DIMS)
+    with pytest.raises(ValueError, match="the arrays are on cuda:1"):
+        ff.reconstruct(ff.Wigner(alpha, VALUES), DIMS, device="cuda:0")
+
+
+def test_an_array_with_dlpack_alone(emulated):
+    class Foreign:
+        def __dlpack_device__(self):
+            return 2, 0
+
+        def __dlpack__(self):
+            return emulated.asarray(ALPHA)
+
+    assert_allclose(
+        ff.wigner(STATE, Foreign(), DIMS).get(), ff.wigner(STATE, ALPHA, DIMS), atol=1e-13
+    )
+
+
+def test_a_state_too_large_for_the_device_is_refused(emulated):
+    with pytest.raises(MemoryError, match="the device has"):
+        ff.reconstruct(ff.Wigner(ALPHA, VALUES), (40, 40), device="cuda")

@@ -1,0 +1,125 @@
+"""Independent references: QuTiP, SciPy and closed forms. Nothing here calls fockfit."""
+
+import functools
+import math
+
+import cvxpy as cp
+import numpy as np
+import qutip
+from scipy import special, stats
+
+BIG = 140
+
+
+def random_state(size, rank, seed=0):
+    rng = np.random.default_rng(seed)
+    u = rng.normal(size=(size, rank)) + 1j * rng.normal(size=(size, rank))
+    return u @ u.conj().T / np.vdot(u, u).real
+
+
+def points(shape, scale=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    return scale * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+
+
+def square_grid(extent, count):
+    axis = np.linspace(-extent, extent, count)
+    return axis[None, :] + 1j * axis[:, None]
+
+
+def bell(dim):
+    zero = (qutip.basis(dim, 0) + qutip.basis(dim, 4)).unit()
+    one = qutip.basis(dim, 2)
+    return (qutip.tensor(zero, one) + qutip.tensor(one, zero)).unit().full().ravel()
+
+
+def displaced(core, alpha, dim):
+    """D core D†, from QuTiP's matrix exponential in a large space."""
+    d = qutip.displace(BIG, alpha).full()[:dim, : len(core)]
+    return d @ core @ d.conj().T
+
+
+def parity_core():
+    return 2 / np.pi * np.diag((-1.0) ** np.arange(BIG))
+
+
+def thermal_core(photons):
+    return np.diag((photons / (1 + photons)) ** np.arange(BIG)) / (1 + photons) / np.pi
+
+
+def kron_rows(factors):
+    """Row-wise Kronecker products of stacks of matrices."""
+    return np.array([functools.reduce(np.kron, row) for row in zip(*factors, strict=True)])
+
+
+def operators(cores, alpha, dims):
+    alpha = np.reshape(alpha, (-1, len(dims)))
+    return kron_rows([[displaced(cores[k], a, d) for a in alpha[:, k]] for k, d in enumerate(dims)])
+
+
+def wigner_factors(alpha, dim):
+    """(2/pi) D P D† from Laguerre polynomials, for many points."""
+    beta = 2 * np.ravel(alpha)
+    x = abs(beta) ** 2
+    out = np.empty((len(beta), dim, dim), complex)
+    for m in range(dim):
+        for n in range(m + 1):
+            size = (-1) ** n * math.sqrt(math.factorial(n) / math.factorial(m)) * np.exp(-x / 2)
+            out[:, m, n] = size * beta ** (m - n) * special.eval_genlaguerre(n, m - n, x)
+            out[:, n, m] = out[:, m, n].conj()
+    return 2 / np.pi * out
+
+
+def two_mode_wigner(rho, alpha, dims):
+    first, second = (wigner_factors(alpha[:, k], dims[k]) for k in range(2))
+    tensor = rho.reshape(*dims, *dims)
+    return np.einsum("abcd,ica,idb->i", tensor, first, second, optimize=True).real
+
+
+def hermite_functions(x, dim):
+    n = np.arange(dim)[:, None]
+    norm = np.sqrt(2.0**n * special.factorial(n) * np.sqrt(np.pi))
+    return special.eval_hermite(n, x) * np.exp(-np.square(x) / 2) / norm
+
+
+def homodyne_operators(theta, x, dim, efficiency=1.0):
+    """The ideal projectors through the Kraus operators of loss."""
+    kets = (np.exp(1j * np.outer(np.arange(dim), theta)) * hermite_functions(x, dim)).T
+    total = np.zeros((len(kets), dim, dim), complex)
+    for lost in range(dim):
+        v = np.zeros_like(kets)
+        weights = stats.binom.pmf(lost, np.arange(lost, dim), 1 - efficiency)
+        v[:, lost:] = kets[:, : dim - lost] * np.sqrt(weights)
+        total += v[:, :, None] * v[:, None, :].conj()
+    return total
+
+
+def expectations(operator_stack, rho):
+    return np.einsum("imn,nm->i", operator_stack, rho).real
+
+
+def project(matrix):
+    """The nearest density matrix, by bisection on the shift of the eigenvalues."""
+    values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+    low, high = values.max() - 1, values.max()
+    for _ in range(80):
+        middle = (low + high) / 2
+        low, high = (middle, high) if np.maximum(values - middle, 0).sum() > 1 else (low, middle)
+    return (vectors * np.maximum(values - low, 0)) @ vectors.conj().T
+
+
+def convex_optimum(operator_stack, loss):
+    """The minimiser of loss(p) over density matrices, by CVXPY, made exactly feasible."""
+    n, size, _ = operator_stack.shape
+    rho = cp.Variable((size, size), hermitian=True)
+    p = cp.real(operator_stack.reshape(n, -1) @ cp.vec(rho, order="F"))
+    problem = cp.Problem(cp.Minimize(loss(p)), [rho >> 0, cp.real(cp.trace(rho)) == 1])
+    problem.solve(solver="CLARABEL")
+    return project(rho.value)
+
+
+def assert_physical(rho):
+    assert rho.dtype == np.complex128
+    assert np.array_equal(rho, rho.conj().T)
+    assert abs(np.trace(rho) - 1) < 1e-12
+    assert np.linalg.eigvalsh(rho)[0] > -1e-12

@@ -1,0 +1,193 @@
+"""Calibrations, error bars, plots and stored results."""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import fockfit as ff
+import reference as ref
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_estimate_noise():
+    shots = ref.points((200_000, 2)) * np.sqrt(np.array([1, 4.5]) / 2)
+    assert ff.estimate_noise(ff.Heterodyne(shots)) == pytest.approx([0, 3.5], abs=0.04)
+    edges = np.arange(-12, 12.1, 1.5)
+    counts = np.histogram2d(shots[:, 1].imag, shots[:, 1].real, [edges, edges])[0]
+    assert ff.estimate_noise(ff.Heterodyne.histogram(counts, edges, edges)) == pytest.approx(
+        3.5, abs=0.04
+    )
+    with pytest.raises(ValueError, match="below the vacuum"):
+        ff.estimate_noise(ff.Heterodyne(shots / 3))
+
+
+@pytest.mark.parametrize(
+    ("contrast", "offset", "scale"), [(0.9, 0.02, 1), (-2e-4, 3e-3, 40), (5, -1, 0.01)]
+)
+def test_calibrate_parity(contrast, offset, scale):
+    alpha = ref.square_grid(2.5, 31) / scale
+    noise = np.random.default_rng(0).normal(0, 0.003, alpha.shape)
+    fit = ff.calibrate_parity(
+        alpha, offset + contrast * (np.exp(-2 * abs(scale * alpha) ** 2) + noise)
+    )
+    assert (fit.contrast, fit.offset, fit.alpha_scale) == pytest.approx(
+        (contrast, offset, scale), rel=0.01
+    )
+    for flat in (noise, np.ones(alpha.shape)):
+        with pytest.raises(ValueError, match="no Gaussian peak"):
+            ff.calibrate_parity(alpha, flat)
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_bootstrap_of_values_has_the_width_of_linear_least_squares(known):
+    alpha, rho = ref.points(600, 0.7), np.array([[0.6, 0.1j], [-0.1j, 0.4]])
+    factors = ref.wigner_factors(alpha, 2)
+    values = np.random.default_rng(1).normal(ref.expectations(factors, rho), 0.05)
+    directions = ([[1, 0], [0, -1]], [[0, 1], [1, 0]], [[0, 1j], [-1j, 0]])
+    design = np.column_stack([ref.expectations(factors, np.array(d)) for d in directions])
+    error = 0.05 * np.sqrt(np.linalg.inv(design.T @ design)[0, 0])
+    b = ff.bootstrap(ff.Wigner(alpha, values, sigma=0.05 if known else None), 2, replicas=600)
+    low, high = b.interval(lambda state: state[0, 0])
+    assert high - low == pytest.approx(2 * 1.96 * error, rel=0.15)
+    assert low < b.result.populations[0] < high
+
+
+def test_bootstrap_of_shots_has_the_spread_of_repeated_experiments():
+    rho = ref.random_state(2, 6)
+    runs = [ff.simulate.heterodyne(rho, 2, 2000, seed=seed) for seed in range(200)]
+    spread = np.std([ff.reconstruct(run, 2).populations[0] for run in runs])
+    b = ff.bootstrap(runs[0], 2, seed=1)
+    assert b.states.shape == (200, 2, 2)
+    assert b.states[:, 0, 0].real.std() == pytest.approx(spread, rel=0.2)
+    assert np.array_equal(b.states, ff.bootstrap(runs[0], 2, seed=1).states)
+    assert b.interval(np.diag, 0.5)[0].shape == (2,)
+    with pytest.raises(ValueError, match="real"):
+        b.interval(lambda state: state[0, 1])
+
+
+def data_sets():
+    state, pair, alpha = ff.states.cat(8, 1), ff.states.w(2), ref.square_grid(2.5, 15)
+    edges = [-np.inf, -2, -1, 0, 0.5, 2, np.inf]
+    counts = ff.Heterodyne.histogram(np.ones((6, 6)), edges, edges).predict(state, 8).reshape(6, 6)
+    return {
+        "grid": (ff.simulate.wigner(state, 8, alpha, sigma=0.01), 8, 6),
+        "scattered": (ff.Husimi(ref.points(200), ff.husimi(state, ref.points(200))), 8, 6),
+        "histogram": (ff.Heterodyne.histogram(np.round(1e4 * counts), edges, edges), 8, 6),
+        "one phase": (ff.simulate.homodyne(state, 8, 500, theta=0), 8, 6),
+        "pair of values": (ff.simulate.wigner(pair, 2, ref.points((200, 2))), 2, 7),
+        "joint": (
+            [
+                ff.simulate.heterodyne(pair, 2, 500, noise=[0, 1]),
+                ff.simulate.homodyne(pair, 2, 500),
+            ],
+            2,
+            16,
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", data_sets())
+def test_plots(name):
+    data, dims, panels = data_sets()[name]
+    figure = ff.reconstruct(data, dims).plot()
+    titled = {ax.get_title(): ax for ax in figure.axes}
+    assert sum(bool(ax.get_title()) for ax in figure.axes) == panels
+    low, high = (titled.get("Wigner function") or titled["W of mode 1"]).collections[0].get_clim()
+    assert low == -high < 0
+    figure.canvas.draw()
+    plt.close(figure)
+
+
+def test_a_plotted_grid_keeps_its_orientation():
+    alpha = ff.grid(np.linspace(3, -2, 11), np.linspace(-2, 2, 9)).T
+    r = ff.reconstruct(ff.simulate.wigner(ff.states.coherent(10, 1 - 0.5j), 10, alpha), 10)
+    figure = r.plot()
+    mesh = figure.axes[0].collections[0]
+    row, col = np.unravel_index(mesh.get_array().argmax(), (9, 11))
+    centre = mesh.get_coordinates()[row : row + 2, col : col + 2].mean(axis=(0, 1))
+    assert tuple(centre) == pytest.approx((1, -0.5))
+    plt.close(figure)
+
+
+def small_result():
+    return ff.reconstruct(
+        ff.simulate.heterodyne(ff.states.w((2, 3)), (2, 3), 500), (2, 3), max_iterations=2
+    )
+
+
+def test_a_result_survives_storage_and_numpy_can_open_it(tmp_path):
+    r = small_result()
+    r.save(tmp_path / "result")
+    loaded = ff.Result.load(tmp_path / "result")
+    for name, value in vars(r).items():
+        assert name == "_data" or np.array_equal(getattr(loaded, name), value)
+        assert name == "_data" or type(getattr(loaded, name)) is type(value)
+    with np.load(tmp_path / "result") as plain:
+        assert plain["format_version"] == 1
+        assert np.array_equal(dict(plain)["rho"], r.rho)
+    assert str(loaded) == str(r)
+    assert all(words in str(r) for words in ("NOT converged", "gap", "|0,1>", "max_iterations"))
+    loaded.plot(tmp_path / "figure.png")
+
+
+def test_files_of_format_version_1_still_open():
+    r = ff.Result.load(STORED / "result-1.npz")
+    assert (r.dims, r.converged, r.iterations) == ((2, 3), True, len(r.history))
+    assert r.fidelity(ff.states.w((2, 3))) > 0.9999
+    for dims in ((2, 3), (6, 7)):
+        stream = ff.Stream.load(STORED / f"stream-1-{dims[0]}x{dims[1]}.npz")
+        assert stream.result().fidelity(ff.states.w(dims)) > 0.9
+        stream.update(ff.simulate.heterodyne(ff.states.w(dims), dims, 100))
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "result.npz"
+    path.write_bytes(b"precious")
+
+    def full_disk(file, **_):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", full_disk)
+    with pytest.raises(OSError, match="No space left"):
+        small_result().save(path)
+    assert [(p.name, p.read_bytes()) for p in tmp_path.iterdir()] == [("result.npz", b"precious")]
+
+
+def test_foreign_damaged_and_future_files_are_refused(tmp_path):
+    path = tmp_path / "result.npz"
+    small_result().save(path)
+    whole, arrays = path.read_bytes(), dict(np.load(path))
+    for message, write in [
+        ("newer fockfit", lambda: np.savez(path, **{**arrays, "format_version": 2})),
+        ("something else", lambda: np.savez(path, rho=np.eye(2))),
+        ("allow_pickle", lambda: np.savez(path, **{**arrays, "rho": np.array([{}])})),
+        ("not a whole", lambda: path.write_bytes(whole[:900])),
+    ]:
+        write()
+        with pytest.raises(ValueError, match=message):
+            ff.Result.load(path)
+
+
+def test_a_missing_extra_gives_its_command(monkeypatch, tmp_path):
+    r = small_result()
+    (tmp_path / "a.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 5.0\0")
+    for module, call in [
+        ("matplotlib.pyplot", r.plot),
+        ("qutip", r.to_qutip),
+        ("h5py", lambda: ff.load(tmp_path / "a.h5", "wigner")),
+        ("scipy.io", lambda: ff.load(tmp_path / "a.mat", "wigner")),
+    ]:
+        monkeypatch.setitem(sys.modules, module, None)
+        with pytest.raises(ImportError, match=f"pip install {module.partition('.')[0]}"):
+            call()
+
+
+def test_importing_needs_no_extra(python):
+    loaded = python("import sys, fockfit; print(*sys.modules)").split()
+    assert not {"scipy", "matplotlib", "h5py", "qutip", "mpi4py", "cupy", "tqdm"} & set(loaded)

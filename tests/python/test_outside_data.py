@@ -1,0 +1,70 @@
+"""Other labs' data, with the answers that they publish."""
+
+import h5py
+import numpy as np
+import pytest
+
+import fockfit as ff
+import reference as ref
+
+
+@pytest.mark.parametrize(("step", "populations"), [(1, {1: 0.794}), (3, {1: 0.402, 4: 0.350})])
+def test_cavity_wigner(shared, step, populations):
+    folder = shared / "cavity-wigner"
+    r = ff.reconstruct(ff.load(folder / f"step{step}_parity.csv", "parity"), 7)
+    assert r.converged
+    assert abs(r.rho - np.load(folder / f"step{step}_published_rho.npy")).max() < 0.003
+    for n, expected in populations.items():
+        assert r.populations[n] == pytest.approx(expected, abs=0.003)
+    assert r.warnings == []
+
+
+@pytest.mark.parametrize(("step", "contrast"), [(1, -1.3e-4), (3, -1.7e-4)])
+def test_cavity_wigner_from_the_raw_file(shared, step, contrast):
+    with h5py.File(shared / "cavity-wigner" / f"step{step}_raw.h5") as file:
+        x, y, volts = (file[name][()] for name in ("x", "y", "data"))
+    alpha = 1.5 * (x[:, None] - 1j * y)
+    fit = ff.calibrate_parity(alpha, volts[..., 0] - volts[..., 1])
+    parity = (volts[..., 2] - volts[..., 3] - fit.offset) / fit.contrast
+    r = ff.reconstruct(ff.Wigner(alpha, parity, parity=True), 7)
+    assert fit.contrast == pytest.approx(contrast, abs=1e-5)
+    assert (
+        abs(r.rho - np.load(shared / "cavity-wigner" / f"step{step}_published_rho.npy")).max()
+        < 0.003
+    )
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("number", 0.929), ("parity", 0.927)])
+def test_photon_counting(shared, kind, expected):
+    z = np.load(shared / "photon-counting" / "dim6.npz")
+    if kind == "number":
+        sets = [ff.PhotonNumber(z["number_alpha"], 5, row) for row in z["number_probability"]]
+    else:
+        sets = [ff.Wigner(z["parity_alpha"], row, parity=True) for row in z["parity"]]
+    results = [ff.reconstruct(data, 6) for data in sets]
+    assert all(r.converged for r in results)
+    fidelities = [r.fidelity(target) for r, target in zip(results, z["target"], strict=True)]
+    assert np.mean(fidelities) == pytest.approx(expected, abs=5e-4)
+    assert [w for r in results for w in r.warnings] == []
+
+
+@pytest.mark.parametrize("dim", [8, 16, 32])
+def test_uneven_background(shared, dim):
+    folder = shared / "uneven-background"
+    data = ff.load(
+        folder / "wigner_data.npy", "wigner", x=folder / "xvector.npy", y=folder / "yvector.npy"
+    )
+    r = ff.reconstruct(data, dim)
+    ref.assert_physical(r.rho)
+    assert r.converged
+    assert any("structure" in w for w in r.warnings)
+
+
+def test_simulated_homodyne(shared):
+    data = ff.load(shared / "homodyne-simulated" / "eta_half.npz", "homodyne", efficiency=0.5)
+    r = ff.reconstruct(data, 8)
+    assert r.converged
+    assert 55331.174 < r.objective < 55331.176 + r.gap
+    assert r.fidelity(np.eye(8)[0] + np.eye(8)[2]) == pytest.approx(0.974, abs=1e-3)
+    assert r.warnings == []
+    assert ff.reconstruct(data, 8, tol=1e-4).objective == pytest.approx(55331.175, abs=1e-3)

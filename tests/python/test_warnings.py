@@ -1,0 +1,141 @@
+"""Each warning fires on its fault, and none fires on clean data."""
+
+import re
+
+import numpy as np
+import pytest
+
+import fockfit as ff
+import reference as ref
+
+GRID = ref.square_grid(3.5, 35)
+CAT = ff.states.cat(18, 1.8)
+EDGES = np.linspace(-6, 6, 25)
+
+
+def noisy(values, sigma=0.01):
+    return values + np.random.default_rng(0).normal(0, sigma, np.shape(values))
+
+
+def binned(state, edges, shots=200_000):
+    s = ff.simulate.heterodyne(state, len(state), shots).shots
+    return ff.Heterodyne.histogram(np.histogram2d(s.imag, s.real, [edges, edges])[0], edges, edges)
+
+
+def said(data, dims):
+    return " ".join(ff.reconstruct(data, dims).warnings)
+
+
+def kinds_of(state, seed=0):
+    dim = len(state)
+    number = ff.PhotonNumber(GRID, 1, np.zeros(GRID.shape)).predict(state, dim).reshape(GRID.shape)
+    return {
+        "wigner": ff.simulate.wigner(state, dim, GRID, sigma=0.02, seed=seed),
+        "no sigma": ff.Wigner(GRID, noisy(ff.wigner(state, GRID))),
+        "exact": ff.simulate.wigner(state, dim, GRID),
+        "husimi": ff.Husimi(GRID, noisy(ff.husimi(state, GRID), 1e-3)),
+        "number": ff.PhotonNumber(GRID, 1, noisy(number, 3e-3)),
+        "heterodyne": ff.simulate.heterodyne(state, dim, 20_000, noise=0.2, seed=seed),
+        "homodyne": ff.simulate.homodyne(state, dim, 20_000, efficiency=0.8, seed=seed),
+        "histogram": binned(state, EDGES),
+    }
+
+
+CLEAN = [
+    CAT,
+    ff.states.fock(5, 0),
+    ff.states.fock(4, 3),
+    ff.states.coherent(12, 1 + 1j),
+    ff.states.thermal(12, 0.8),
+    ff.states.binomial(8),
+    ref.random_state(6, 6),
+    ref.random_state(2, 1),
+]
+
+
+@pytest.mark.parametrize("index", range(len(CLEAN)))
+def test_clean_data_get_no_warning(index):
+    found = {
+        name: said(data, len(CLEAN[index])) for name, data in kinds_of(CLEAN[index], index).items()
+    }
+    assert {name: words for name, words in found.items() if words} == {}
+
+
+def test_clean_data_of_several_modes_get_no_warning():
+    w, alpha = ff.states.w(3), ref.points((4000, 3), 0.6)
+    assert said(ff.simulate.heterodyne(w, 2, 30_000, noise=1), 2) == ""
+    assert said(ff.simulate.homodyne(w, 2, 30_000), 2) == ""
+    assert said(ff.Wigner(alpha, noisy(ff.wigner(w, alpha, 2))), 2) == ""
+    assert said(ff.simulate.wigner(ref.bell(6), 6, alpha[:, :2] * 1.5, sigma=0.1), 6) == ""
+
+
+def test_a_patch_around_a_displaced_state_is_clean():
+    state = ff.states.coherent(40, 4)
+    assert said(ff.simulate.wigner(state, 40, 4 + ref.square_grid(1.8, 25), sigma=0.01), 40) == ""
+
+
+def test_a_small_cutoff_gets_a_better_one():
+    for name, data in kinds_of(CAT).items():
+        words = said(data, 5)
+        suggested = re.search(r"cutoff is too small.*?Try dims=(\d+)", words)
+        assert suggested, (name, words)
+        assert 9 <= int(suggested[1]) <= 20, name
+        assert "scale is off" not in words, name
+
+
+def test_a_small_cutoff_in_one_of_two_modes():
+    state = np.kron(ff.states.fock(2, 1), ff.states.coherent(12, 1.3))
+    shots = ff.simulate.heterodyne(state, (2, 12), 20_000)
+    values = ff.simulate.wigner(state, (2, 12), ref.points((3000, 2), 0.8), sigma=0.005)
+    for data in (shots, values):
+        assert re.search(r"Try dims=\(2, (7|8|9|10)\)", said(data, (2, 3)))
+
+
+@pytest.mark.parametrize("state", [CAT, ref.random_state(5, 3)])
+def test_a_wrong_scale_is_named(state):
+    w, dim = noisy(ff.wigner(state, GRID), 0.005), len(state)
+    assert "parity given as W" in said(ff.Wigner(GRID, w * np.pi / 2), dim)
+    assert "W given as parity" in said(ff.Wigner(GRID, w, parity=True), dim)
+    for contrast in (0.7, 0.4, 1e-4):
+        words = said(ff.Wigner(GRID, w * contrast), dim)
+        assert "contrast" in words
+        assert "cutoff" not in words
+
+
+def test_shots_that_spread_too_little():
+    vacuum = ff.simulate.homodyne([1, 0], 2, 5000)
+    assert "vacuum_variance" in said(ff.Homodyne(vacuum.theta, vacuum.x / np.sqrt(2)), 4)
+    assert "gain" in said(ff.Heterodyne(ff.simulate.heterodyne([1, 0], 2, 5000).shots, noise=1), 4)
+
+
+def test_residuals():
+    w = noisy(ff.wigner(CAT, GRID))
+    order = np.random.default_rng(0).permutation(w.size)
+    tilted = (w + 0.02 * GRID.real).ravel()
+    assert "structure" in said(ff.Wigner(GRID.ravel()[order], tilted[order]), 18)
+    assert "Chi-squared is far too high" in said(ff.Wigner(GRID, w, sigma=0.002), 18)
+
+
+def test_data_that_leave_the_state_open():
+    rho = ref.random_state(6, 2)
+    for data in (
+        ff.simulate.wigner(rho, 6, ref.points(8)),
+        ff.simulate.wigner(rho, 6, np.linspace(-3, 3, 300), sigma=0.01),
+        ff.simulate.wigner(rho, 6, ref.square_grid(0.1, 15), sigma=0.01),
+        ff.simulate.wigner(rho, 6, np.tile(ref.points(5), 100)),
+        ff.simulate.homodyne(rho, 6, 5000, theta=0.3),
+    ):
+        assert "do not determine" in said(data, 6)
+
+
+def test_a_histogram_that_is_too_narrow():
+    assert "cuts off probability" in said(binned(CAT, np.linspace(-2.5, 2.5, 21)), 18)
+
+
+def test_markers():
+    data = ff.simulate.homodyne(CAT, 18, 3000)
+    theta, x, w = data.theta.copy(), data.x.copy(), ff.wigner(CAT, GRID)
+    theta[::500], x[7], w[3, 3] = 1e8, -9999, 999
+    assert "theta look like markers" in said(ff.Homodyne(theta, data.x), 18)
+    assert "x look like markers" in said(ff.Homodyne(data.theta, x), 18)
+    assert "values look like markers" in said(ff.Wigner(GRID, w), 18)
