@@ -73,7 +73,7 @@ test-packages: $(VENV)/.has-build $(VENV)/.has-package
 test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --quick --out build/bench-quick
 	$(BIN)/python bench/speed.py --quick --out build/bench-quick
-	$(BIN)/python bench/coverage.py --quick
+	$(BIN)/python bench/coverage.py --quick --out build/bench-quick
 
 FUZZ_SECONDS ?= 60
 fuzz: install $(VENV)/.has-test

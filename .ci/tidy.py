@@ -5,6 +5,7 @@ The files of a folder are checked as one unit: most of the time goes to the stan
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -14,10 +15,19 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 
 
+def sources(compiled: Path) -> list[Path]:
+    """The file itself, or those that one of CMake's unity files includes."""
+    if compiled.parent.name != "Unity":
+        return [compiled]
+    return [Path(name) for name in re.findall(r'#include "(.*)"', compiled.read_text())]
+
+
 def units(build: Path) -> dict[Path, tuple[list[str], list[Path]]]:
     """The flags and the files of each folder. CUDA files are checked as the harness builds them."""
     entries = json.loads((build / "compile_commands.json").read_text())
-    commands = {Path(entry["file"]): entry["command"] for entry in entries}
+    commands = {
+        file: entry["command"] for entry in entries for file in sources(Path(entry["file"]))
+    }
     commands[ROOT / "tests/consumer/acquisition.cpp"] = f"c++ -I{ROOT}/cpp/include"
     found: dict[Path, tuple[list[str], list[Path]]] = {}
     for file, command in sorted(commands.items()):

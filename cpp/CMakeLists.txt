@@ -6,6 +6,8 @@ target_include_directories(fockfit_internal INTERFACE include src)
 target_compile_definitions(fockfit_internal INTERFACE FOCKFIT_VERSION="${PROJECT_VERSION}")
 target_compile_options(fockfit_internal INTERFACE
   $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra -Wno-psabi -fno-math-errno -fno-fast-math>)
+# A parent project with no build type still gets a fast library.
+target_compile_options(fockfit_internal INTERFACE "$<$<AND:$<COMPILE_LANGUAGE:CXX>,$<CONFIG:>>:-O3>")
 target_link_libraries(fockfit_internal INTERFACE Threads::Threads ${CMAKE_DL_LIBS})
 
 # A back end: a shared object that exports its entry point and nothing else, so that code for one
@@ -27,6 +29,7 @@ function(fockfit_add_cpu_backend name)
   list(TRANSFORM sources REPLACE ".+" "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/src/backend/cpu/\\0.cpp")
   fockfit_add_backend(${name} ${sources})
   target_link_libraries(fockfit_${name} PRIVATE Eigen3::Eigen)
+  set_target_properties(fockfit_${name} PROPERTIES UNITY_BUILD ON)
   target_compile_definitions(fockfit_${name} PRIVATE
     FOCKFIT_BACKEND_NAME="${name}" EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE EIGEN_FAST_MATH=0
     EIGEN_NO_DEBUG EIGEN_STACK_ALLOCATION_LIMIT=32768)
@@ -43,6 +46,14 @@ file(GLOB core_sources CONFIGURE_DEPENDS
   src/simulate/*.cpp src/solvers/*.cpp)
 add_library(fockfit_core OBJECT ${core_sources})
 target_link_libraries(fockfit_core PRIVATE fockfit_internal)
+
+# Most of the compiler's time goes to the standard headers, so each folder is one unit.
+set_target_properties(fockfit_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS core_sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME folder)
+  set_source_files_properties("${source}" PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 target_compile_options(fockfit_core PRIVATE "${lighter}" $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
 add_library(fockfit SHARED $<TARGET_OBJECTS:fockfit_core>)

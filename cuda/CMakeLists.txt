@@ -1,10 +1,9 @@
 fockfit_add_backend(cuda backend.cu context.cu contraction.cu dense.cu tiles.cu vectors.cu)
 set_target_properties(fockfit_cuda PROPERTIES
   CUDA_STANDARD 20 CUDA_STANDARD_REQUIRED ON CUDA_VISIBILITY_PRESET hidden CUDA_RUNTIME_LIBRARY None
-  # A wheel finds pip's libraries beside its own package; any build finds those that it linked.
-  INSTALL_RPATH "$ORIGIN/../../nvidia/cu13/lib")
-if(NOT FOCKFIT_PYTHON)
-  set_target_properties(fockfit_cuda PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  BUILD_RPATH "${FOCKFIT_CUDA_LIBRARY_DIR}" INSTALL_RPATH "${FOCKFIT_CUDA_LIBRARY_DIR}")
+if(FOCKFIT_PYTHON)  # A wheel finds pip's libraries beside its own package.
+  set_target_properties(fockfit_cuda PROPERTIES INSTALL_RPATH "$ORIGIN/../../nvidia/cu13/lib")
 endif()
 target_compile_options(fockfit_cuda PRIVATE --extended-lambda --expt-relaxed-constexpr
                        --Werror=all-warnings)

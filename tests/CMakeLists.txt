@@ -5,7 +5,8 @@ function(fockfit_add_test_program name)
   target_include_directories(${name} PRIVATE cpp)
   target_compile_options(${name} PRIVATE -O1)
   target_link_libraries(${name} PRIVATE fockfit_internal)
-  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON
+                        RUNTIME_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
   add_dependencies(${name} fockfit_baseline)
 endfunction()
 
@@ -40,6 +41,7 @@ if(FOCKFIT_CUDA_HARNESS)
   target_include_directories(fockfit_emulated SYSTEM PRIVATE "${FOCKFIT_CUDA_INCLUDE}"
                              "${FOCKFIT_CUDA_INCLUDE}/cccl")
   target_compile_options(fockfit_emulated PRIVATE -O1)
+  set_target_properties(fockfit_emulated PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
   add_dependencies(fockfit_conformance fockfit_emulated)
   add_test(NAME cuda_emulated COMMAND fockfit_conformance)
   set_tests_properties(cuda_emulated PROPERTIES ENVIRONMENT

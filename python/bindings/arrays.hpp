@@ -1,23 +1,21 @@
-// Python's arrays and signals, as the C++ interface takes them. The package has checked shapes and
+// Python's arrays, as the C++ interface takes them. The package has checked shapes and
 // types by now, and describes each array by a fockfit._arrays.Table.
 #pragma once
 
 #include <pybind11/pybind11.h>
 
-#include <chrono>
-
 #include "fockfit/data.hpp"
+#include "gil.hpp"
 
 namespace fockfit::bindings {
-
-namespace py = pybind11;
 
 /// A reference that any thread may drop.
 inline std::shared_ptr<const py::object> share(py::handle object) {
   return {new py::object(py::reinterpret_borrow<py::object>(object)), [](const py::object* held) {
-            const PyGILState_STATE state = PyGILState_Ensure();
-            delete held;
-            PyGILState_Release(state);
+            with_gil([held] {
+              delete held;
+              return true;
+            });
           }};
 }
 
@@ -34,18 +32,6 @@ inline View view_of(py::handle table) {
   view.device = fields[6].cast<int>();
   view.owner = share(table);
   return view;
-}
-
-/// Lets Ctrl-C through, taking the GIL at most twenty times a second.
-inline std::function<void()> signal_poll() {
-  return [] {
-    using Clock = std::chrono::steady_clock;
-    thread_local Clock::time_point due;
-    if (Clock::now() < due) return;
-    due = Clock::now() + std::chrono::milliseconds(50);
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  };
 }
 
 }  // namespace fockfit::bindings
@@ -89,7 +75,7 @@ struct type_caster<fockfit::Runtime> {
   PYBIND11_TYPE_CASTER(fockfit::Runtime, const_name("tuple[str, int]"));
   bool load(handle source, bool /*convert*/) {
     const auto [device, threads] = source.cast<std::pair<std::string, int>>();
-    value = {device, threads, fockfit::bindings::signal_poll()};
+    value = {device, threads, fockfit::bindings::poll_signals};
     return true;
   }
 };

@@ -10,7 +10,7 @@
 namespace fockfit::bindings {
 namespace {
 
-using Unlocked = py::call_guard<py::gil_scoped_release>;
+using Unlocked = py::call_guard<WithoutGil>;
 
 template <class T>
 py::array_t<T> to_array(const std::vector<T>& numbers) {
@@ -69,6 +69,22 @@ py::dict fields_of(const Result& result) {
                   "device"_a = result.device, "backend"_a = result.backend);
 }
 
+bool report(const py::object& callback, const Progress& p) {
+  // The function may outlive the callback, so it is disarmed on the way out.
+  const auto source = std::make_shared<std::function<std::vector<Complex>()>>(p.rho);
+  const std::shared_ptr<void> disarm(nullptr, [&](void*) { *source = nullptr; });
+  const py::cpp_function rho([source] {
+    if (!*source) throw std::runtime_error("Progress.rho must be read during the callback");
+    return to_array((*source)());
+  });
+  const py::tuple arguments =
+      py::make_tuple(p.iteration, p.objective, p.gap, p.tol, p.seconds, p.solver, rho);
+  const auto stop = py::reinterpret_steal<py::object>(
+      or_park([&] { return PyObject_CallObject(callback.ptr(), arguments.ptr()); }));
+  if (!stop) throw py::error_already_set();
+  return stop.cast<bool>();
+}
+
 py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& settings,
              const View& initial, Output<Complex> out, const Runtime& runtime,
              const py::object& callback, const py::object& sum) {
@@ -85,43 +101,28 @@ py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& se
   options.runtime = runtime;
   if (!callback.is_none()) {
     options.callback = [&](const Progress& p) {
-      const py::gil_scoped_acquire gil;
-      // The function may outlive the callback, so it is disarmed on the way out.
-      const auto source = std::make_shared<std::function<std::vector<Complex>()>>(p.rho);
-      const std::shared_ptr<void> disarm(nullptr, [&](void*) { *source = nullptr; });
-      const py::cpp_function rho([source] {
-        if (!*source) throw std::runtime_error("Progress.rho must be read during the callback");
-        return to_array((*source)());
-      });
-      return callback(p.iteration, p.objective, p.gap, p.tol, p.seconds, p.solver, rho)
-          .cast<bool>();
+      return with_gil([&] { return report(callback, p); });
     };
   }
   if (!sum.is_none()) {
     options.sum_across_ranks = [&](std::span<double> numbers) {
-      const py::gil_scoped_acquire gil;
-      sum(py::array_t<double>(std::ssize(numbers), numbers.data(), py::none()));
+      with_gil([&] {
+        sum(py::array_t<double>(std::ssize(numbers), numbers.data(), py::none()));
+        return true;
+      });
     };
   }
-  const Result result = [&] {
-    const py::gil_scoped_release unlocked;
-    return reconstruct(data, dims, options);
-  }();
-  return fields_of(result);
+  return fields_of(without_gil([&] { return reconstruct(data, dims, options); }));
 }
 
 void bind_stream(py::module_& m) {
-  const auto unlocked = [](auto&& call) {
-    const py::gil_scoped_release release;
-    return call();
-  };
   py::class_<Stream>(m, "Stream")
       .def(py::init<const Dims&, const Runtime&>())
       .def("update", py::overload_cast<const std::vector<Data>&>(&Stream::update), Unlocked())
       .def("result",
-           [=](const Stream& s) { return fields_of(unlocked([&] { return s.result(); })); })
+           [=](const Stream& s) { return fields_of(without_gil([&] { return s.result(); })); })
       .def("snapshot",
-           [=](const Stream& s) { return to_array(unlocked([&] { return s.snapshot(); })); })
+           [=](const Stream& s) { return to_array(without_gil([&] { return s.snapshot(); })); })
       .def_static("restore", [](const py::array_t<double, py::array::c_style>& numbers,
                                 const Runtime& runtime) {
         return Stream::restore({numbers.data(), numbers.data() + numbers.size()}, runtime);
@@ -158,7 +159,7 @@ void bind(py::module_& m) {
   });
   m.def("adopt", [](const py::int_& pointer, std::uintptr_t stream) {
     const void* address = PyLong_AsVoidPtr(pointer.ptr());
-    const py::gil_scoped_release unlocked;
+    const WithoutGil released;
     return adopt_device_memory(address, stream);
   });
 }

@@ -50,7 +50,7 @@ def seed_of(seed: Any) -> int:
 
 
 def generator(seed: Any, *purpose: int) -> np.random.Generator:
-    """Random numbers unrelated to the caller's own ``default_rng(seed)``, which may have made alpha."""
+    """Random numbers unrelated to the caller's ``default_rng(seed)``, which may have made alpha."""
     return np.random.default_rng(np.random.SeedSequence(seed_of(seed), spawn_key=(0xF0C, *purpose)))
 
 

@@ -4,12 +4,13 @@
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
+build=$work/build
 trap 'rm -rf "$work"' EXIT
 
 example() {
-  cmake -S "$here" -B "$work/build" -G Ninja --log-level=WARNING "$@" >/dev/null
-  cmake --build "$work/build" >"$work/log" || { cat "$work/log"; exit 1; }
-  (cd / && "$work/build/acquisition" >"$work/out" 2>"$work/err") || { cat "$work/out" "$work/err"; exit 1; }
+  cmake -S "$here" -B "$build" -G Ninja --log-level=WARNING "$@" >/dev/null
+  cmake --build "$build" >"$work/log" || { cat "$work/log"; exit 1; }
+  (cd / && "$build/acquisition" >"$work/out" 2>"$work/err") || { cat "$work/out" "$work/err"; exit 1; }
   # The example prints 13 lines, and the library none.
   [[ $(wc -l <"$work/out") -eq 13 && ! -s $work/err ]] || { cat "$work/out" "$work/err"; exit 1; }
   echo "ok: $* ($(grep refit "$work/out"))"
@@ -24,8 +25,8 @@ example -DCMAKE_PREFIX_PATH="$work/moved" -DCMAKE_CXX_FLAGS="-O2 -march=native"
 example -DCMAKE_PREFIX_PATH="$work/moved" -DCMAKE_CXX_FLAGS="-O0"
 
 # Both ways put the library in the same folder, so it is compiled once.
-rm -r "$work/build"
-embedded=(-DFOCKFIT_SOURCE="$here/../.." -DPython_EXECUTABLE="$2")
-example "${embedded[@]}"
+build=$(cd "$1/.." && pwd)/embedded
+embedded=(-DCMAKE_BUILD_TYPE=Release -DFOCKFIT_SOURCE="$here/../.." -DPython_EXECUTABLE="$2")
+example "${embedded[@]}" -DUSE_FETCH_CONTENT=OFF
 example "${embedded[@]}" -DUSE_FETCH_CONTENT=ON
 echo "4 passed, 0 failed"

@@ -44,7 +44,11 @@ def test_photon_counting(shared, kind, expected):
     results = [ff.reconstruct(data, 6) for data in sets]
     assert all(r.converged for r in results)
     fidelities = [r.fidelity(target) for r, target in zip(results, z["target"], strict=True)]
-    assert np.mean(fidelities) == pytest.approx(expected, abs=5e-4)
+    assert np.mean(fidelities) == pytest.approx(expected, abs=1e-3)
+    tight = [
+        ff.reconstruct(d, 6, tol=1e-5).fidelity(t) for d, t in zip(sets, z["target"], strict=True)
+    ]
+    assert np.mean(tight) == pytest.approx(expected, abs=5e-4)
     assert [w for r in results for w in r.warnings] == []
 
 

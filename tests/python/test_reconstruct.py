@@ -147,6 +147,7 @@ def test_the_gap_of_a_large_state_matches_a_dense_computation():
 def test_tolerances_are_in_statistical_units():
     assert ff.reconstruct(*problem("values")[:2]).tol == pytest.approx(0.016)
     assert ff.reconstruct(*problem("heterodyne")[:2], tol=0.5).tol == 0.5
+    assert ff.reconstruct(*problem("heterodyne")[:2], tol=math.inf, solver="lbfgs").converged
     r = ff.reconstruct(*problem("no sigma")[:2])
     assert r.tol == pytest.approx(0.016 * r.objective / 60)
     exact = ff.simulate.wigner(ref.random_state(3, 2), 3, ref.points(50))

@@ -131,6 +131,22 @@ except KeyboardInterrupt:
     assert python(code) == "interrupted True\n"
 
 
+@pytest.mark.parametrize("options", ["", "callback=lambda step: time.sleep(1e-4)"])
+def test_exit_with_a_fit_in_a_daemon_thread_is_clean(python, options):
+    code = f"""
+import threading, time, fockfit as ff
+data = ff.simulate.heterodyne([1, 1, 0, 1], 4, 500)
+def work():
+    while True:
+        ff.reconstruct(data, 4, {options})
+for _ in range(3):
+    threading.Thread(target=work, daemon=True).start()
+time.sleep(0.3)
+print("done")
+"""
+    assert python(code) == "done\n"
+
+
 def test_the_progress_bar_shows_only_where_it_is_watched(capsys, monkeypatch):
     slow = {"solver": ff.SSG(epochs=10**9, step=1e-9), "time_limit": 0.8}
     fit(**slow)
@@ -149,7 +165,8 @@ alpha = ff.grid(np.linspace(-2, 2, 6), np.linspace(-2, 2, 6))
 for i in range(10_500):
     if i == 500:
         before = allocated()
-    data = ff.simulate.wigner([1, 1j, 0], 3, alpha, sigma=0.1, seed=i) if i % 2 else ff.Heterodyne(alpha.ravel())
+    values = ff.simulate.wigner([1, 1j, 0], 3, alpha, sigma=0.1, seed=i)
+    data = values if i % 2 else ff.Heterodyne(alpha.ravel())
     ff.reconstruct(data, 3, solver=("auto", "lbfgs", "pgd")[i % 3], callback=lambda step: None)
 print(allocated() - before)
 """

@@ -33,13 +33,14 @@ bool processor_runs(const std::string& name) {
 }
 
 /// Fixed when the library loads, because the path that the loader gives may be relative.
-const std::filesystem::path kFolder = []() noexcept {
+std::filesystem::path backend_folder() noexcept {
   Dl_info self{};
   if (dladdr(&kMostThreads, &self) == 0) return std::filesystem::path();
   std::error_code ignored;
   return std::filesystem::weakly_canonical(self.dli_fname, ignored).parent_path() /
          "fockfit-backends";
-}();
+}
+const std::filesystem::path kFolder = backend_folder();
 
 }  // namespace
 

@@ -160,7 +160,8 @@ class RankSearch {
 
   bool step() {
     // The barrier buys iterations with some of the tolerance, so cheap fits take less of it.
-    descent_.set_barrier((objective_.flops(1) > 3e7 ? 0.5 : 0.1) * tolerance());
+    const double share = objective_.flops(1) > 3e7 ? 0.5 : 0.1;
+    descent_.set_barrier(std::min(share * tolerance(), 0.01 * descent_.misfit() * scale_));
     if (descent_.coarse() && descent_.residual() < kCoarseNoise * scale_) descent_.refine();
     while (!descent_.advance()) {
       if (!descent_.coarse()) return false;

@@ -1,4 +1,4 @@
-"""The little of CuPy that fockfit uses, on the harness's devices. The host cannot read its arrays."""
+"""The little of CuPy that fockfit uses, on the harness's devices."""
 
 import ctypes
 import os

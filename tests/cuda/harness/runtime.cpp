@@ -117,7 +117,8 @@ void Handle::require_usable() const {
 
 bool injected_failure() {
   const std::scoped_lock lock(machine().mutex);
-  return machine().countdown >= 0 && machine().countdown-- == 0;
+  if (machine().countdown < 0) return false;
+  return machine().countdown-- == 0;
 }
 
 void refuse_host_pointers(const void* argument, std::size_t bytes) {

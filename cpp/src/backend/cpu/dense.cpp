@@ -17,10 +17,11 @@ using Vector = Eigen::Map<Eigen::VectorXd>;
 using ConstVector = Eigen::Map<const Eigen::VectorXd>;
 
 /// Eigen blocks its products by the cache sizes. Fixed ones make unlike machines agree.
-[[maybe_unused]] const bool kCachesFixed = []() noexcept {
+bool fix_caches() noexcept {
   Eigen::setCpuCacheSizes(32 << 10, 512 << 10, 8 << 20);
   return true;
-}();
+}
+[[maybe_unused]] const bool kCachesFixed = fix_caches();
 
 ComplexMap matrix(double* data, Index rows, Index cols) {
   return {reinterpret_cast<Complex*>(data), rows, cols};
@@ -56,10 +57,12 @@ class Edoc {
  public:
   explicit Edoc(const Spectrum& spectrum)
       : spectrum_(spectrum), real_(spectrum.dim, spectrum.dim), phases_(2 * spectrum.dim - 1) {
-    const Eigen::Map<const Eigen::MatrixXd> v(spectrum.vectors, spectrum.dim, spectrum.pairs);
-    even_ = v(Eigen::seq(0, spectrum.dim - 1, 2), Eigen::all);
+    even_.resize((spectrum.dim + 1) / 2, spectrum.pairs);
     odd_.resize(spectrum.dim / 2, spectrum.pairs);
-    for (Index m = 0; m < odd_.rows(); ++m) odd_.row(m) = v.row(2 * m + 1);
+    for (Index k = 0; k < spectrum.pairs; ++k) {
+      for (Index m = 0; m < spectrum.dim; ++m)
+        (m % 2 == 0 ? even_ : odd_)(m / 2, k) = spectrum.vectors[k * spectrum.dim + m];
+    }
     cosine_.resize(spectrum.pairs);
     sine_.resize(spectrum.pairs);
   }

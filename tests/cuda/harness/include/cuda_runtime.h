@@ -11,8 +11,7 @@
 #undef __shared__
 #define __shared__ static  // Blocks run one after another. NOLINT(bugprone-reserved-identifier)
 
-extern uint3 threadIdx, blockIdx;
-extern dim3 blockDim, gridDim;
+extern uint3 threadIdx, blockIdx, blockDim, gridDim;
 
 void __syncthreads();  // NOLINT(bugprone-reserved-identifier)
 
@@ -29,7 +28,7 @@ void inspect(T argument) {
                 "a kernel's arguments are copied as bytes");
 #if __has_builtin(__builtin_clear_padding)
   __builtin_clear_padding(&argument);
-  refuse_host_pointers(&argument, sizeof argument);
+  refuse_host_pointers(static_cast<const void*>(&argument), sizeof(T));
 #endif
 }
 

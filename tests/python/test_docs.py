@@ -1,0 +1,68 @@
+"""The manual's examples run, and its reference is complete."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import fockfit as ff
+from fockfit._cli import main
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[name].read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
+def test_examples(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(name, "python")), name, "exec"), {})
+
+
+def test_docstrings():
+    names = [
+        m.name for m in pkgutil.walk_packages(ff.__path__, "fockfit.") if "__main__" not in m.name
+    ]
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in ["fockfit", *names]]
+    assert sum(outcome.failed for outcome in outcomes) == 0
+    assert sum(outcome.attempted for outcome in outcomes) > 20
+
+
+def test_the_commands_run_and_every_flag_is_described(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for line in blocks("cli.md", "sh")[0].splitlines():
+        assert main(shlex.split(line)[1:]) == 0
+    for command in ("fit", "simulate"):
+        capsys.readouterr()
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
+        assert flags <= set(re.findall(r"--[a-z-]+", PAGES["cli.md"].read_text()))
+
+
+def test_every_public_name_and_argument_is_in_the_reference():
+    text = PAGES["python.md"].read_text() + PAGES["files.md"].read_text()
+    assert {name for name in dir(ff) if not name.startswith("_")} == set(ff.__all__)
+    for name in ff.__all__:
+        assert f"ff.{name}" in text
+        if inspect.isfunction(thing := getattr(ff, name)):
+            assert set(inspect.signature(thing).parameters) <= set(re.findall(r"\w+", text))
+
+
+def test_the_cpp_excerpt_is_from_the_tested_example():
+    example = (ROOT / "tests/consumer/acquisition.cpp").read_text()
+    assert all(line in example for line in blocks("cpp.md", "cpp")[0].splitlines())
+
+
+def test_links_lead_somewhere():
+    for page in PAGES.values():
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
