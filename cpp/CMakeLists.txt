@@ -25,11 +25,12 @@ function(fockfit_add_backend name)
 endfunction()
 
 function(fockfit_add_cpu_backend name)
-  set(sources backend dense ket_form modewise_form single_ket single_mode team tensor_form tiles)
+  set(sources backend dense ket_form modewise_form single_ket single_mode team tensor_form
+              thinned_gram tiles)
   list(TRANSFORM sources REPLACE ".+" "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/src/backend/cpu/\\0.cpp")
   fockfit_add_backend(${name} ${sources})
   target_link_libraries(fockfit_${name} PRIVATE Eigen3::Eigen)
-  set_target_properties(fockfit_${name} PROPERTIES UNITY_BUILD ON)
+  set_target_properties(fockfit_${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_compile_definitions(fockfit_${name} PRIVATE
     FOCKFIT_BACKEND_NAME="${name}" EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE EIGEN_FAST_MATH=0
     EIGEN_NO_DEBUG EIGEN_STACK_ALLOCATION_LIMIT=32768)

@@ -121,6 +121,16 @@ TEST(gradient_and_hessian_match_finite_differences) {
   }
 }
 
+TEST(a_thinned_hessian_keeps_the_shots_that_matter) {
+  Engine engine;
+  Ranks alone;
+  const View state = random_state(4, 1, 3);
+  Objective objective(engine, measurements_of({shots_of(state, {2, 2}, 20000)}), {2, 2}, alone);
+  const Matrix rho = Matrix::from(engine, state);
+  const Buffer whole(engine, objective.hessian(rho, {}));
+  CHECK_BELOW(mismatch(Buffer(engine, objective.hessian(rho, Batch{2000, 1})), whole), 0.01);
+}
+
 TEST(the_gap_of_a_large_state_is_a_bound_even_with_a_misleading_factor) {
   Engine engine;
   Ranks alone;

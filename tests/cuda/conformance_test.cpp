@@ -169,8 +169,7 @@ TEST(operators_predictions_losses_and_derivatives_of_every_kind) {
                   1e-11);
       CHECK_BELOW(disagreement([&](Engine& e) {
                     Objective objective(e, measurements_of({data}), dims, alone);
-                    return Buffer(e,
-                                  objective.hessian(Matrix::identity(e, size, 0.2), Batch{40, 1}));
+                    return Buffer(e, objective.hessian(Matrix::identity(e, size, 0.2), {}));
                   }),
                   1e-12);
     }

@@ -42,6 +42,7 @@ struct Plan {
   Form form = Form::tensor;
   Index rank = 0;       ///< The columns of U.
   bool coarse = false;  ///< Single precision is allowed.
+  double share = 1;     ///< Of the points that a Gram matrix may be estimated from.
   bool operator==(const Plan&) const = default;
 };
 
@@ -79,8 +80,9 @@ struct Traits {
   Index tile_doubles = 0;  ///< ...and the most numbers that its factors should take.
   bool has_modewise = false;
   bool has_coarse = false;
-  double free_bytes = 0;  ///< Of a device.
-  Traffic traffic;        ///< So far.
+  bool has_thinning = false;  ///< Plan::share makes a Gram matrix cheaper.
+  double free_bytes = 0;      ///< Of a device.
+  Traffic traffic;            ///< So far.
 };
 
 /// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,

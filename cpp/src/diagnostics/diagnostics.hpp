@@ -47,7 +47,7 @@ void check_coverage(Evidence& evidence, const Totals& totals, double value);
 // residuals.cpp
 struct Misfit {
   bool visible = false;    ///< The residuals have structure, or are too large.
-  bool ruled_out = false;  ///< They are negligible, or as large as sigma says.
+  bool ruled_out = false;  ///< They are negligible, or no more than noise.
   double slope = 1;        ///< Of the values against the predictions, if it clearly is not 1.
   bool too_wide = false;   ///< Shots spread further than the state's would.
 };

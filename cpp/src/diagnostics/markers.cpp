@@ -33,6 +33,7 @@ void check_markers(Evidence& evidence, const Measurement& all, const Measurement
                          std::sqrt(1 + mode.noise_photons) / mode.input_scale;
     for (std::size_t i = 0; i < 2; ++i) {
       const Input& input = mode.inputs[i];
+      if (input.bound <= reach) continue;
       const View& sampled = sample.modes[k].inputs[i].view;
       const bool phase = input.name == "theta";
       check_column(evidence, input.name, input.view, sampled, phase ? 900 : reach, 10);

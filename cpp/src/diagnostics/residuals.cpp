@@ -120,7 +120,11 @@ Misfit check_values(Evidence& evidence, const Measurement& sample) {
       along > std::max(0.04 * fitted, (4 + bias) * error)) {
     misfit.slope = 1 + along / fitted;
   }
-  misfit.ruled_out = known && !misfit.visible && chi_squared < n + 4 * std::sqrt(2 * n);
+  // In one plane, with points this dense, any misfit would show between neighbours.
+  const bool white = evidence.dims.size() == 1 && n > 3 * real(evidence.rho.size()) &&
+                     correlation * std::sqrt(n / 2) < 3.5;
+  misfit.ruled_out =
+      !misfit.visible && (white || (known && chi_squared < n + 4 * std::sqrt(2 * n)));
   return misfit;
 }
 

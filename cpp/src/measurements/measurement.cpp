@@ -95,7 +95,8 @@ int device_of(const std::vector<Measurement>& data) {
 }
 
 Measurement at_points(const std::string& kind, const std::string& name, const View& alpha) {
-  check_numbers(name, alpha);
+  const Summary summary = check_numbers(name, alpha);
+  const double bound = std::max(summary.max, -summary.min);
   if (alpha.cols > kMostModes)
     refuse(name, " has ", alpha.cols, " columns, one per mode: is it transposed?");
   Measurement measurement;
@@ -104,7 +105,7 @@ Measurement at_points(const std::string& kind, const std::string& name, const Vi
   measurement.modes.resize(alpha.cols);
   for (Index k = 0; k < alpha.cols; ++k) {
     const View one = column(alpha, k);
-    measurement.modes[k].inputs = {{name, real_part(one)}, {name, imag_part(one)}};
+    measurement.modes[k].inputs = {{name, real_part(one), bound}, {name, imag_part(one), bound}};
   }
   return measurement;
 }

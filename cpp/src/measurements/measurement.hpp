@@ -15,6 +15,7 @@ namespace fockfit {
 struct Input {
   std::string name;  ///< The argument that it comes from.
   View view;
+  double bound = HUGE_VAL;  ///< On the size of its entries, if that is known already.
 };
 
 /// One mode's factor, as in FactorSpec, before the dims are known.

@@ -157,6 +157,12 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
     Pass pass = pass_for(t, batch);
     pass.state = state.data();
     pass.backward = {Form::gram};
+    // Without noise a shot can be all but impossible, so look at all and keep those that matter.
+    if (pass.batch && terms_[t].has_shots() && terms_[t].tiles().layout().kets &&
+        engine_->traits().has_thinning) {
+      pass.backward.share = 1 / std::exchange(pass.weight, 1);
+      pass.batch.reset();
+    }
     pass.sum = sum.data();
     terms_[t].run(pass);
   }

@@ -42,7 +42,9 @@ Contraction& Term::contraction(Worker& worker, const Plan& plan) {
     if (known == plan) return *made;
   }
   std::erase_if(worker.contractions, [&](const auto& entry) {
-    return plan.rank > 0 && entry.first.rank > 0 && entry.first.rank != plan.rank;
+    const Plan& old = entry.first;
+    return (plan.rank > 0 && old.rank > 0 && old.rank != plan.rank) ||
+           (plan.form == Form::gram && old.form == Form::gram);
   });
   return *worker.contractions.emplace_back(plan, (*engine_)->contraction(tiles_.layout(), plan))
               .second;

@@ -11,7 +11,7 @@ namespace fockfit {
 namespace {
 
 /// Single precision knows the gradient to about this share of its scale.
-constexpr double kCoarseNoise = 2e-6;
+constexpr double kCoarseNoise = 3e-7;
 
 bool checks_are_dear(const Objective& objective) {
   return !objective.is_quadratic() && objective.flops(0) > 4 * objective.flops(2);
@@ -158,6 +158,25 @@ class RankSearch {
     return count;
   }
 
+  /// How many of the smallest directions of U shrink with the residual, far below all the others.
+  /// With exact data nothing pushes them out, and they would slow the end game.
+  [[nodiscard]] Index vanishing_columns() const {
+    const auto& x = descent_.point();
+    const double residual = std::sqrt(value() / objective_.totals().signal) * dot(x.u, x.u);
+    double last = 0;
+    for (Index count = 0; count < descent_.rank(); ++count) {
+      const Matrix column = product(x.u, x.gram.vectors.columns(count, 1));
+      const double weight = dot(column, column);
+      if (weight > 3 * residual) return weight > 40 * std::max(last, residual) ? count : 0;
+      last = weight;
+    }
+    return 0;
+  }
+
+  void drop_smallest(Index count) {
+    descent_.narrow(descent_.point().gram.vectors.columns(count, descent_.rank() - count));
+  }
+
   bool step() {
     // The barrier buys iterations with some of the tolerance, so cheap fits take less of it.
     const double share = objective_.flops(1) > 3e7 ? 0.5 : 0.1;
@@ -179,6 +198,7 @@ class RankSearch {
     const Index due =
         iterations_ + std::max<Index>(iterations_ / 2, 40 + std::llround(5 * check_cost()));
     std::vector<double> values{value()};
+    bool may_cull = culls_ < 2;
     while (!out_of_turn()) {
       if (!step()) return Outcome::stuck;
       values.push_back(value());
@@ -186,7 +206,14 @@ class RankSearch {
       // An objective that is falling towards zero shows that this rank is enough.
       const double earlier =
           values[std::max<Index>(std::min(std::ssize(values) / 2, std::ssize(values) - 5), 0)];
-      if (objective_.is_quadratic() && value() < 0.9 * earlier) continue;
+      if (objective_.is_quadratic() && value() < 0.9 * earlier) {
+        if (const Index count = may_cull ? vanishing_columns() : 0; count > 0) {
+          drop_smallest(count);
+          may_cull = false;
+          ++culls_;
+        }
+        continue;
+      }
       const double residual = descent_.residual();
       const bool capped = descent_.rank() == most_ && most_ < objective_.size();
       if (residual <= std::min(enough_, (capped ? 1 : 100) * tolerance()) &&
@@ -199,8 +226,7 @@ class RankSearch {
           (residual > target || checks_are_dear(objective_)))
         continue;
       if (const Index spare = spare_columns(10); spare > 1 + descent_.rank() / 8) {
-        const Matrix& directions = descent_.point().gram.vectors;
-        descent_.narrow(directions.columns(spare - 1, descent_.rank() - spare + 1));
+        drop_smallest(spare - 1);
       } else if (residual <= target && descent_.rank() < most_ && spare_columns(1) == 0) {
         return Outcome::cramped;
       }
@@ -281,6 +307,7 @@ class RankSearch {
   Random random_;
   FactoredDescent descent_;
   Index iterations_ = 0;
+  int culls_ = 0;  ///< Limited, in case what is dropped is small but real, and grows again.
   double check_flops_ = 0;
   double caution_ = 1;        ///< Grows with each prediction that a check refutes...
   double enough_ = HUGE_VAL;  ///< ...and the next check waits for this residual.

@@ -27,7 +27,7 @@ class Newton {
         points_(hessian_points(objective)) {}
 
   /// `share` is how much of the data the objective holds. A part is solved only to its own noise.
-  Estimate run(Matrix rho, double share) {
+  Estimate run(Matrix rho, double share, bool warmed) {
     Point x = evaluate(std::move(rho));
     bool fresh = true;
     for (int i = 0, slow = 0; i < 200 && slow < 8 && !monitor_.stopped(); ++i) {
@@ -39,7 +39,10 @@ class Newton {
       model_.gradient = coordinates(x.slack);
       // The last step goes well inside the tolerance: that is cheap, and an interior point that
       // only just meets it is noticeably more mixed than the optimum.
-      const double aim = 0.02 * std::min(x.gap, best_gap_);
+      // After a warm-up every step may be the last, and following the interior path would only
+      // add to the moves that a sampled Hessian gets wrong.
+      const double aim =
+          warmed && share == 1 ? 0.02 * tolerance : 0.02 * std::min(x.gap, best_gap_);
       const Matrix target =
           interior_.minimise(model_, aim < 2 * tolerance ? std::min(aim, 0.02 * tolerance) : aim)
               .moved_to(objective_.engine());
@@ -140,13 +143,14 @@ double interior_step_flops(const Objective& objective) {
 /// While passes outweigh the rest of a step, the early steps are taken on a part of the data.
 Estimate coarse_to_fine(Objective& objective, Monitor& monitor, Matrix rho, double share) {
   constexpr double kPart = 1.0 / 16;
-  if (objective.flops(0) > 40 * interior_step_flops(objective) &&
-      kPart * objective.totals().points > 50 * std::pow(real(objective.size()), 2) &&
-      objective.totals().points > 2e5) {
+  const double points = objective.totals().points;
+  const bool warm_up = objective.flops(0) > 40 * interior_step_flops(objective) && points > 2e5 &&
+                       kPart * points > 50 * std::pow(real(objective.size()), 2);
+  if (warm_up) {
     Objective part = objective.part(share * kPart);
     rho = coarse_to_fine(part, monitor, std::move(rho), share * kPart).rho;
   }
-  return Newton(objective, monitor).run(std::move(rho), share);
+  return Newton(objective, monitor).run(std::move(rho), share, warm_up);
 }
 
 }  // namespace

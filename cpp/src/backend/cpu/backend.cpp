@@ -54,6 +54,7 @@ CpuBackend::CpuBackend(int threads) : team_(threads) {
   traits_.tile_doubles = Index{1} << 16;
   traits_.has_modewise = true;
   traits_.has_coarse = true;
+  traits_.has_thinning = true;
 }
 
 void CpuBackend::parallel(int workers, const std::function<void(int)>& task) {
@@ -149,6 +150,7 @@ std::unique_ptr<Contraction> CpuBackend::contraction(const Layout& layout, const
   if (plan.form == Form::ket) return ket_contraction(layout, plan);
   if (plan.form == Form::modewise) return modewise_contraction(layout, plan);
   if (plan.form == Form::tensor && single) return single_mode_contraction(layout);
+  if (plan.share < 1) return thinned_gram_contraction(layout, plan);
   return tensor_contraction(layout, plan);
 }
 

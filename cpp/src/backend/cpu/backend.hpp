@@ -59,6 +59,7 @@ class CpuBackend final : public Backend {
 std::unique_ptr<Contraction> single_mode_contraction(const Layout& layout);
 std::unique_ptr<Contraction> single_ket_contraction(const Layout& layout, const Plan& plan);
 std::unique_ptr<Contraction> tensor_contraction(const Layout& layout, const Plan& plan);
+std::unique_ptr<Contraction> thinned_gram_contraction(const Layout& layout, const Plan& plan);
 std::unique_ptr<Contraction> ket_contraction(const Layout& layout, const Plan& plan);
 std::unique_ptr<Contraction> modewise_contraction(const Layout& layout, const Plan& plan);
 

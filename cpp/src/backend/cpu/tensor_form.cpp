@@ -56,7 +56,8 @@ class TensorForm final : public Contraction {
           multiply<Real>(inner_[panel] + 2 * first, depth, x, split_.inner, columns, product, 2,
                          false);
           const V* outer = outer_[panel] + 2 * column;
-          for (Index j = kColumns; j < 2 * kColumns; ++j) __builtin_prefetch(outer + 2 * j, 0, 2);
+          for (Index j = kColumns; wide() && j < 2 * kColumns; ++j)
+            __builtin_prefetch(outer + 2 * j, 0, 2);
           V low = p_[2 * panel];
           V high = p_[2 * panel + 1];
           for (Index j = 0; j < 2 * columns; j += 2) {
@@ -85,9 +86,12 @@ class TensorForm final : public Contraction {
         const Index columns = std::min(kColumns, split_.outer - column);
         for (Index v = 0; v < 2 * panels; ++v) {
           const V* from = outer[v / 2] + 2 * column + v % 2;
-          for (Index j = 0; j < columns; ++j) weighted_[j * 2 * panels + v] = from[2 * j] * p_[v];
-          for (Index j = kColumns + v % 2; j < 2 * kColumns; j += 2)
+          const V weight = p_[v];
+          V* to = weighted_.data() + v;
+          for (Index j = 0; j < columns; ++j) to[j * 2 * panels] = from[2 * j] * weight;
+          for (Index j = kColumns + v % 2; wide() && j < 2 * kColumns; j += 2) {
             __builtin_prefetch(from + 2 * j, 0, 2);
+          }
         }
         // A Gram matrix is symmetric: the rows down to the diagonal suffice.
         const Index rows = gram_ ? std::min(depth, column + columns - first) : depth;
@@ -110,6 +114,9 @@ class TensorForm final : public Contraction {
  private:
   static Index square(Index d) { return d * d; }
 
+  /// Whether the outer half is too large to stay in cache.
+  [[nodiscard]] bool wide() const { return split_.outer > 64; }
+
   static Split whole(const Dims& dims) {
     Index size = 1;
     for (const Index d : dims) size *= d * d;
@@ -126,47 +133,53 @@ class TensorForm final : public Contraction {
   }
 
   void build(const double* factors, Index panels) {
-    for (Index v = 0; v < 2 * panels; ++v) {
-      const Index point = v * kLanes<Real>;
-      for (std::size_t k = 0; k < offsets_.size() && v + 8 < 2 * panels; ++k) {
-        const Index size = layout_.features(k) * kLanes<Real>;
-        prefetch(factors + offsets_[k] + (v + 8) * size, size);
-      }
-      kronecker(factors, point, split_.at, layout_.dims.size(), inner_[v / 2] + v % 2);
-      if (!gram_) kronecker(factors, point, 0, split_.at, outer_[v / 2] + v % 2);
-    }
+    kronecker(factors, panels, split_.at, layout_.dims.size(), inner_);
+    if (!gram_) kronecker(factors, panels, 0, split_.at, outer_);
   }
 
-  /// The product of modes [first, last) for one vector of points, at every second entry of `out`.
-  void kronecker(const double* factors, Index point, std::size_t first, std::size_t last, V* out) {
-    out[0] = V{} + 1;
+  /// The product of modes [first, last). Two levels get a loop of their own, to be unrolled.
+  void kronecker(const double* factors, Index panels, std::size_t first, std::size_t last,
+                 const Panels<Real>& out) {
+    for (Index panel = 0; first == last && panel < panels; ++panel) {
+      out[panel][0] = out[panel][1] = V{} + 1;
+    }
     Index size = 1;
-    for (std::size_t k = last; k-- > first;) {
-      const Index features = square(layout_.dims[k]);
-      read_operator(factors, point, k);
-      for (Index a = features; a-- > 0;) {
-        const V f = factor_[a];
-        for (Index i = 0; i < size; ++i) out[2 * (a * size + i)] = f * out[2 * i];
+    for (std::size_t k = last; k-- > first; size *= square(layout_.dims[k])) {
+      const double* mode = factors + offsets_[k];
+      if (layout_.dims[k] == 2) {
+        V factor[4];
+        extend(mode, std::integral_constant<Index, 2>(), factor, k + 1 == last ? 0 : size, panels,
+               out);
+      } else {
+        extend(mode, layout_.dims[k], factor_.data(), k + 1 == last ? 0 : size, panels, out);
       }
-      size *= features;
     }
   }
 
-  void read_operator(const double* factors, Index point, std::size_t k) {
-    const Index d = layout_.dims[k];
-    const Stored<Real> f(factors + offsets_[k], layout_.features(k), point);
-    if (!layout_.kets) {
-      for (Index a = 0; a < d * d; ++a) factor_[a] = f[a];
-      return;
-    }
-    for (Index m = 0; m < d; ++m) {
-      const V re = f[m];
-      const V im = f[d + m];
-      for (Index l = 0; l < m; ++l) {
-        factor_[m * d + l] = re * f[l] + im * f[d + l];
-        factor_[l * d + m] = im * f[l] - re * f[d + l];
+  /// Multiplies the `size` features so far, or 1 if there are none, by one more mode.
+  template <class Levels>
+  void extend(const double* mode, Levels d, V* factor, Index size, Index panels,
+              const Panels<Real>& to) const {
+    const bool kets = layout_.kets;
+    const Index stored = kets ? 2 * d : d * d;
+    for (Index v = 0; v < 2 * panels; ++v) {
+      if (v + 8 < 2 * panels)
+        prefetch(mode + (v + 8) * stored * kLanes<Real>, stored * kLanes<Real>);
+      const Stored<Real> f(mode, stored, v * kLanes<Real>);
+      for (Index m = 0; kets && m < d; ++m) {
+        for (Index l = 0; l < m; ++l) {
+          factor[m * d + l] = f[m] * f[l] + f[d + m] * f[d + l];
+          factor[l * d + m] = f[d + m] * f[l] - f[m] * f[d + l];
+        }
+        factor[m * d + m] = f[m] * f[m] + f[d + m] * f[d + m];
       }
-      factor_[m * d + m] = re * re + im * im;
+      for (Index a = 0; !kets && a < d * d; ++a) factor[a] = f[a];
+      V* out = to[v / 2] + v % 2;
+      for (Index a = 0; size == 0 && a < d * d; ++a) out[2 * a] = factor[a];
+      for (Index i = 0; i < size; ++i) {
+        const V x = out[2 * i];
+        for (Index a = 0; a < d * d; ++a) out[2 * (a * size + i)] = factor[a] * x;
+      }
     }
   }
 

@@ -13,6 +13,7 @@ using V = Vec<double>;
 constexpr Index kWidth = kLanes<double>;
 
 struct VectorMath {
+  using Bits = std::uint64_t __attribute__((vector_size(sizeof(V))));
   using Array = Eigen::Array<double, kWidth, 1>;
 
   template <class Function>
@@ -27,9 +28,6 @@ struct VectorMath {
   }
   static V log(V x) {
     return apply(x, [](const Array& a) -> Array { return a.log(); });
-  }
-  static V sqrt(V x) {
-    return apply(x, [](const Array& a) -> Array { return a.sqrt(); });
   }
 };
 
@@ -48,36 +46,71 @@ families::Point<V> read_points(const FactorSpec& spec, const double* inputs, Ind
   return point;
 }
 
+struct Job {
+  Index tile;
+  Index count;
+  const double* inputs;
+  double* out;
+  double* log_trace;
+  V* scratch;
+};
+
+/// One vector of points. False if they have to be taken one by one.
+inline bool store_together(const FactorSpec& spec, const Job& job, Index first) {
+  if (spec.family == Family::table || spec.family == Family::number) return false;
+  const auto point = read_points(spec, job.inputs, job.tile, first, job.count);
+  const V exponent = families::gaussian_exponent(spec, point);
+  // The sum is below the lowest, and nearly always passes.
+  if (!families::fits_double(spec, sum_lanes<double>(exponent))) {
+    for (Index i = 0; i < kWidth; ++i) {
+      if (!families::fits_double(spec, exponent[i])) return false;
+    }
+  }
+  V* to = reinterpret_cast<V*>(job.out + stored_at(first, families::stored_size(spec)));
+  const V logs =
+      families::near_factor<VectorMath, V>(spec, point, exponent, {job.scratch, 1}, {to, 2});
+  if (spec.normalise)
+    store<double>(load<double>(job.log_trace + first) + logs, job.log_trace + first);
+  return true;
+}
+
+[[gnu::noinline]] void store_singly(const FactorSpec& spec, const Job& job, Index first) {
+  const Index features = families::stored_size(spec);
+  double* to = job.out + stored_at(first, features);
+  for (Index i = first; i < first + kWidth; ++i, ++to) {
+    if (i >= job.count) {
+      for (Index a = 0; a < features; ++a) to[a * kBlock] = 0;
+      continue;
+    }
+    const double log = families::any_factor(
+        spec, {job.inputs + i, job.tile}, {reinterpret_cast<Wide*>(job.scratch), 1}, {to, kBlock});
+    if (spec.normalise) job.log_trace[i] += log;
+  }
+}
+
+/// With two levels, the loops cost more than the arithmetic unless the compiler unrolls them.
+template <Family Kind>
+[[gnu::flatten]] void store_two_levels(const FactorSpec& given, Job job) {
+  const double roots[] = {0, 1, given.roots[2], 0, 1, given.roots[5]};
+  const FactorSpec spec{Kind, 2, given.parameter, 1, given.normalise, 2, roots};
+  for (Index first = 0; first < round_up(job.count, kGranule); first += kWidth) {
+    if (!store_together(spec, job, first)) store_singly(given, Job(job), first);
+  }
+}
+
 }  // namespace
 
 void CpuBackend::factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
                          double* out, double* log_trace) {
-  const Index features = families::stored_size(spec);
-  const bool vectorised = spec.family != Family::table && spec.family != Family::number;
   const Space<V> scratch = spec.scratch() > 0 ? Space<V>(spec.scratch()) : Space<V>();
-  for (Index first = 0; first < round_up(count, kGranule); first += kWidth) {
-    double* to = out + stored_at(first, features);
-    if (vectorised) {
-      const auto point = read_points(spec, inputs, tile, first, count);
-      const V exponent = families::gaussian_exponent(spec, point);
-      double lowest = 0;
-      for (Index i = 0; i < kWidth; ++i) lowest = std::min(lowest, exponent[i]);
-      if (families::fits_double(spec, lowest)) {
-        const V logs = families::near_factor<VectorMath, V>(
-            spec, point, exponent, {scratch.data(), 1}, {reinterpret_cast<V*>(to), 2});
-        if (spec.normalise)
-          store<double>(load<double>(log_trace + first) + logs, log_trace + first);
-        continue;
-      }
-    }
-    for (Index i = first; i < first + kWidth; ++i, ++to) {
-      if (i >= count) {
-        for (Index a = 0; a < features; ++a) to[a * kBlock] = 0;
-        continue;
-      }
-      const double log = families::any_factor(
-          spec, {inputs + i, tile}, {reinterpret_cast<Wide*>(scratch.data()), 1}, {to, kBlock});
-      if (spec.normalise) log_trace[i] += log;
+  const Job job{tile, count, inputs, out, log_trace, scratch.data()};
+  if (spec.reach == 2 && spec.dim == 2 && spec.family == Family::coherent) {
+    store_two_levels<Family::coherent>(spec, job);
+  } else if (spec.reach == 2 && spec.dim == 2 && spec.family == Family::displaced) {
+    store_two_levels<Family::displaced>(spec, job);
+  } else {
+    for (Index first = 0; first < round_up(count, kGranule); first += kWidth) {
+      if (!store_together(spec, job, first)) store_singly(spec, job, first);
     }
   }
 }

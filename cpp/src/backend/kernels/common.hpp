@@ -89,7 +89,7 @@ struct FactorSpec {
   Index dim = 1;
   double parameter = 0;
   double input_scale = 1;  ///< Multiplies a quadrature.
-  bool normalise = false;  ///< Store the factor with trace 1, and keep the logarithm of its trace.
+  bool normalise = false;  ///< Store the factor with a trace near 1, and keep the log of its scale.
   Index reach = 1;         ///< One more than the highest level that a recurrence touches.
   const double* roots = nullptr;  ///< sqrt(k) for k <= reach, then their reciprocals.
   const double* noise = nullptr;  ///< rho_h, complex and row-major.

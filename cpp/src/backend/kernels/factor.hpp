@@ -1,6 +1,8 @@
 // From one point's inputs to its stored factor: range, normalisation and packing.
 #pragma once
 
+#include <cstring>
+
 #include "backend/kernels/families.hpp"
 #include "backend/kernels/wide.hpp"
 
@@ -50,11 +52,19 @@ FOCKFIT_HD inline Point<double> read_point(const FactorSpec& spec, Strided<const
 struct ScalarMath {
   FOCKFIT_HD static double exp(double x) { return ::exp(x); }
   FOCKFIT_HD static double log(double x) { return ::log(x); }
-  FOCKFIT_HD static double sqrt(double x) { return ::sqrt(x); }
+  using Bits = std::uint64_t;
 };
 
-/// Stores the factor of points that pass fits_double(), and returns the logarithm of its trace if
-/// it is normalised.
+template <class To, class From>
+FOCKFIT_HD To same_bits(const From& from) {
+  To to;
+  memcpy(&to, &from, sizeof to);
+  return to;
+}
+
+/// Stores the factor of points that pass fits_double(). If it is to be normalised, it is divided by
+/// the power of two nearest its trace, which takes no root or logarithm, and the result is the
+/// logarithm of all that it has been divided by.
 template <class Math, class T>
 FOCKFIT_HD T near_factor(const FactorSpec& spec, const Point<T>& point, const T& exponent,
                          Strided<T> scratch, Strided<T> out) {
@@ -63,9 +73,12 @@ FOCKFIT_HD T near_factor(const FactorSpec& spec, const Point<T>& point, const T&
   if (!spec.normalise) return T{};
   const bool ket = is_ket(spec.family);
   const T trace = packer.trace + 1e-300;  // A zero factor stays zero.
-  const T inverse = 1.0 / (ket ? Math::sqrt(trace) : trace);
+  auto biased = same_bits<typename Math::Bits>(trace * (ket ? 2.0 : 1.41421356)) >> 52U;
+  if (ket) biased = (biased + 1023U) >> 1U;
+  const T inverse = same_bits<T>((2046U - biased) << 52U);
+  const T power = same_bits<T>(biased | 0x4330000000000000U) - (0x1p52 + 1023);
   for (Index a = 0; a < stored_size(spec); ++a) out[a] = out[a] * inverse;
-  return Math::log(trace) + exponent * (ket ? 2.0 : 1.0);
+  return (power * 0.69314718055994530942 + exponent) * (ket ? 2.0 : 1.0);
 }
 
 /// The same for any point, at about ten times the cost.
