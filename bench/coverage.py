@@ -34,10 +34,11 @@ STATES = {
 
 if __name__ == "__main__":
     chosen = arguments(__doc__, list(STATES))
-    experiments, replicas = (2, 20) if chosen.quick else (200, 200)
+    replicas = 20 if chosen.quick else 200
     report = Report(chosen.out / "coverage.md")
-    report.table(f"Coverage in {experiments} experiments, 3 levels", "state", "data", *FUNCTIONS)
+    report.table("Coverage, 3 levels", "state", "experiments", "data", *FUNCTIONS)
     for name in chosen.only:
+        experiments = 2 if chosen.quick else {"mixed": 400, "pure": 100}[name]
         for kind, measure in KINDS.items():
             rho, hits = STATES[name], np.zeros(len(FUNCTIONS))
             for seed in range(experiments):
@@ -46,4 +47,4 @@ if __name__ == "__main__":
                 for i, function in enumerate(FUNCTIONS.values()):
                     low, high = b.interval(function)
                     hits[i] += low <= function(rho) <= high
-            report.row(name, kind, *(f"{share:.0%}" for share in hits / experiments))
+            report.row(name, experiments, kind, *(f"{share:.0%}" for share in hits / experiments))

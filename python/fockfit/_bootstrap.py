@@ -2,6 +2,8 @@
 
 import math
 import os
+import threading
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -114,27 +116,32 @@ def bootstrap(
     resamplers = _resamplers(parts, fit)
     initial = state_table("initial", fit.rho)
     states = np.empty((replicas, *fit.rho.shape), np.complex128)
-    abandoned = False
+    verdicts: list[bool] = []
+    indices = iter(range(replicas))
+    abandoned = threading.Event()
 
-    def replica(index: int) -> bool:
-        rng = generator(seed, index)
-        settings: dict[str, object] = {"solver": "auto", "diagnose": False}
-        job = Job([draw(rng) for draw in resamplers], fit.dims, settings, initial, ("auto", 1))
-        result = job.run((lambda *_: abandoned) if len(states[0]) > 32 else None)
-        states[index] = to_host(result.rho)
-        return result.converged
+    def work() -> None:
+        while not abandoned.is_set() and (index := next(indices, None)) is not None:
+            rng = generator(seed, index)
+            settings: dict[str, object] = {"solver": "auto", "diagnose": False}
+            job = Job([draw(rng) for draw in resamplers], fit.dims, settings, initial, ("auto", 1))
+            result = job.run((lambda *_: abandoned.is_set()) if len(states[0]) > 32 else None)
+            states[index] = to_host(result.rho)
+            verdicts.append(result.converged)
 
-    unconverged = 0
     with ThreadPoolExecutor(workers) as pool, progress_bar(progress, replicas) as bar:
         try:
-            for converged in pool.map(replica, range(replicas)):
-                unconverged += not converged
+            tasks = [pool.submit(work) for _ in range(workers)]
+            # Sleeping, unlike waiting on a lock, is safe to interrupt with Ctrl-C.
+            while not any(task.done() for task in tasks):
+                time.sleep(0.005)
                 if bar is not None:
-                    bar.update()
+                    bar.update(len(verdicts) - bar.n)
+            for task in sorted(tasks, key=lambda task: not task.done()):
+                task.result()
         finally:
-            abandoned = True
-            pool.shutdown(cancel_futures=True)
-    if unconverged:
+            abandoned.set()
+    if unconverged := verdicts.count(False):
         warnings.warn(f"{unconverged} of {replicas} replicas did not converge", stacklevel=2)
     return Bootstrap(states, fit)
 

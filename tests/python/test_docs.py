@@ -29,7 +29,9 @@ def test_examples(name, tmp_path, monkeypatch):
 
 def test_docstrings():
     names = [
-        m.name for m in pkgutil.walk_packages(ff.__path__, "fockfit.") if "__main__" not in m.name
+        m.name
+        for m in pkgutil.walk_packages(ff.__path__, "fockfit.")
+        if not m.name.endswith(("__main__", "libfockfit"))
     ]
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in ["fockfit", *names]]
     assert sum(outcome.failed for outcome in outcomes) == 0
@@ -64,5 +66,6 @@ def test_the_cpp_excerpt_is_from_the_tested_example():
 
 def test_links_lead_somewhere():
     for page in PAGES.values():
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        prose = re.sub(r"(?s)```.*?```", "", page.read_text())
+        for target in re.findall(r"\]\((?!http)([^)#]+)", prose):
             assert (page.parent / target).exists(), (page.name, target)

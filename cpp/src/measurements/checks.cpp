@@ -102,7 +102,7 @@ Index checked_size(const Dims& dims) {
     if (d < 1) refuse("dims must be positive, got ", dims_text(dims));
     size *= real(d);
   }
-  if (size > real(Index{1} << elements::kMaxModes)) {
+  if (size > real(Index{1} << elements::kShapeModes)) {
     throw OutOfMemory(text("dims ", dims_text(dims), " are too large: one density matrix needs ",
                            16 * size * size / 1e9, " GB"));
   }

@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "objective/certificate.hpp"
-#include "solvers/factored.hpp"
+#include "solvers/columns.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit {
@@ -33,15 +33,6 @@ Matrix first_factor(Objective& objective, Index most, std::uint64_t seed) {
   if (!std::isfinite(at.value)) return u;
   u.add(1, lowest_eigenpairs(at.gradient, rank).vectors, 1e-3);
   return u;
-}
-
-/// The right singular vectors of a unit U that carry weight: at most `most`.
-Matrix leading_directions(const Matrix& u, Index most) {
-  const auto [values, vectors] = eigh(inner(u, u));
-  const std::vector<double> weights = values.to_host();
-  const Index count = std::clamp<Index>(
-      std::count_if(weights.begin(), weights.end(), [](double w) { return w > 1e-9; }), 1, most);
-  return vectors.columns(u.cols() - count, count);
 }
 
 enum class Outcome : std::uint8_t {
@@ -125,52 +116,14 @@ class RankSearch {
     descent_.restart(descent_.evaluate(count > 0 ? beside(u, extra) : combine(1, u, 1, extra)));
   }
 
-  /// With Q an orthonormal basis of U, -lambda_min of Q† S Q less the second-order effect of the
-  /// part of S Q outside U, where the slack is taken to have its typical size.
-  [[nodiscard]] double predicted_gap() const {
-    const auto& x = descent_.point();
-    const double weight = dot(x.u, x.u);
-    Matrix root = x.gram.vectors.clone();
-    root.scale_columns(x.gram.values, 1e-15 * weight, -0.5);
-    const Matrix basis = product(x.u, root);
-    Matrix outside = product(x.slope, root.clone(weight / 2));
-    Matrix inside = inner(basis, outside);
-    add_product(-1, basis, inside, 1, outside);
-    // The dearer a check, the more iterations it is worth to make sure of it.
+  /// The dearer a check, the more iterations it is worth to make sure of it.
+  [[nodiscard]] double expected_gap() const {
     const double caution = caution_ * std::max(1.0, check_cost() / 5);
-    inside.add(-caution / (0.3 * descent_.misfit() * scale_), inner(outside, outside));
-    inside.hermitise();
-    return std::isfinite(norm(inside)) ? -lowest_eigenvalue(std::move(inside)) : HUGE_VAL;
+    return predicted_gap(descent_.point(), 0.3 * descent_.misfit() * scale_ / caution);
   }
 
-  /// How many of the smallest directions of U only the barrier holds up.
-  [[nodiscard]] Index spare_columns(double margin) const {
-    const auto& x = descent_.point();
-    const double weight = dot(x.u, x.u);
-    Index count = 0;
-    for (; count + 1 < descent_.rank(); ++count) {
-      const Matrix direction = x.gram.vectors.columns(count, 1);
-      const Matrix column = product(x.u, direction);
-      const double share = dot(column, column) / weight;
-      const double slack = dot(column, product(x.slope, direction)) / (2 * share);
-      if (!(slack > margin * share * scale_ && slack > 0.1 * margin * descent_.residual())) break;
-    }
-    return count;
-  }
-
-  /// How many of the smallest directions of U shrink with the residual, far below all the others.
-  /// With exact data nothing pushes them out, and they would slow the end game.
-  [[nodiscard]] Index vanishing_columns() const {
-    const auto& x = descent_.point();
-    const double residual = std::sqrt(value() / objective_.totals().signal) * dot(x.u, x.u);
-    double last = 0;
-    for (Index count = 0; count < descent_.rank(); ++count) {
-      const Matrix column = product(x.u, x.gram.vectors.columns(count, 1));
-      const double weight = dot(column, column);
-      if (weight > 3 * residual) return weight > 40 * std::max(last, residual) ? count : 0;
-      last = weight;
-    }
-    return 0;
+  [[nodiscard]] Index spare(double margin) const {
+    return spare_columns(descent_.point(), margin * scale_, 0.1 * margin * descent_.residual());
   }
 
   void drop_smallest(Index count) {
@@ -207,7 +160,9 @@ class RankSearch {
       const double earlier =
           values[std::max<Index>(std::min(std::ssize(values) / 2, std::ssize(values) - 5), 0)];
       if (objective_.is_quadratic() && value() < 0.9 * earlier) {
-        if (const Index count = may_cull ? vanishing_columns() : 0; count > 0) {
+        const double relative = std::sqrt(value() / objective_.totals().signal);
+        if (const Index count = may_cull ? vanishing_columns(descent_.point(), relative) : 0;
+            count > 0) {
           drop_smallest(count);
           may_cull = false;
           ++culls_;
@@ -217,17 +172,19 @@ class RankSearch {
       const double residual = descent_.residual();
       const bool capped = descent_.rank() == most_ && most_ < objective_.size();
       if (residual <= std::min(enough_, (capped ? 1 : 100) * tolerance()) &&
-          (capped || predicted_gap() <= 0.8 * tolerance())) {
+          (capped || expected_gap() <= 0.8 * tolerance())) {
         return Outcome::hopeful;
       }
-      if (iterations_ >= due)
+      if (iterations_ >= due) {
         return descent_.coarse() && !capped ? Outcome::cramped : Outcome::hopeful;
-      if (residual > 0.1 * descent_.misfit() * scale_ &&
-          (residual > target || checks_are_dear(objective_)))
-        continue;
-      if (const Index spare = spare_columns(10); spare > 1 + descent_.rank() / 8) {
-        drop_smallest(spare - 1);
-      } else if (residual <= target && descent_.rank() < most_ && spare_columns(1) == 0) {
+      }
+      // Until the residual is small, the slack of a column says little about its fate.
+      const bool settled = residual <= 0.1 * descent_.misfit() * scale_ ||
+                           (residual <= target && !checks_are_dear(objective_));
+      if (!settled) continue;
+      if (const Index count = spare(10); count > 1 + descent_.rank() / 8) {
+        drop_smallest(count - 1);
+      } else if (residual <= target && descent_.rank() < most_ && spare(1) == 0) {
         return Outcome::cramped;
       }
     }

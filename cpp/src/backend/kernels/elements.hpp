@@ -8,12 +8,12 @@
 namespace fockfit::elements {
 
 /// Modes of one level are left out of a Shape, so this many cover any state that fits in memory.
-inline constexpr int kMaxModes = 24;
+inline constexpr int kShapeModes = 24;
 
 /// The dims of a state, in a form that a kernel can take by value.
 struct Shape {
   int modes = 0;
-  std::uint32_t dims[kMaxModes] = {};
+  std::uint32_t dims[kShapeModes] = {};
   Index total = 1;
 
   explicit Shape(const Dims& all) {
