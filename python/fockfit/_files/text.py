@@ -38,6 +38,7 @@ _SHEET_ERROR = re.compile(
     r"#(?:N/A|NV|DIV/0|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!|#+[,;\t]\s*[-+\d])"
 )
 _MISSING = re.compile(r"(?i)n/?a|null|none|err(or)?|missing|\?+|#.*")
+_DATE_OR_TIME = re.compile(r"\b\d\d?\.\d\d?\.\d{4}\b|\d:\d\d(:\d\d([.,]\d+)?)?")
 _LONGEST_CELL = 200
 
 Line = tuple[int, str]
@@ -193,6 +194,8 @@ def _body_start(lines: list[Line], dialect: _Dialect) -> int:
         cells = dialect.split(line)
         filled = [cell for cell in cells if cell]
         numeric = dialect.numeric(filled)
+        if _is_mostly_decimals(line):
+            return index
         setting = len(filled) == 2 and not numeric[0]  # Such as "averages,1000" above the header.
         if setting and any(
             _is_header(dialect.split(x), dialect) for _, x in lines[index + 1 :][:200]
@@ -212,6 +215,13 @@ def _body_start(lines: list[Line], dialect: _Dialect) -> int:
         if under_header and (any(numeric) or all(_MISSING.fullmatch(cell) for cell in filled)):
             return index
     raise FileError("it holds no table of numbers")
+
+
+def _is_mostly_decimals(line: str) -> bool:
+    """Whether this is a row, however damaged its separators are. A title has words, or a date."""
+    rest = _DATE_OR_TIME.sub("", line[:2000])
+    decimals, letters = len(re.findall(r"\d[.,]\d", rest)), sum(map(str.isalpha, rest))
+    return decimals >= 2 and letters <= decimals
 
 
 def _is_word(cell: str) -> bool:
