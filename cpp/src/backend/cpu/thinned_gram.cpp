@@ -1,7 +1,7 @@
-// The Gram form from a share of the points, chosen in proportion to their weights. A few unlikely
-// shots can dominate a likelihood's curvature, and a uniform sample would miss them.
+// The Gram form for kets, from a share of the points, chosen in proportion to their weights. A few
+// unlikely shots can dominate a likelihood's curvature, and a uniform sample would miss them.
 #include "backend/cpu/backend.hpp"
-#include "backend/cpu/simd.hpp"
+#include "backend/cpu/panels.hpp"
 
 namespace fockfit::cpu {
 namespace {
@@ -13,7 +13,8 @@ class ThinnedGram final : public Contraction {
         share_(plan.share),
         gram_(tensor_contraction(layout, plan)),
         factors_(layout.offset(layout.dims.size())),
-        weights_(layout.tile) {}
+        weights_(layout.tile),
+        sizes_(layout.tile) {}
 
   void begin(const double* state) override {
     gram_->begin(state);
@@ -25,19 +26,21 @@ class ThinnedGram final : public Contraction {
     throw std::logic_error("the Gram form has no state to contract");
   }
 
-  /// Keeps a point with the chance min(1, w / level), and makes up for that in its weight.
+  /// Keeps a point with the chance min(1, size / level), and makes up for that in its weight.
   void adjoint(const double* factors, Index count, const double* w) override {
+    measure(factors, count, w);
     double level = HUGE_VAL;
     for (int round = 0; round < 4; ++round) {
       double sum = 1e-300;
-      for (Index i = 0; i < count; ++i) sum += std::min(w[i], level);
+      for (Index i = 0; i < count; ++i) sum += std::min(sizes_[i], level);
       level = sum / (share_ * static_cast<double>(count));
     }
     for (Index i = 0; i < count; ++i) {
-      owed_ += std::min(w[i] / level, 1.0);
+      const double chance = std::min(sizes_[i] / level, 1.0);
+      owed_ += chance;
       if (owed_ < 1) continue;
       owed_ -= 1;
-      hold(factors, i, std::max(w[i], level));
+      hold(factors, i, w[i] / chance);
     }
   }
 
@@ -47,6 +50,22 @@ class ThinnedGram final : public Contraction {
   }
 
  private:
+  /// The norm of each point's term, w |v|^4: the kets are only roughly normalised.
+  void measure(const double* factors, Index count, const double* w) {
+    for (Index point = 0; point < count; point += kLanes<double>) {
+      Vec<double> size = load_until<double>(w, point, count);
+      const double* mode = factors;
+      for (std::size_t k = 0; k < layout_.dims.size();
+           mode += layout_.features(k++) * layout_.tile) {
+        const Stored<double> ket(mode, layout_.features(k), point);
+        Vec<double> square{};
+        for (Index a = 0; a < layout_.features(k); ++a) square += ket[a] * ket[a];
+        size *= square * square;
+      }
+      store<double>(size, &sizes_[point]);
+    }
+  }
+
   void hold(const double* factors, Index point, double weight) {
     double* to = factors_.data();
     for (std::size_t k = 0; k < layout_.dims.size(); ++k) {
@@ -65,7 +84,7 @@ class ThinnedGram final : public Contraction {
   Layout layout_;
   double share_;
   std::unique_ptr<Contraction> gram_;
-  Space<double> factors_, weights_;
+  Space<double> factors_, weights_, sizes_;
   Index held_ = 0;
   double owed_ = 0;
 };
