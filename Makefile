@@ -35,7 +35,7 @@ $(VENV)/.installed: $(VENV)/.has-build $(PACKAGE_FILES)
 
 test: install $(VENV)/.has-test
 	$(CONFIGURE) -B build/python -DFOCKFIT_TESTS=ON
-	$(BUILD) build/python --target fockfit_tests
+	$(BUILD) build/python --target fockfit_tests fockfit_release
 	$(CTEST) build/python -R cpu
 	$(BIN)/python -m pytest
 

@@ -19,6 +19,12 @@ foreach(backend baseline avx2 avx512)
   endif()
 endforeach()
 
+# As a user builds it: the public headers and the shared library, and nothing else.
+add_executable(fockfit_release release/4668ed6.cpp)
+target_link_libraries(fockfit_release PRIVATE fockfit)
+target_compile_options(fockfit_release PRIVATE -O0)
+add_test(NAME cpu_release COMMAND fockfit_release)
+
 if(FOCKFIT_CUDA OR FOCKFIT_CUDA_HARNESS)
   fockfit_add_test_program(fockfit_conformance cuda/conformance_test.cpp)
 endif()

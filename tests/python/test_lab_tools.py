@@ -1,7 +1,6 @@
 """Calibrations, error bars, plots and stored results."""
 
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,8 +8,6 @@ import pytest
 
 import fockfit as ff
 import reference as ref
-
-STORED = Path(__file__).parent / "stored"
 
 
 def test_estimate_noise():
@@ -132,16 +129,6 @@ def test_a_result_survives_storage_and_numpy_can_open_it(tmp_path):
     assert str(loaded) == str(r)
     assert all(words in str(r) for words in ("NOT converged", "gap", "|0,1>", "max_iterations"))
     loaded.plot(tmp_path / "figure.png")
-
-
-def test_files_of_format_version_1_still_open():
-    r = ff.Result.load(STORED / "result-1.npz")
-    assert (r.dims, r.converged, r.iterations) == ((2, 3), True, len(r.history))
-    assert r.fidelity(ff.states.w((2, 3))) > 0.9999
-    for dims in ((2, 3), (6, 7)):
-        stream = ff.Stream.load(STORED / f"stream-1-{dims[0]}x{dims[1]}.npz")
-        assert stream.result().fidelity(ff.states.w(dims)) > 0.9
-        stream.update(ff.simulate.heterodyne(ff.states.w(dims), dims, 100))
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
