@@ -49,6 +49,7 @@ class CudaBackend final : public Backend {
 
   // vectors.cu
   void axpby(Index size, double a, const double* x, double b, double* y) override;
+  void multiply(Index size, const double* x, double* y) override;
   void simplex(Index batch, Index n, double* x) override;
   void scale_columns(Index rows, Index cols, const double* s, double shift, double power,
                      double* a) override;
@@ -67,7 +68,7 @@ class CudaBackend final : public Backend {
 
   // tiles.cu
   void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs, double* out,
-               double* log_trace) override;
+               double* log_scale) override;
   void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
             double* sum) override;
   void assemble(const Layout& layout, const double* factors, Index count, double scale,

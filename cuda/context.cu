@@ -77,10 +77,16 @@ Context::Context(int device) {
   check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
   traits_.detail = architecture + ", " + std::to_string(total >> 20U) + " MiB";
   traits_.free_bytes = static_cast<double>(free);
-  traits_.granule = 32;
+  constexpr Index kWarp = 32;
+  // A point per MiB of the device fills it with blocks, and the factors take a 64th of its memory.
+  constexpr Index kLeastTile = 256;
+  constexpr Index kMostTile = 16384;
+  constexpr std::size_t kBytesPerTileDouble = 512;
+  traits_.granule = kWarp;
   // From the total, not from what is free, so that sums keep their order from run to run.
-  traits_.tile = round_up(std::clamp<Index>(static_cast<Index>(total >> 20U), 256, 16384), 32);
-  traits_.tile_doubles = static_cast<Index>(total / 512);
+  traits_.tile =
+      round_up(std::clamp<Index>(static_cast<Index>(total >> 20U), kLeastTile, kMostTile), kWarp);
+  traits_.tile_doubles = static_cast<Index>(total / kBytesPerTileDouble);
   check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
 }
 

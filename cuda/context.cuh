@@ -79,7 +79,9 @@ class Context {
   template <class Body>
   void for_each(Index count, Body body) {
     if (count == 0) return;
-    launch(for_each_kernel<Body>, std::min<Index>(ceil_div(count, kThreads), 1 << 16), count, body);
+    constexpr Index kMostBlocks = 1
+                                  << 16;  // Enough to fill any device. Threads loop over the rest.
+    launch(for_each_kernel<Body>, std::min(ceil_div(count, kThreads), kMostBlocks), count, body);
   }
 
  private:

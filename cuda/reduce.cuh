@@ -5,6 +5,7 @@
 
 namespace fockfit::cuda {
 
+/// Blocks of a sum's first stage: as many as one block can add up in the second.
 inline constexpr Index kMostPartials = 128;
 
 /// T has merge(), starts out neutral, and is made of doubles. add(total, i) takes in element i.

@@ -46,12 +46,12 @@ __global__ void edoc_kernel(Spectrum spectrum, Index blocks_each, const double* 
 }  // namespace
 
 void CudaBackend::factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
-                          double* out, double* log_trace) {
+                          double* out, double* log_scale) {
   Wide* scratch = scratch_.get<Wide>(tile * std::max<Index>(spec.scratch(), 1));
   context_.for_each(count, [=] __device__(Index i) {
     const double log =
         families::any_factor(spec, {inputs + i, tile}, {scratch + i, tile}, {out + i, tile});
-    if (spec.normalise) log_trace[i] += log;
+    if (spec.normalise) log_scale[i] += log;
   });
 }
 
@@ -61,14 +61,19 @@ void CudaBackend::loss(const LossSpec& spec, const Observations& observed, Index
   reduce(
       context_, partials_.get<Sum>(kMostPartials), count,
       [=] __device__(Sum& total, Index i) {
-        const double spread = observed.spread != nullptr ? observed.spread[i] : 1.0;
         double predicted = p[i];
-        if (spec.kind == LossKind::likelihood && !(predicted > floor)) {
-          if (spec.floor == 0 && spread > 0) total.value += HUGE_VAL;
+        if (spec.kind == LossKind::squares) {
+          const double sigma = observed.sigma != nullptr ? observed.sigma[i] : 1.0;
+          total.value += elements::squares(spec, predicted, observed.values[i], sigma, p[i]);
+          return;
+        }
+        const double shots = observed.counts != nullptr ? observed.counts[i] : 1.0;
+        if (!(predicted > floor)) {
+          if (spec.floor == 0 && shots > 0) total.value += HUGE_VAL;
           predicted = floor;
         }
-        total.value +=
-            elements::loss<families::ScalarMath>(spec, predicted, observed.values[i], spread, p[i]);
+        total.value += elements::likelihood<families::ScalarMath>(
+            spec, predicted, observed.log_scale[i], shots, p[i]);
       },
       [=] __device__(const Sum& total) { *sum += total.value; });
 }

@@ -49,6 +49,10 @@ void CudaBackend::axpby(Index size, double a, const double* x, double b, double*
                     [=] __device__(Index i) { y[i] = b == 0 ? a * x[i] : a * x[i] + b * y[i]; });
 }
 
+void CudaBackend::multiply(Index size, const double* x, double* y) {
+  context_.for_each(size, [=] __device__(Index i) { y[i] *= x[i]; });
+}
+
 void CudaBackend::simplex(Index batch, Index n, double* x) {
   context_.launch(simplex_kernel, batch, n, x, scratch_.get(batch * n));
 }

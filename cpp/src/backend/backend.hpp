@@ -86,7 +86,7 @@ struct Traits {
 };
 
 /// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,
-/// assemble, axpby and their own Contraction.
+/// assemble, axpby, multiply and their own Contraction.
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -110,6 +110,8 @@ class Backend {
   // Vectors of doubles.
   /// y = a x + b y. With b = 0, y is not read.
   virtual void axpby(Index size, double a, const double* x, double b, double* y) = 0;
+  /// y = x y, entry by entry.
+  virtual void multiply(Index size, const double* x, double* y) = 0;
   virtual double dot(Index size, const double* x, const double* y) = 0;
   /// Projects each of `batch` vectors on the probability simplex.
   virtual void simplex(Index batch, Index n, double* x) = 0;
@@ -136,9 +138,9 @@ class Backend {
   virtual void from_tensor(const Dims& dims, const double* tensor, double* matrix) = 0;
 
   // Tiles. Inputs lie `tile` apart.
-  /// Stores one mode's factors and, if they are normalised, adds to `log_trace`.
+  /// Stores one mode's factors and, if they are normalised, adds to `log_scale`.
   virtual void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
-                       double* out, double* log_trace) = 0;
+                       double* out, double* log_scale) = 0;
   /// Replaces p by the derivatives of the loss, and adds the loss to *sum. A shot that the state
   /// cannot produce makes it infinite.
   virtual void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,

@@ -125,8 +125,8 @@ double sum_of_logs(const Buffer& numbers) {
   const Buffer work = Buffer::zeros(engine, 2 * padded);
   const Buffer sum = Buffer::zeros(engine, 1);
   engine->axpby(numbers.size(), 1, numbers.data(), 0, work.data());
-  engine->loss({LossKind::likelihood}, {work.data() + padded}, numbers.size(), work.data(),
-               sum.data());
+  engine->loss({LossKind::likelihood}, {.log_scale = work.data() + padded}, numbers.size(),
+               work.data(), sum.data());
   return -sum.front();
 }
 

@@ -73,7 +73,7 @@ std::vector<double> expected_squares(const Mode& mode, const Matrix& rho, Index 
   }
   std::vector<double> expected = column_on_host(mode.inputs[1].view);
   for (double& v : expected) {
-    v = 0.5 + mode.parameter * (photons + (a_squared * std::polar(1.0, -2 * v)).real());
+    v = 0.5 + mode.efficiency * (photons + (a_squared * std::polar(1.0, -2 * v)).real());
   }
   return expected;
 }

@@ -25,7 +25,7 @@ std::shared_ptr<const Measurement> homodyne(const View& theta, const View& x,
     Mode& mode = measurement.modes.emplace_back();
     mode.family = ideal ? Family::quadrature : Family::lossy_quadrature;
     mode.inputs = {{"x", column(x, k)}, {"theta", column(theta, k)}};
-    mode.parameter = etas[k];
+    mode.efficiency = etas[k];
     mode.input_scale = std::sqrt(0.5 / vacuum_variance);
     measurement.scale *= mode.input_scale / std::sqrt(kPi);  // A density in the caller's x.
   }

@@ -22,7 +22,8 @@ struct Input {
 struct Mode {
   Family family = Family::coherent;
   std::vector<Input> inputs;  ///< Real columns, or for a table the matrices.
-  double parameter = 0;
+  double ratio = 0;
+  double efficiency = 1;
   double input_scale = 1;
   Index top_level = 0;  ///< The highest Fock level named by the inputs or the noise.
   std::vector<Complex> noise;

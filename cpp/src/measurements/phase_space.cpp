@@ -52,7 +52,7 @@ Measurement wigner_at(const View& alpha, bool parity) {
   Measurement measurement = at_points(parity ? "parity" : "Wigner", "alpha", alpha);
   for (Mode& mode : measurement.modes) {
     mode.family = Family::displaced;
-    mode.parameter = -1;
+    mode.ratio = -1;
   }
   const double to_wigner = std::pow(2 / kPi, alpha.cols);
   measurement.scale = parity ? 1 : to_wigner;
@@ -85,7 +85,7 @@ Measurement husimi_at(const std::string& kind, const std::string& name, const Vi
     }
     // A thermal state is (1 - z) z^n.
     mode.family = noiseless ? Family::coherent : Family::displaced;
-    mode.parameter = photons / (photons + 1);
+    mode.ratio = photons / (photons + 1);
     mode.noise_photons = photons;
     measurement.scale /= photons + 1;
   }

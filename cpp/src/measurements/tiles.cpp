@@ -38,7 +38,8 @@ Factors::Factors(Engine& engine, const std::vector<Mode>& modes, const Dims& dim
     FactorSpec& spec = specs_.emplace_back();
     spec.family = mode.family;
     spec.dim = dims[k];
-    spec.parameter = mode.parameter;
+    spec.ratio = mode.ratio;
+    spec.efficiency = mode.efficiency;
     spec.input_scale = mode.input_scale;
     spec.normalise = normalise && mode.family != Family::table;
     spec.reach = std::max(dims[k], mode.top_level + 1);
@@ -159,11 +160,8 @@ void Tiles::each(int workers, const Rows* batch, const std::function<void(const 
         if (kept) cached_[t] = 1;
       }
       const double* values = record + record_size_ - 2 * tile;
-      visit({worker,
-             t * tile,
-             count,
-             record,
-             {values, measurement_.spread.rows > 0 ? values + tile : nullptr}});
+      const double* spread = measurement_.spread.rows > 0 ? values + tile : nullptr;
+      visit({worker, t * tile, count, record, {values, spread, spread, values}});
     }
   };
   (*engine_)->parallel(workers, [&](int worker) {

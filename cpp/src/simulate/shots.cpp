@@ -252,7 +252,7 @@ void simulate::homodyne(const View& state, const Dims& dims, const View& theta, 
   draw_shots(host, state, dims, ideal, out, seed,
              [&](Collapse& collapse, Index shot, Index k, Random& random) {
                const double phase = static_cast<const double*>(phases.data)[shot * width + k];
-               const double eta = lossy[k].parameter;
+               const double eta = lossy[k].efficiency;
                const double x = collapse.homodyne(k, phase, random);
                return std::sqrt(eta) * x + std::sqrt(1 - eta) * random.gaussian().real();
              });

@@ -12,6 +12,11 @@
 namespace fockfit::cpu {
 namespace {
 
+/// A tile has enough points to repay loading the state, and few enough that their factors, at most
+/// half a megabyte, stay in the second-level cache.
+constexpr Index kTilePoints = 256;
+constexpr Index kTileDoubles = Index{1} << 16;
+
 void change_basis(const elements::Shape& shape, double* matrix, bool adjoint) {
   const Index n = shape.total;
   Index inner = n;
@@ -50,8 +55,8 @@ CpuBackend::CpuBackend(int threads) : team_(threads) {
   traits_.detail = "Eigen, " + std::to_string(8 * FOCKFIT_VECTOR_BYTES) + "-bit vectors";
   traits_.workers = threads;
   traits_.granule = kGranule;
-  traits_.tile = 256;
-  traits_.tile_doubles = Index{1} << 16;
+  traits_.tile = kTilePoints;
+  traits_.tile_doubles = kTileDoubles;
   traits_.has_modewise = true;
   traits_.has_coarse = true;
   traits_.has_thinning = true;
@@ -88,9 +93,10 @@ void CpuBackend::gather(const View& view, const Rows& rows, const Target& target
 }
 
 Summary CpuBackend::summarise(const View& view) {
-  constexpr Index kRows = 1 << 16;
+  constexpr Index kRows = 1 << 16;   // Fixed, so that the sums do not depend on the threads.
+  constexpr double kFlopsEach = 30;  // The time of its branches, at the rate of a GEMM.
   std::vector<Summary> parts(ceil_div(view.rows, kRows));
-  const double flops = 30.0 * static_cast<double>(view.rows * view.cols);
+  const double flops = kFlopsEach * static_cast<double>(view.rows * view.cols);
   team_.each(static_cast<Index>(parts.size()), flops, [&](Index i) {
     View part = view;
     part.data = static_cast<const char*>(view.data) + i * kRows * view.row_stride;
@@ -117,7 +123,7 @@ void CpuBackend::shift_diagonal(Index n, double shift, double* a) {
 }
 
 void CpuBackend::hermitise(Index batch, Index n, double* a) {
-  constexpr Index kSide = 16;
+  constexpr Index kSide = 16;  // Of a block whose rows and columns both stay in cache.
   for (Index b = 0; b < batch; ++b) {
     for (Index first = 0; first < n; first += kSide) {
       for (Index i = first; i < n; ++i) {

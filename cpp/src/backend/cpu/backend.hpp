@@ -31,6 +31,7 @@ class CpuBackend final : public Backend {
 
   // dense.cpp
   void axpby(Index size, double a, const double* x, double b, double* y) override;
+  void multiply(Index size, const double* x, double* y) override;
   double dot(Index size, const double* x, const double* y) override;
   void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
             const double* b, double beta, double* c) override;
@@ -44,7 +45,7 @@ class CpuBackend final : public Backend {
 
   // tiles.cpp
   void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs, double* out,
-               double* log_trace) override;
+               double* log_scale) override;
   void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
             double* sum) override;
   void assemble(const Layout& layout, const double* factors, Index count, double scale,

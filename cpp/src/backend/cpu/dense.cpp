@@ -16,6 +16,11 @@ using ConstComplexMap = Eigen::Map<const Eigen::MatrixXcd>;
 using Vector = Eigen::Map<Eigen::VectorXd>;
 using ConstVector = Eigen::Map<const Eigen::VectorXd>;
 
+// Rough costs, which only decide whether a second thread pays.
+constexpr double kEigensolveFlops = 100;  ///< Times n^3.
+constexpr double kCallFlops = 2e4;        ///< To set an eigensolve up.
+constexpr Index kPhaseFlops = 20;         ///< To give an element of a displacement its phase.
+
 /// Eigen blocks its products by the cache sizes. Fixed ones make unlike machines agree.
 bool fix_caches() noexcept {
   Eigen::setCpuCacheSizes(32 << 10, 512 << 10, 8 << 20);
@@ -126,13 +131,17 @@ void CpuBackend::axpby(Index size, double a, const double* x, double b, double* 
   }
 }
 
+void CpuBackend::multiply(Index size, const double* x, double* y) {
+  for (Index i = 0; i < size; ++i) y[i] *= x[i];
+}
+
 double CpuBackend::dot(Index size, const double* x, const double* y) {
   return ConstVector(x, size).dot(ConstVector(y, size));
 }
 
 void CpuBackend::gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
                       const double* b, double beta, double* c) {
-  constexpr Index kRows = 128;
+  constexpr Index kRows = 128;  // Of a thread's piece: enough to repay packing the other matrix.
   const auto left = op_a == Op::none ? matrix(a, m, k) : matrix(a, k, m);
   const auto right = op_b == Op::none ? matrix(b, k, n) : matrix(b, n, k);
   team_.each(ceil_div(m, kRows), 8.0 * static_cast<double>(m * n * k), [&](Index piece) {
@@ -165,9 +174,10 @@ void CpuBackend::scale_columns(Index rows, Index cols, const double* s, double s
 }
 
 void CpuBackend::eigh(Index batch, Index n, double* a, double* values, bool vectors) {
-  team_.each(batch, static_cast<double>(batch) * (100 * cube(n) + 2e4), [&](Index b) {
-    eigensolve(matrix(a + 2 * b * n * n, n, n), Vector(values + b * n, n), vectors);
-  });
+  team_.each(batch, static_cast<double>(batch) * (kEigensolveFlops * cube(n) + kCallFlops),
+             [&](Index b) {
+               eigensolve(matrix(a + 2 * b * n * n, n, n), Vector(values + b * n, n), vectors);
+             });
 }
 
 void CpuBackend::recompose(Index batch, Index n, double* v, const double* w, double* out) {
@@ -195,7 +205,8 @@ void CpuBackend::displacement(const Spectrum& spectrum, Index count, const doubl
                               double* out) {
   const Index size = spectrum.dim * spectrum.dim;
   const Index pieces = std::min<Index>(count, traits_.workers);
-  const double flops = static_cast<double>(count * size) * static_cast<double>(spectrum.pairs + 20);
+  const double flops =
+      static_cast<double>(count * size) * static_cast<double>(spectrum.pairs + kPhaseFlops);
   team_.each(pieces, flops, [&](Index piece) {
     Edoc edoc(spectrum);
     for (Index i = count * piece / pieces; i < count * (piece + 1) / pieces; ++i) {

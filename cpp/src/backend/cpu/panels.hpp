@@ -15,6 +15,10 @@ inline constexpr Index kColumns = 6;
 /// Features per product, so that a tile's share stays in the second-level cache.
 inline constexpr Index kDepth = 128;
 
+/// Additions in single precision before a sum moves to double: its rounding error grows as the
+/// root of this, and so stays near 1e-6.
+inline constexpr Index kCoarseAdditions = 1024;
+
 template <class Real, int Columns>
 void multiply_fixed(const Vec<Real>* a, Index depth, const Real* b, Index b_stride, Vec<Real>* c,
                     Index c_stride, bool accumulate) {
@@ -119,9 +123,14 @@ struct Split {
 };
 
 /// The split with the least work, when a mode of d levels has d^power features and each outer
-/// feature makes `repeats` columns. The weights are the measured costs in multiply-adds.
+/// feature makes `repeats` columns.
 template <class Real>
 Split best_split(const Dims& dims, int power, Index repeats) {
+  // Measured, in multiply-adds: to store a product, and to build an inner and an outer feature.
+  constexpr Index kPerProduct = 14;
+  constexpr Index kPerInner = 16;
+  constexpr Index kPerOuter = 4;
+  constexpr Index kLeastColumns = 4;  // With fewer, a product waits for its own sums.
   Split split;
   for (const Index d : dims) split.inner *= power == 2 ? d * d : d;
   Split best;
@@ -129,9 +138,10 @@ Split best_split(const Dims& dims, int power, Index repeats) {
   for (; split.at < dims.size(); ++split.at) {
     const Index columns = split.outer * repeats;
     const Index products = split.inner + round_up(split.inner, kPanel<Real>);
-    const Index overhead = 14 * ceil_div(split.inner, kDepth);
-    const auto work = static_cast<double>((products + overhead) * std::max<Index>(columns, 4) +
-                                          16 * split.inner + 4 * split.outer);
+    const Index overhead = kPerProduct * ceil_div(split.inner, kDepth);
+    const auto work =
+        static_cast<double>((products + overhead) * std::max<Index>(columns, kLeastColumns) +
+                            kPerInner * split.inner + kPerOuter * split.outer);
     if (work < least) {
       least = work;
       best = split;
@@ -161,7 +171,7 @@ class Sums {
   void prepare() {
     if (partial_.size() == 0) partial_ = Space<Vec<Real>>(stride() * columns_);
     used_ = true;
-    if (std::is_same_v<Real, double> || ++tiles_ % 1024 != 0) return;
+    if (std::is_same_v<Real, double> || ++tiles_ % kCoarseAdditions != 0) return;
     if (total_.size() == 0) total_ = Space<double>(partial_.size() * kLanes<Real>);
     for (Index i = 0; i < total_.size(); ++i) total_[i] += numbers()[i];
     partial_.clear();

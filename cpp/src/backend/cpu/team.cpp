@@ -7,8 +7,13 @@ namespace fockfit::cpu {
 namespace {
 
 /// Passes follow each other within microseconds, so yielding for a while beats sleeping.
+constexpr std::chrono::microseconds kSpin{500};
+
+/// The work that repays starting a thread.
+constexpr double kFlopsPerThread = 1e6;
+
 void await(const std::atomic<int>& flag, int wanted) {
-  const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(500);
+  const auto until = std::chrono::steady_clock::now() + kSpin;
   while (flag.load(std::memory_order_acquire) != wanted) {
     if (std::chrono::steady_clock::now() < until) {
       std::this_thread::yield();
@@ -70,7 +75,8 @@ void Team::run(int workers, const std::function<void(int)>& task) {
 }
 
 void Team::each(Index count, double flops, const std::function<void(Index)>& task) {
-  const double useful = std::min(static_cast<double>(std::min<Index>(size_, count)), flops / 1e6);
+  const double useful =
+      std::min(static_cast<double>(std::min<Index>(size_, count)), flops / kFlopsPerThread);
   const int workers = std::max(1, static_cast<int>(useful));
   std::atomic<Index> next{0};
   run(workers, [&](int) {

@@ -112,10 +112,13 @@ class TensorForm final : public Contraction {
   }
 
  private:
+  /// Of the outer half: with a tile's points, about the first-level cache and its prefetch reach.
+  static constexpr Index kCachedColumns = 64;
+
   static Index square(Index d) { return d * d; }
 
   /// Whether the outer half is too large to stay in cache.
-  [[nodiscard]] bool wide() const { return split_.outer > 64; }
+  [[nodiscard]] bool wide() const { return split_.outer > kCachedColumns; }
 
   static Split whole(const Dims& dims) {
     Index size = 1;

@@ -6,6 +6,9 @@
 namespace fockfit::cpu {
 namespace {
 
+/// Of the search for the level. It need not be exact, since the weights make up for any choice.
+constexpr int kLevelRounds = 4;
+
 class ThinnedGram final : public Contraction {
  public:
   ThinnedGram(const Layout& layout, const Plan& plan)
@@ -30,7 +33,7 @@ class ThinnedGram final : public Contraction {
   void adjoint(const double* factors, Index count, const double* w) override {
     measure(factors, count, w);
     double level = HUGE_VAL;
-    for (int round = 0; round < 4; ++round) {
+    for (int round = 0; round < kLevelRounds; ++round) {
       double sum = 1e-300;
       for (Index i = 0; i < count; ++i) sum += std::min(sizes_[i], level);
       level = sum / (share_ * static_cast<double>(count));

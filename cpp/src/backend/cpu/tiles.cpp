@@ -36,12 +36,13 @@ families::Point<V> read_points(const FactorSpec& spec, const double* inputs, Ind
                                Index first, Index count) {
   const V a = load_until<double>(inputs, first, count);
   const V b = load_until<double>(inputs + tile, first, count);
-  if (!families::is_quadrature(spec.family)) return {{a, b}, V{}, 0};
-  families::Point<V> point{{}, a * spec.input_scale, 0};
+  if (!families::is_quadrature(spec.family)) return {{a, b}, 0, {V{}, V{}}, V{}};
+  families::Point<V> point{};
+  point.x = a * spec.input_scale;
   for (Index i = 0; i < kWidth; ++i) {
     const bool repeated = i > 0 && b[i] == b[i - 1];
-    point.z.re[i] = repeated ? point.z.re[i - 1] : std::cos(b[i]);
-    point.z.im[i] = repeated ? point.z.im[i - 1] : std::sin(b[i]);
+    point.phase.re[i] = repeated ? point.phase.re[i - 1] : std::cos(b[i]);
+    point.phase.im[i] = repeated ? point.phase.im[i - 1] : std::sin(b[i]);
   }
   return point;
 }
@@ -51,7 +52,7 @@ struct Job {
   Index count;
   const double* inputs;
   double* out;
-  double* log_trace;
+  double* log_scale;
   V* scratch;
 };
 
@@ -70,7 +71,7 @@ inline bool store_together(const FactorSpec& spec, const Job& job, Index first) 
   const V logs =
       families::near_factor<VectorMath, V>(spec, point, exponent, {job.scratch, 1}, {to, 2});
   if (spec.normalise)
-    store<double>(load<double>(job.log_trace + first) + logs, job.log_trace + first);
+    store<double>(load<double>(job.log_scale + first) + logs, job.log_scale + first);
   return true;
 }
 
@@ -84,7 +85,7 @@ inline bool store_together(const FactorSpec& spec, const Job& job, Index first) 
     }
     const double log = families::any_factor(
         spec, {job.inputs + i, job.tile}, {reinterpret_cast<Wide*>(job.scratch), 1}, {to, kBlock});
-    if (spec.normalise) job.log_trace[i] += log;
+    if (spec.normalise) job.log_scale[i] += log;
   }
 }
 
@@ -92,7 +93,7 @@ inline bool store_together(const FactorSpec& spec, const Job& job, Index first) 
 template <Family Kind>
 [[gnu::flatten]] void store_two_levels(const FactorSpec& given, Job job) {
   const double roots[] = {0, 1, given.roots[2], 0, 1, given.roots[5]};
-  const FactorSpec spec{Kind, 2, given.parameter, 1, given.normalise, 2, roots};
+  const FactorSpec spec{Kind, 2, given.ratio, 1, 1, given.normalise, 2, roots};
   for (Index first = 0; first < round_up(job.count, kGranule); first += kWidth) {
     if (!store_together(spec, job, first)) store_singly(given, Job(job), first);
   }
@@ -101,9 +102,9 @@ template <Family Kind>
 }  // namespace
 
 void CpuBackend::factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
-                         double* out, double* log_trace) {
+                         double* out, double* log_scale) {
   const Space<V> scratch = spec.scratch() > 0 ? Space<V>(spec.scratch()) : Space<V>();
-  const Job job{tile, count, inputs, out, log_trace, scratch.data()};
+  const Job job{tile, count, inputs, out, log_scale, scratch.data()};
   if (spec.reach == 2 && spec.dim == 2 && spec.family == Family::coherent) {
     store_two_levels<Family::coherent>(spec, job);
   } else if (spec.reach == 2 && spec.dim == 2 && spec.family == Family::displaced) {
@@ -117,23 +118,29 @@ void CpuBackend::factors(const FactorSpec& spec, Index tile, Index count, const 
 
 void CpuBackend::loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
                       double* sum) {
-  const bool likelihood = spec.kind == LossKind::likelihood;
   const V floor = V{} + std::max(spec.floor, elements::kImpossible);
   V lane{};
   for (Index i = 0; i < kWidth; ++i) lane[i] = static_cast<double>(i);
   V total{};
   for (Index first = 0; first < count; first += kWidth) {
     const auto valid = lane < static_cast<double>(count - first);
-    const V spread = observed.spread != nullptr ? load<double>(observed.spread + first) : V{} + 1;
-    V predicted = load<double>(p + first);
-    if (likelihood) {
-      const auto possible = predicted > floor;
-      if (spec.floor == 0) total += (valid & ~possible & (spread > 0)) ? V{} + HUGE_VAL : V{};
-      predicted = possible ? predicted : floor;
-    }
+    const auto or_one = [&](const double* column) {
+      return column != nullptr ? load<double>(column + first) : V{} + 1;
+    };
+    const V predicted = load<double>(p + first);
     V derivative;
-    const V term = elements::loss<VectorMath>(
-        spec, predicted, load<double>(observed.values + first), spread, derivative);
+    V term;
+    if (spec.kind == LossKind::squares) {
+      term = elements::squares(spec, predicted, load<double>(observed.values + first),
+                               or_one(observed.sigma), derivative);
+    } else {
+      const V counts = or_one(observed.counts);
+      const auto possible = predicted > floor;
+      if (spec.floor == 0) total += (valid & ~possible & (counts > 0)) ? V{} + HUGE_VAL : V{};
+      term = elements::likelihood<VectorMath>(spec, possible ? predicted : floor,
+                                              load<double>(observed.log_scale + first), counts,
+                                              derivative);
+    }
     total += valid ? term : V{};
     store<double>(valid ? derivative : V{}, p + first);
   }

@@ -74,20 +74,27 @@ enum class Family : std::uint8_t {
   coherent,          ///< x, y: the ket |alpha>.
   number,            ///< x, y, n: the ket D(alpha)|n>.
   quadrature,        ///< x, theta: the ket |x, theta>.
-  displaced,         ///< x, y: the operator D z^n D†, with z = `parameter`.
+  displaced,         ///< x, y: the operator D z^n D†, with z = `ratio`.
   sandwich,          ///< x, y: the operator D rho_h D†.
-  lossy_quadrature,  ///< x, theta: |x, theta><x, theta| seen with efficiency `parameter`.
+  lossy_quadrature,  ///< x, theta: |x, theta><x, theta| seen with an `efficiency`.
   table,             ///< The real parts, then the imaginary parts, of a row-major matrix.
 };
 
 FOCKFIT_HD constexpr bool is_ket(Family family) { return family <= Family::quadrature; }
+
+/// How many real numbers a family reads for each point.
+constexpr Index input_count(Family family, Index dim) {
+  if (family == Family::table) return 2 * dim * dim;
+  return family == Family::number ? 3 : 2;
+}
 
 /// One mode's factor. A ket is stored as d real parts, then d imaginary parts. An operator F is
 /// stored as d^2 reals: Re F[m, l] at m d + l for m >= l, and Im F[m, l] at l d + m for m > l.
 struct FactorSpec {
   Family family = Family::coherent;
   Index dim = 1;
-  double parameter = 0;
+  double ratio = 0;        ///< z, of Family::displaced.
+  double efficiency = 1;   ///< Of Family::lossy_quadrature.
   double input_scale = 1;  ///< Multiplies a quadrature.
   bool normalise = false;  ///< Store the factor with a trace near 1, and keep the log of its scale.
   Index reach = 1;         ///< One more than the highest level that a recurrence touches.
@@ -107,7 +114,7 @@ enum class LossKind : std::uint8_t { squares, likelihood };
 
 /// With p the contraction of the stored factors, one point adds to the objective
 ///   squares:     weight ((scale p - value) / sigma)^2
-///   likelihood:  -weight count log(scale p exp(log_trace)).
+///   likelihood:  -weight count log(scale p exp(log_scale)).
 struct LossSpec {
   LossKind kind = LossKind::squares;
   double scale = 1;
@@ -116,10 +123,12 @@ struct LossSpec {
   bool curvature = false;  ///< Give the second derivative in p instead of the first.
 };
 
-/// A tile's numbers besides the factors.
+/// A tile's numbers besides the factors. Each loss reads its own, and the others may be null.
 struct Observations {
-  const double* values = nullptr;  ///< The value of a point, or the log_trace of a shot.
-  const double* spread = nullptr;  ///< sigma or count; null means 1.
+  const double* values = nullptr;
+  const double* sigma = nullptr;      ///< Null means 1.
+  const double* counts = nullptr;     ///< Null means 1.
+  const double* log_scale = nullptr;  ///< Of what a normalised factor was divided by.
 };
 
 /// Of all the real and imaginary parts in a table. NaN and infinity are only counted.

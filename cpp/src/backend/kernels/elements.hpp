@@ -99,21 +99,25 @@ FOCKFIT_HD inline double simplex_shift(const double* sorted, Index n) {
   return shift;
 }
 
-/// One point's term of the objective and its derivative in p, for p > 0 in a likelihood.
+/// One value's term of the objective, and its first or second derivative in p.
+template <class T>
+FOCKFIT_HD T squares(const LossSpec& spec, const T& p, const T& value, const T& sigma,
+                     T& derivative) {
+  const T inverse = 1.0 / sigma;
+  const T residual = (p * spec.scale - value) * inverse;
+  derivative =
+      (spec.curvature ? inverse * spec.scale : residual) * inverse * (2 * spec.weight * spec.scale);
+  return residual * residual * spec.weight;
+}
+
+/// The same for a shot, where p > 0.
 template <class Math, class T>
-FOCKFIT_HD T loss(const LossSpec& spec, const T& p, const T& value, const T& spread,
-                  T& derivative) {
-  if (spec.kind == LossKind::squares) {
-    const T inverse = 1.0 / spread;
-    const T residual = (p * spec.scale - value) * inverse;
-    derivative = (spec.curvature ? inverse * spec.scale : residual) * inverse *
-                 (2 * spec.weight * spec.scale);
-    return residual * residual * spec.weight;
-  }
+FOCKFIT_HD T likelihood(const LossSpec& spec, const T& p, const T& log_scale, const T& count,
+                        T& derivative) {
   const T inverse = 1.0 / p;
-  const T count = spread * spec.weight;
-  derivative = spec.curvature ? count * inverse * inverse : -count * inverse;
-  return -count * (Math::log(p) + value);
+  const T weight = count * spec.weight;
+  derivative = spec.curvature ? weight * inverse * inverse : -weight * inverse;
+  return -weight * (Math::log(p) + log_scale);
 }
 
 /// A normalised shot less likely than this is impossible, as far as a solver is concerned.

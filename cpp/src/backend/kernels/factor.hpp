@@ -43,10 +43,10 @@ struct Packer {
 
 FOCKFIT_HD inline Point<double> read_point(const FactorSpec& spec, Strided<const double> input) {
   if (is_quadrature(spec.family)) {
-    return {{::cos(input[1]), ::sin(input[1])}, input[0] * spec.input_scale, 0};
+    return {{}, 0, {::cos(input[1]), ::sin(input[1])}, input[0] * spec.input_scale};
   }
-  return {
-      {input[0], input[1]}, 0, spec.family == Family::number ? static_cast<Index>(input[2]) : 0};
+  const Index n = spec.family == Family::number ? static_cast<Index>(input[2]) : 0;
+  return {{input[0], input[1]}, n, {}, 0};
 }
 
 struct ScalarMath {
@@ -84,7 +84,8 @@ FOCKFIT_HD T near_factor(const FactorSpec& spec, const Point<T>& point, const T&
 /// The same for any point, at about ten times the cost.
 FOCKFIT_HD inline double far_factor(const FactorSpec& spec, const Point<double>& near,
                                     Strided<Wide> scratch, Strided<double> out) {
-  const Point<Wide> point{{near.z.re, near.z.im}, near.x, near.n};
+  const Point<Wide> point{
+      {near.alpha.re, near.alpha.im}, near.n, {near.phase.re, near.phase.im}, near.x};
   const double exponent = gaussian_exponent(spec, near);
   const double power = is_ket(spec.family) ? 2 : 1;
   double log_scale = exponent;

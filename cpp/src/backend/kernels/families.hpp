@@ -31,12 +31,13 @@ FOCKFIT_HD Cx<T> scaled(const Cx<T>& a, const S& s) {
   return {a.re * s, a.im * s};
 }
 
-/// One point. For a quadrature, z is exp(i theta) and x the scaled outcome; otherwise z is alpha.
+/// One point. A family reads either alpha and n, or the phase and x.
 template <class T>
 struct Point {
-  Cx<T> z;
-  T x;
+  Cx<T> alpha;
   Index n;
+  Cx<T> phase;  ///< exp(i theta).
+  T x;          ///< With vacuum variance 1/2.
 };
 
 FOCKFIT_HD constexpr bool is_quadrature(Family family) {
@@ -46,15 +47,18 @@ FOCKFIT_HD constexpr bool is_quadrature(Family family) {
 /// The exponent of the Gaussian in front of every element.
 template <class T>
 FOCKFIT_HD T gaussian_exponent(const FactorSpec& spec, const Point<T>& point) {
-  const T square = is_quadrature(spec.family) ? point.x * point.x
-                                              : point.z.re * point.z.re + point.z.im * point.z.im;
-  if (spec.family == Family::displaced) return square * (spec.parameter - 1);
+  const T square = is_quadrature(spec.family)
+                       ? point.x * point.x
+                       : point.alpha.re * point.alpha.re + point.alpha.im * point.alpha.im;
+  if (spec.family == Family::displaced) return square * (spec.ratio - 1);
   return square * (is_ket(spec.family) ? -0.5 : -1.0);
 }
 
 /// Whether doubles hold every intermediate value: they stay below exp(-exponent) 2^(reach / 2).
 FOCKFIT_HD constexpr bool fits_double(const FactorSpec& spec, double exponent) {
-  return exponent > -300 && spec.reach <= 1000;
+  constexpr double kLowestExponent = -300;  // exp(300) 2^500 is 1e281.
+  constexpr Index kLongestReach = 1000;
+  return exponent > kLowestExponent && spec.reach <= kLongestReach;
 }
 
 /// Walks down diagonal k of D z^n D†, relative to its first element. With s = (1 - z)^2 |alpha|^2,
@@ -98,18 +102,18 @@ FOCKFIT_HD void coherent(const FactorSpec& spec, const Point<T>& point, const T&
   Cx<T> v{scale, T{}};
   for (Index m = 0; m < spec.dim; ++m) {
     out.ket(m, v);
-    v = times(v, scaled(point.z, inverse_root(spec, m + 1)));
+    v = times(v, scaled(point.alpha, inverse_root(spec, m + 1)));
   }
 }
 
 template <class T, class Sink>
 FOCKFIT_HD void displaced(const FactorSpec& spec, const Point<T>& point, const T& scale,
                           Sink& out) {
-  const Cx<T> beta = scaled(point.z, 1 - spec.parameter);
+  const Cx<T> beta = scaled(point.alpha, 1 - spec.ratio);
   const T s = beta.re * beta.re + beta.im * beta.im;
   Cx<T> first{scale, T{}};
   for (Index k = 0; k < spec.dim; ++k) {
-    Diagonal<T> diagonal(spec, spec.parameter, s, k);
+    Diagonal<T> diagonal(spec, spec.ratio, s, k);
     for (Index l = 0; l + k < spec.dim; ++l) {
       out.element(l + k, l, scaled(first, diagonal.value()));
       diagonal.advance();
@@ -143,7 +147,7 @@ FOCKFIT_HD void displacement_block(const FactorSpec& spec, const Cx<T>& alpha, c
 
 template <class T, class Sink>
 FOCKFIT_HD void number(const FactorSpec& spec, const Point<T>& point, const T& scale, Sink& out) {
-  displacement_block(spec, point.z, scale, spec.dim, point.n, point.n + 1,
+  displacement_block(spec, point.alpha, scale, spec.dim, point.n, point.n + 1,
                      [&](Index m, Index, const Cx<T>& v) { out.ket(m, v); });
 }
 
@@ -159,7 +163,7 @@ FOCKFIT_HD void sandwich(const FactorSpec& spec, const Point<T>& point, const T&
     scratch[2 * (m * h + l)] = v.re;
     scratch[2 * (m * h + l) + 1] = v.im;
   };
-  displacement_block(spec, point.z, T{} + 1.0, spec.dim, 0, h, put);
+  displacement_block(spec, point.alpha, T{} + 1.0, spec.dim, 0, h, put);
   for (Index m = 0; m < spec.dim; ++m) {
     for (Index k = 0; k < h; ++k) {  // Row m of D rho_h, in the spare row of the scratch space.
       Cx<T> sum{};
@@ -197,7 +201,7 @@ FOCKFIT_HD void quadrature(const FactorSpec& spec, const Point<T>& point, const 
     const T next = (x * value - previous * spec.roots[m]) * inverse_root(spec, m + 1);
     previous = value;
     value = next;
-    phase = times(phase, point.z);
+    phase = times(phase, point.phase);
   }
 }
 
@@ -208,9 +212,9 @@ FOCKFIT_HD void quadrature(const FactorSpec& spec, const Point<T>& point, const 
 template <class T, class Sink>
 FOCKFIT_HD void lossy_quadrature(const FactorSpec& spec, const Point<T>& point, const T& scale,
                                  Strided<T> last_row, Sink& out) {
-  const double eta = spec.parameter;
+  const double eta = spec.efficiency;
   const T x = point.x * ::sqrt(2 * eta);
-  const Cx<T> back{point.z.re, -point.z.im};
+  const Cx<T> back{point.phase.re, -point.phase.im};
   Cx<T> row_phase{T{} + 1.0, T{}};
   T edge_before{};
   T edge = scale;
@@ -233,7 +237,7 @@ FOCKFIT_HD void lossy_quadrature(const FactorSpec& spec, const Point<T>& point, 
     const T next = (x * edge - edge_before * (eta * spec.roots[m])) * inverse_root(spec, m + 1);
     edge_before = edge;
     edge = next;
-    row_phase = times(row_phase, point.z);
+    row_phase = times(row_phase, point.phase);
   }
 }
 
