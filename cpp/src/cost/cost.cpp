@@ -1,0 +1,119 @@
+// Each leading coefficient is a count of flops over the efficiency that its kernel reaches. The
+// lower orders were fitted to timings of the AVX2 back end, and matter only to within a factor
+// of 2.
+#include "cost/cost.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "backend/kernels/factor.hpp"
+#include "support.hpp"
+
+namespace fockfit::cost {
+
+double factor(const FactorSpec& spec) {
+  constexpr double kExponential = 400;
+  constexpr double kSineAndCosine = 800;
+  constexpr double kPerElement = 12;        // A step of a vectorised recurrence.
+  constexpr double kPerScalarElement = 60;  // Tables and photon numbers go point by point.
+  constexpr double kComplexProduct = 8;
+  const double d = real(spec.dim);
+  double sum = kExponential + kPerElement * real(families::stored_size(spec));
+  if (families::is_quadrature(spec.family)) sum += kSineAndCosine;
+  if (spec.family == Family::table) sum += kPerScalarElement * d * d;
+  if (spec.family == Family::number) sum += kPerScalarElement * d * real(spec.reach);
+  // D rho_h D†: D itself, its product with a band matrix, and half of a full product.
+  return sum + kComplexProduct * d * real(spec.noise_dim) * (d + 2 * real(spec.noise_band) + 4);
+}
+
+bool beats_memory(double flops, double numbers, double bytes) {
+  constexpr double kLastLevelCache = 16e6;
+  constexpr double kReadFromMemory = 24;  // For each double.
+  return bytes > kLastLevelCache && flops < kReadFromMemory * numbers;
+}
+
+double contraction(const Layout& layout, const Plan& plan) {
+  constexpr double kLoss = 200;  // A logarithm and a division.
+  const Dims& dims = layout.dims;
+  const double size = std::accumulate(dims.begin(), dims.end(), 1.0, std::multiplies<>());
+  const double rank = real(plan.rank);
+  const double precision = plan.coarse ? 0.5 : 1;
+  // With one mode the products are of a matrix and a vector, which memory holds back.
+  const bool single = dims.size() == 1;
+  switch (plan.form) {
+    case Form::ket: {
+      constexpr double kSinglePerEntry = 22;  // Of U.
+      constexpr double kSinglePerLevel = 20;
+      constexpr double kPerEntry = 13;
+      constexpr double kPerHalf = 60;  // Of the features of the two Kronecker halves.
+      if (single) return size * (kSinglePerEntry * rank + kSinglePerLevel) + kLoss;
+      return precision * (kPerEntry * size * rank + kPerHalf * std::sqrt(size * rank)) + kLoss;
+    }
+    case Form::modewise: {
+      constexpr double kPerLevel = 10;  // These two for each entry of U.
+      constexpr double kPerMode = 20;
+      constexpr double kUnpacking = 12;  // For each element of a factor.
+      const double levels = std::accumulate(dims.begin(), dims.end(), 0.0);
+      return precision * (size * rank * (kPerLevel * levels + kPerMode * real(std::ssize(dims))) +
+                          kUnpacking * real(layout.offset(dims.size()) / layout.tile) + kLoss);
+    }
+    case Form::gram: {
+      constexpr double kPerFeature = 20;
+      return hessian_point(std::llround(size)) + kPerFeature * size * size;
+    }
+    case Form::tensor:
+      break;
+  }
+  constexpr double kSingleKets = 10;  // These three for each entry of rho.
+  constexpr double kSingleOperators = 14;
+  constexpr double kPerEntry = 4.4;
+  constexpr double kPerHalf = 40;
+  if (single) return kLoss + (layout.kets ? kSingleKets : kSingleOperators) * size * size;
+  return kLoss + precision * (kPerEntry * size * size + kPerHalf * size);
+}
+
+double conversion(Index size, Index rank) {
+  constexpr double kTwoProducts = 16;
+  constexpr double kReordering = 300;  // For each entry, out of cache.
+  return real(size) * real(size) * (kTwoProducts * real(rank) + kReordering);
+}
+
+double hessian_point(Index size) {
+  constexpr double kPerEntry = 1.2;  // Only one triangle is computed.
+  return kPerEntry * std::pow(real(size), 4);
+}
+
+double eigensolve(Index size) {
+  constexpr double kCubic = 100;
+  return kCubic * std::pow(real(size), 3);
+}
+
+double certificate(Index size) {
+  constexpr double kSubspaceIteration = 2e4;  // For each entry. It takes over at D = 200.
+  return std::min(eigensolve(size), kSubspaceIteration * real(size) * real(size));
+}
+
+double projection(Index size) {
+  constexpr double kCubic = 130;  // An eigensolve, the product back, and at times a certificate.
+  constexpr double kPerEntry = 6000;
+  return real(size) * real(size) * (kCubic * real(size) + kPerEntry);
+}
+
+double lbfgs_step(Index size, Index rank, Index pairs) {
+  constexpr double kPerPair = 80;        // The two-loop recursion, which memory holds back.
+  constexpr double kThreeProducts = 24;  // Of U with a rank x rank matrix.
+  return real(2 * size * rank) * (kPerPair * real(pairs) + kThreeProducts * real(rank)) +
+         eigensolve(rank);
+}
+
+double interior_step(Index size) {
+  constexpr double kCholesky = 0.6;   // Of D^2 unknowns.
+  constexpr double kPerEntry = 100;   // To form that matrix, and solve with it.
+  constexpr double kEigensolves = 6;  // For the step lengths and the new frame.
+  constexpr double kOverhead = 1e6;
+  const double d = real(size);
+  return kCholesky * std::pow(d, 6) + kPerEntry * std::pow(d, 4) + kEigensolves * eigensolve(size) +
+         kOverhead;
+}
+
+}  // namespace fockfit::cost

@@ -1,0 +1,49 @@
+// The cost model: what each kind of work takes, in flops at the rate of a GEMM. Every choice
+// between forms, solvers and thread counts is made from these, never from a clock, so that it is
+// the same on every run. `size` is D.
+#pragma once
+
+#include "backend/backend.hpp"
+
+namespace fockfit::cost {
+
+/// What a pass over the data costs however few its points.
+inline constexpr double kPass = 2e5;
+
+/// The share of a pass that repays waking one more worker.
+inline constexpr double kWorker = 2e5;
+
+/// The same if its thread has to be started, as for the only pass of a call.
+inline constexpr double kNewWorker = 2e6;
+
+/// Computing one point's factor for one mode.
+double factor(const FactorSpec& spec);
+
+/// Whether computing `numbers` doubles in `flops` is quicker than reading `bytes` of them back.
+bool beats_memory(double flops, double numbers, double bytes);
+
+/// One point of a contraction with its adjoint.
+double contraction(const Layout& layout, const Plan& plan);
+
+/// Turning U U† into a tensor, and the adjoint back. A rank of 0 is a dense matrix.
+double conversion(Index size, Index rank);
+
+/// One point's share of a Hessian.
+double hessian_point(Index size);
+
+/// An eigensolve with its vectors.
+double eigensolve(Index size);
+
+/// The lowest eigenpairs of a slack, with the proof of its certificate.
+double certificate(Index size);
+
+/// A step of projected gradient descent, without its passes.
+double projection(Index size);
+
+/// An evaluation in L-BFGS with this many remembered pairs, without its pass.
+double lbfgs_step(Index size, Index rank, Index pairs);
+
+/// A step of the interior-point method.
+double interior_step(Index size);
+
+}  // namespace fockfit::cost
