@@ -1,0 +1,41 @@
+// The negative log-likelihood of shots: the sum of -count log p.
+#pragma once
+
+#include <vector>
+
+#include "backend/engine.hpp"
+
+namespace fockfit {
+
+/// Its members mean what those of Squares do.
+struct Likelihood {
+  static constexpr LossKind kKind = LossKind::likelihood;
+  static constexpr bool kHasPoles = true;
+  static constexpr double kNats = 1;
+
+  struct Sums {
+    double weight = 0;  ///< Of all the counts.
+
+    [[nodiscard]] double gap(double violation) const;
+    [[nodiscard]] static double threshold(double tol) { return tol; }
+    [[nodiscard]] double state_variance(double size) const { return size / weight; }
+    [[nodiscard]] double statistical_gap() const;
+  };
+
+  View counts;  ///< Empty if each point is one shot.
+
+  static Likelihood of(const View& counts, Index count);
+
+  template <class Self, class Visit>
+  static void each_view(Self& self, Visit&& visit) {
+    if (self.counts.rows > 0) visit(self.counts);
+  }
+  [[nodiscard]] Observations observations(const double* columns, Index /*stride*/) const {
+    return {.counts = counts.rows > 0 ? columns : nullptr};
+  }
+
+  [[nodiscard]] Sums sums(Engine& engine, const Rows& rows) const;
+  [[nodiscard]] std::vector<Index> contributing(Index count) const;
+};
+
+}  // namespace fockfit

@@ -1,0 +1,64 @@
+#include "losses/squares.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "checks/checks.hpp"
+
+namespace fockfit {
+namespace {
+
+/// Exact data are fitted until the loss is this share of the signal: six digits in the values.
+constexpr double kExactFit = 1e-12;
+
+}  // namespace
+
+Squares Squares::of(const View& values, const View& sigma, Index count) {
+  check_real("values", values, count, 1);
+  if (sigma.rows == 0) return {values, {}};
+  const Summary summary = check_real("sigma", sigma, sigma.rows == 1 ? 1 : count, 1);
+  if (summary.min <= 0) refuse("sigma must be positive, got ", summary.min);
+  if (summary.min < 1 / kLargestNumber) refuse("sigma must be at least 1e-30, got ", summary.min);
+  return {values, sigma.rows == 1 ? repeated(sigma, count) : sigma};
+}
+
+Squares::Sums Squares::sums(Engine& engine, const Rows& rows) const {
+  const Index step = round_up(std::min(rows.count, kRowsAtOnce), engine.traits().granule);
+  const Buffer columns = Buffer::zeros(engine, 2 * step);
+  const Buffer p(engine, step);
+  const Buffer signal = Buffer::zeros(engine, 1);
+  for (Index first = 0; first < rows.count; first += step) {
+    const Rows part = rows.part(first, std::min(step, rows.count - first));
+    engine->gather(values, part, {columns.data()});
+    if (sigma.rows > 0) engine->gather(sigma, part, {columns.data() + step});
+    engine->zero(step, p.data());
+    engine->loss({}, observations(columns.data(), step), part.count, p.data(), signal.data());
+  }
+  const double known = sigma.rows > 0 ? 1 : 0;
+  return {real(rows.count), signal.front(), known, 1 - known};
+}
+
+std::vector<Index> Squares::contributing(Index count) {
+  std::vector<Index> rows(count);
+  std::iota(rows.begin(), rows.end(), 0);
+  return rows;
+}
+
+// The residuals times t are a dual point, with the gap t violation + (1 - t)^2 value.
+double Squares::Sums::gap(double value, double violation) {
+  return violation >= 2 * value ? value : violation * (1 - violation / (4 * value));
+}
+
+double Squares::Sums::threshold(double tol, double value) const {
+  return unweighted == 0 ? tol : std::max(tol * value / count, kExactFit * signal);
+}
+
+double Squares::Sums::state_variance(double size, double value) const {
+  return value / signal * std::min(1.0, size / count);
+}
+
+double Squares::Sums::statistical_gap(double value) const {
+  return std::sqrt(value * signal / count);
+}
+
+}  // namespace fockfit
