@@ -10,6 +10,9 @@
 
 namespace fockfit {
 
+/// Keeps a divisor or a logarithm's argument off zero, and changes no other number.
+inline constexpr double kTiny = 1e-300;
+
 /// Joins its arguments, with numbers to four digits.
 template <class... Parts>
 std::string text(const Parts&... parts) {

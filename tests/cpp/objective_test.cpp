@@ -2,8 +2,8 @@
 #include "objective/objective.hpp"
 
 #include "check.hpp"
-#include "measurements/edoc.hpp"
-#include "measurements/predict.hpp"
+#include "linear_map/edoc.hpp"
+#include "linear_map/linear_map.hpp"
 #include "objective/certificate.hpp"
 #include "samples.hpp"
 
@@ -21,7 +21,7 @@ struct Dense {
     data.operators(dims, operators);
     for (Index i = 0; i < data.size(); ++i) {
       for (Index a = 0; a < n * n; ++a) {
-        const Complex entry = operators[i * n * n + a] / measurement_of(data).scale;
+        const Complex entry = operators[i * n * n + a] / measurement_of(data).operators.scale;
         p[i] += (entry * rho(a % n, a / n)).real();
         sum(a / n, a % n) += w[i] * entry;
       }
@@ -39,7 +39,7 @@ void check_forms(const Data& data, const Dims& dims, Index rank) {
   const std::vector<double> w = uniforms(data.size(), random, -1, 1);
   const Dense dense(data, dims, outer(u, u), w);
   const Buffer tensor = to_tensor(dims, outer(u, u));
-  Tiles tiles(engine, measurement_of(data), dims, false);
+  Tiles tiles(engine, measurement_of(data).operators, dims);
   const Form thin = tiles.layout().kets ? Form::ket : Form::modewise;
   for (const Plan plan :
        {Plan{}, Plan{Form::tensor, 0, true}, Plan{thin, rank}, Plan{thin, rank, true}}) {
@@ -84,6 +84,49 @@ TEST(forms_hold_over_many_tiles_and_past_one_block_of_features) {
   }
 }
 
+TEST(the_linear_map_and_its_adjoint_match_the_dense_operators) {
+  Engine engine({"cpu", 2, {}});
+  for (const Dims& dims : {Dims{5}, Dims{2, 3}}) {
+    const Matrix u = random_factor(engine, checked_size(dims), 2, 2);
+    for (const Data& data : every_kind(dims, 601)) {
+      Random random(3);
+      const std::vector<double> w = uniforms(data.size(), random, -1, 1);
+      LinearMap map(engine, measurement_of(data).operators, dims);
+      Dense dense(data, dims, outer(u, u), w);
+      for (double& p : dense.p) p *= map.scale();
+      std::vector<double> p(data.size());
+      map.apply(u, true, p);
+      CHECK_BELOW(largest_difference(p, dense.p), 1e-13);
+      map.apply(outer(u, u), false, p);
+      CHECK_BELOW(largest_difference(p, dense.p), 1e-13);
+      CHECK_BELOW(mismatch(map.adjoint(w), dense.sum.clone(map.scale())), 1e-13);
+    }
+  }
+}
+
+TEST(a_kind_with_the_wrong_inputs_is_refused_before_they_are_read) {
+  const Measurement good = measurement_of(every_kind({3}, 5)[0]);
+  Measurement wide = good;
+  Measurement narrow = good;
+  Measurement shorter = good;
+  wide.operators.modes[0].inputs.resize(4, good.operators.modes[0].inputs[0]);
+  narrow.operators.modes[0].inputs.pop_back();
+  shorter.operators.modes[0].inputs[1].view.rows = 4;
+  for (const Measurement& bad : {wide, narrow, shorter}) {
+    CHECK_THROWS(std::logic_error, "malformed", finished(bad));
+  }
+}
+
+TEST(the_hessian_times_a_direction_matches_finite_differences_over_many_tiles) {
+  Engine engine({"cpu", 2, {}});
+  for (const Dims& dims : {Dims{9}, Dims{3, 2, 2}}) {
+    for (const Data& data : every_kind(dims, 700)) {
+      CHECK_BELOW(hessian_error(engine, {data}, dims, {}), 1e-6);
+    }
+    CHECK_BELOW(hessian_error(engine, every_kind(dims, 700), dims, Batch{900, 1}), 1e-6);
+  }
+}
+
 TEST(gradient_and_hessian_match_finite_differences) {
   Engine engine;
   Ranks alone;
@@ -114,9 +157,9 @@ TEST(gradient_and_hessian_match_finite_differences) {
       for (std::size_t j = 0; j < x.size(); ++j) {
         bent[j] = engine->dot(size * size, &hessian[j * x.size()], x.data());
       }
-      CHECK_BELOW(mismatch(from_real_coordinates(engine, size, bent),
-                           combine(0.5 / h, ahead.gradient, -0.5 / h, behind.gradient)),
-                  1e-5);
+      const Matrix secant = combine(0.5 / h, ahead.gradient, -0.5 / h, behind.gradient);
+      CHECK_BELOW(mismatch(from_real_coordinates(engine, size, bent), secant), 1e-5);
+      CHECK_BELOW(mismatch(objective.hessian_times(rho, direction), secant), 1e-5);
     }
   }
 }

@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <vector>
 
+#include "checks/checks.hpp"
 #include "fockfit/fockfit.hpp"
-#include "measurements/checks.hpp"
-#include "measurements/measurement.hpp"
+#include "objective/objective.hpp"
 
 namespace fockfit::test {
 
@@ -106,6 +106,23 @@ double largest_difference(const std::vector<T>& a, const std::vector<T>& b) {
 /// Relative to the size of `expected`. The two may be in different engines.
 inline double mismatch(const Buffer& seen, const Buffer& expected) {
   return largest_difference(seen.to_host(), expected.to_host()) / (norm(expected) + 1e-300);
+}
+
+/// The mismatch of a Hessian-vector product with a central difference of the gradient.
+inline double hessian_error(Engine& engine, const std::vector<Data>& data, const Dims& dims,
+                            const std::optional<Batch>& batch) {
+  Ranks alone;
+  Objective objective(engine, measurements_of(data), dims, alone);
+  const Matrix u = random_factor(engine, objective.size(), 3 * objective.size(), 4);
+  const Matrix rho = outer(u, u);
+  Matrix direction = random_factor(engine, objective.size(), objective.size(), 5);
+  direction.hermitise();
+  const double h = 1e-5;
+  const auto gradient = [&](double t) {
+    return objective.at(combine(1, rho, t, direction), batch).gradient;
+  };
+  return mismatch(objective.hessian_times(rho, direction, batch),
+                  combine(0.5 / h, gradient(h), -0.5 / h, gradient(-h)));
 }
 
 }  // namespace fockfit::test

@@ -176,6 +176,21 @@ TEST(operators_predictions_losses_and_derivatives_of_every_kind) {
   }
 }
 
+TEST(the_adjoint_and_the_hessian_times_a_direction_of_every_kind) {
+  Engine device(gpu());
+  for (const Dims& dims : {Dims{4}, Dims{2, 3}}) {
+    for (const Data& data : every_kind(dims, 270)) {
+      CHECK_BELOW(hessian_error(device, {data}, dims, {}), 1e-6);
+      Random random(3);
+      const std::vector<double> w = uniforms(data.size(), random, -1, 1);
+      CHECK_BELOW(disagreement([&](Engine& e) {
+                    return LinearMap(e, measurement_of(data).operators, dims).adjoint(w);
+                  }),
+                  1e-12);
+    }
+  }
+}
+
 std::vector<Solver> solvers() {
   const StochasticSettings brief{64, 8, 3, {}, true};
   return {Auto{}, LBFGS{}, PGD{}, SSG{brief}, ASSGr{brief}};

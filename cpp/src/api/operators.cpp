@@ -3,22 +3,23 @@
 
 #include <algorithm>
 
-#include "measurements/checks.hpp"
-#include "measurements/edoc.hpp"
-#include "measurements/predict.hpp"
+#include "checks/checks.hpp"
+#include "linear_map/edoc.hpp"
+#include "linear_map/linear_map.hpp"
+#include "measurements/measurement.hpp"
 
 namespace fockfit {
 namespace {
 
 constexpr Index kMostLevels = 100000;
 
-void predict_state(const Measurement& measurement, const View& state, const Dims& dims,
+void predict_state(const Operators& operators, const View& state, const Dims& dims,
                    Output<double> out, const Runtime& runtime) {
-  measurement.check_dims(dims);
+  operators.check_dims(dims);
   Engine engine(runtime,
-                common_device(measurement.device(), common_device(state.device, out.device)));
+                common_device(operators.device(), common_device(state.device, out.device)));
   const Matrix loaded = load_state("state", engine, state, checked_size(dims));
-  predict(measurement, dims, loaded, loaded.cols() == 1, out);
+  LinearMap(engine, operators, dims).apply(loaded, loaded.cols() == 1, out);
 }
 
 }  // namespace
@@ -27,19 +28,19 @@ void require_memory(const Dims& dims, double matrices) {
   require_matrices(Engine({"cpu", 1, {}}), dims, matrices);
 }
 
-Index Data::size() const { return measurement_of(*this).count; }
+Index Data::size() const { return measurement_of(*this).count(); }
 
-Index Data::modes() const { return std::ssize(measurement_of(*this).modes); }
+Index Data::modes() const { return std::ssize(measurement_of(*this).operators.modes); }
 
 void Data::predict(const View& state, const Dims& dims, Output<double> out,
                    const Runtime& runtime) const {
-  predict_state(measurement_of(*this), state, dims, out, runtime);
+  predict_state(measurement_of(*this).operators, state, dims, out, runtime);
 }
 
 void Data::operators(const Dims& dims, Output<Complex> out, const Runtime& runtime) const {
-  const Measurement& measurement = measurement_of(*this);
-  Engine engine(runtime, common_device(measurement.device(), out.device));
-  assemble(engine, measurement, dims, out);
+  const Operators& own = measurement_of(*this).operators;
+  Engine engine(runtime, common_device(own.device(), out.device));
+  LinearMap(engine, own, dims).assemble(out);
 }
 
 void wigner(const View& state, const View& alpha, const Dims& dims, Output<double> out,
@@ -49,7 +50,7 @@ void wigner(const View& state, const View& alpha, const Dims& dims, Output<doubl
 
 void husimi(const View& state, const View& alpha, const Dims& dims, Output<double> out,
             const Noises& noise, const Runtime& runtime) {
-  predict_state(husimi_at("Husimi", "alpha", alpha, noise), state, dims, out, runtime);
+  predict_state(husimi_at("alpha", alpha, Role::amplitude, noise), state, dims, out, runtime);
 }
 
 void displacement(const View& alpha, Index dim, Output<Complex> out, Index work_dim,

@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "backend/loader.hpp"
+#include "checks/checks.hpp"
 #include "diagnostics/diagnostics.hpp"
-#include "measurements/checks.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit {

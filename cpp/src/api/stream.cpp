@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <mutex>
 
-#include "measurements/checks.hpp"
+#include "checks/checks.hpp"
 #include "solvers/online.hpp"
 
 namespace fockfit {

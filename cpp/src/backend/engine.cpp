@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <fstream>
 
+#include "backend/host_views.hpp"
 #include "backend/loader.hpp"
 #include "support.hpp"
 
@@ -34,6 +35,21 @@ double host_bytes() {
     if (double limit = 0; std::ifstream(path) >> limit) bytes = std::min(bytes, limit);
   }
   return bytes;
+}
+
+/// Rows of doubles without gaps, which are complex if the view is.
+Target packed(const View& view, double* data = nullptr) {
+  const Index parts = is_complex(view.type) ? 2 : 1;
+  return {data, view.cols * parts, parts, parts - 1};
+}
+
+/// A view of such rows.
+View owning(std::vector<double> numbers, const View& like) {
+  View result(std::move(numbers), packed(like).row_stride);
+  result.type = is_complex(like.type) ? Scalar::complex128 : Scalar::float64;
+  result.cols = like.cols;
+  result.col_stride *= packed(like).col_stride;
+  return result;
 }
 
 }  // namespace
@@ -70,7 +86,7 @@ void Engine::require(double bytes, const std::string& what) const {
 
 View Engine::reachable(const View& view) const {
   return view.device < 0 || view.device == traits().device ? view
-                                                           : copy_to_host(view, {0, view.rows});
+                                                           : copy_to_host(view, Rows{0, view.rows});
 }
 
 void Engine::deliver(Index size, const double* from, double* to, int device) const {
@@ -147,20 +163,30 @@ int common_device(int a, int b) {
 
 View copy_to_host(const View& view, const Rows& rows) {
   Engine engine({"auto", 1, {}}, view.device);
-  const Index parts = is_complex(view.type) ? 2 : 1;
-  const Buffer copy(engine, rows.count * view.cols * parts);
-  engine->gather(view, rows, {copy.data(), view.cols * parts, parts, parts - 1});
-  View result(copy.to_host(), view.cols * parts);
-  result.type = parts == 2 ? Scalar::complex128 : Scalar::float64;
-  result.cols = view.cols;
-  result.col_stride *= parts;
-  return result;
+  const Buffer copy(engine, rows.count * packed(view).row_stride);
+  engine->gather(view, rows, packed(view, copy.data()));
+  return owning(copy.to_host(), view);
+}
+
+View copy_to_host(const View& view, const std::vector<Index>& rows) {
+  const View source = view.device < 0 ? view : copy_to_host(view, Rows{0, view.rows});
+  const Index width = packed(view).row_stride;
+  std::vector<double> numbers(rows.size() * width);
+  for (Index i = 0; i < std::ssize(rows); ++i) {
+    gather_from_host(source, {rows[i], 1}, packed(view, &numbers[i * width]));
+  }
+  return owning(std::move(numbers), view);
+}
+
+std::vector<double> column_or_ones(const View& view, Index count) {
+  return view.rows > 0 ? column_on_host(view) : std::vector<double>(count, 1.0);
 }
 
 std::vector<double> column_on_host(const View& view) {
-  const View copy = copy_to_host(real_part(view), {0, view.rows});
-  const auto* first = static_cast<const double*>(copy.data);
-  return {first, first + view.rows};
+  const View source = view.device < 0 ? view : copy_to_host(real_part(view), Rows{0, view.rows});
+  std::vector<double> numbers(view.rows);
+  gather_from_host(source, {0, view.rows}, {numbers.data()});
+  return numbers;
 }
 
 }  // namespace fockfit

@@ -99,7 +99,15 @@ int common_device(int a, int b);
 /// Rows of a view, wherever it is, as row-major float64 or complex128 on the host.
 View copy_to_host(const View& view, const Rows& rows);
 
+/// The same for the listed rows.
+View copy_to_host(const View& view, const std::vector<Index>& rows);
+
 /// A real column, wherever it is.
 std::vector<double> column_on_host(const View& view);
+/// The same, or `count` ones if the view is empty.
+std::vector<double> column_or_ones(const View& view, Index count);
+
+/// A scan of a long column goes in pieces of this many rows, so that its memory is bounded.
+inline constexpr Index kRowsAtOnce = Index{1} << 16;
 
 }  // namespace fockfit

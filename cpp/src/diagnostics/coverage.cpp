@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "diagnostics/diagnostics.hpp"
-#include "measurements/predict.hpp"
+#include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
@@ -31,9 +31,9 @@ std::vector<Index> window_of(const Matrix& reduced) {
 void add_information(const Measurement& sample, std::size_t mode, const std::vector<Index>& window,
                      Index most, double noise, Matrix& information) {
   Measurement one = sample.marginal(mode).sample(most);
-  one.binned = false;  // The corners of the bins stand for them.
-  if (sample.binned) {
-    auto& inputs = one.modes[0].inputs;
+  one.operators.binned = false;  // The corners of the bins stand for them.
+  if (sample.operators.binned) {
+    auto& inputs = one.operators.modes[0].inputs;
     inputs = {inputs[0], inputs[2]};
     for (Input& input : inputs) {
       std::vector<double> edges = column_on_host(input.view);
@@ -41,17 +41,19 @@ void add_information(const Measurement& sample, std::size_t mode, const std::vec
       input.view = std::move(edges);
     }
   }
-  const Index d =
-      std::max(one.modes[0].fixed_dim, *std::max_element(window.begin(), window.end()) + 1);
+  const Index d = std::max(one.operators.modes[0].fixed_dim,
+                           *std::max_element(window.begin(), window.end()) + 1);
   const Index k = std::ssize(window);
-  std::vector<Complex> operators(one.count * d * d);
-  assemble(information.engine(), one, {d}, operators);
-  const std::vector<double> spread =
-      one.spread.rows > 0 ? column_on_host(one.spread) : std::vector<double>(one.count, noise);
-  Matrix rows(information.engine(), k * k, one.count);
-  for (Index i = 0; i < one.count; ++i) {
-    const double weight = std::sqrt(real(sample.count) / real(one.count)) *
-                          (one.loss == LossKind::squares ? 1 / spread[i] : 1);
+  std::vector<Complex> operators(one.count() * d * d);
+  LinearMap(information.engine(), one.operators, {d}).assemble(operators);
+  const auto* squares = std::get_if<Squares>(&one.loss);
+  const std::vector<double> spread = squares != nullptr && squares->sigma.rows > 0
+                                         ? column_on_host(squares->sigma)
+                                         : std::vector<double>(one.count(), noise);
+  Matrix rows(information.engine(), k * k, one.count());
+  for (Index i = 0; i < one.count(); ++i) {
+    const double weight = std::sqrt(real(sample.count()) / real(one.count())) *
+                          (std::holds_alternative<Squares>(one.loss) ? 1 / spread[i] : 1);
     Complex mean = 0;
     for (const Index m : window) mean += operators[(i * d + m) * d + m] / real(k);
     for (Index a = 0; a < k * k; ++a) {
@@ -80,20 +82,20 @@ void check_coverage(Evidence& evidence, const Totals& totals, double value) {
   const double size = real(evidence.rho.rows());
   const double rank = effective_rank(evidence.rho);
   const double unknowns = 2 * size * rank - rank * rank - 1;
-  if (std::max(totals.points, totals.shots) < unknowns) {
-    evidence.warnings.push_back(text(kUndetermined, totals.points, " point(s) cannot fix the ",
+  if (totals.weight() < unknowns) {
+    evidence.warnings.push_back(text(kUndetermined, totals.weight(), " point(s) cannot fix the ",
                                      unknowns, " parameters of a state of rank ", rank,
                                      " in these dims. Take more points, or lower dims."));
     return;
   }
-  const double noise = totals.known_errors ? 1 : std::sqrt(value / totals.values) + 1e-12;
+  const double noise = totals.knows_noise() ? 1 : std::sqrt(value / totals.weight()) + 1e-12;
   for (std::size_t k = 0; k < evidence.dims.size(); ++k) {
     const std::vector<Index> window = window_of(evidence.reduced[k]);
     const Index highest = *std::max_element(window.begin(), window.end());
-    const bool tabled = evidence.samples[0].modes[k].family == Family::table;
+    const bool tabled = evidence.samples[0].operators.modes[k].family == Family::table;
     if (window.size() < 2 || (tabled ? evidence.dims[k] : highest) > kHighestLevel) continue;
     // The error along the worst direction is 1 / sqrt(information); a state's entries are below 1.
-    const bool weighed = evidence.dims.size() == 1 && totals.shots == 0;
+    const bool weighed = evidence.dims.size() == 1 && totals.is_quadratic();
     const auto blind = [&](Index most) {
       const auto [least, best] = sensitivity(evidence, k, window, most, noise);
       return least <= 1e-14 * best || (weighed && least < 0.25);

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "measurements/predict.hpp"
+#include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
@@ -23,13 +23,13 @@ Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode) {
 }
 
 void check_fit(Evidence& evidence, const Measurement& sample, bool whole) {
-  if (sample.loss == LossKind::squares) {
+  if (std::holds_alternative<Squares>(sample.loss)) {
     const Misfit misfit = check_values(evidence, sample);
     if (whole) explain_values(evidence, sample, misfit);
-  } else if (sample.binned) {
+  } else if (sample.operators.binned) {
     if (whole && check_histogram(evidence, sample).visible) explain_shots(evidence, sample, 0);
   } else if (whole) {
-    for (std::size_t k = 0; k < sample.modes.size(); ++k) {
+    for (std::size_t k = 0; k < sample.operators.modes.size(); ++k) {
       if (check_spread(evidence, sample, k).too_wide) explain_shots(evidence, sample, k);
     }
   }
@@ -38,8 +38,8 @@ void check_fit(Evidence& evidence, const Measurement& sample, bool whole) {
 }  // namespace
 
 std::vector<double> Evidence::predictions(const Measurement& sample) const {
-  std::vector<double> p(sample.count);
-  predict(sample, dims, factor.empty() ? rho : factor, !factor.empty(), p);
+  std::vector<double> p(sample.count());
+  LinearMap(host, sample.operators, dims).apply(factor.empty() ? rho : factor, !factor.empty(), p);
   return p;
 }
 
@@ -64,11 +64,11 @@ std::vector<std::string> diagnose(const Fitted& fitted) {
     evidence.reduced.push_back(reduced_state(evidence.rho, fitted.dims, k));
   }
   for (const Measurement& all : fitted.data) {
-    Index most = all.loss == LossKind::squares ? kValuesSampled : kShotsSampled;
-    if (all.modes[0].family == Family::table) {
+    Index most = std::holds_alternative<Squares>(all.loss) ? kValuesSampled : kShotsSampled;
+    if (all.operators.modes[0].family == Family::table) {
       most = std::clamp<Index>((Index{1} << 22) / evidence.rho.size(), 16, most);
     }
-    evidence.samples.push_back(all.binned ? all : all.sample(most));
+    evidence.samples.push_back(all.operators.binned ? all : all.sample(most));
     check_markers(evidence, all, evidence.samples.back());
   }
   if (fitted.settled && std::isfinite(estimate.value)) {

@@ -26,22 +26,23 @@ void check_column(Evidence& evidence, const std::string& name, const View& all, 
 }  // namespace
 
 void check_markers(Evidence& evidence, const Measurement& all, const Measurement& sample) {
-  if (all.binned || all.modes[0].family == Family::table) return;
-  for (std::size_t k = 0; k < all.modes.size(); ++k) {
-    const Mode& mode = all.modes[k];
+  if (all.operators.binned || all.operators.modes[0].family == Family::table) return;
+  for (std::size_t k = 0; k < all.operators.modes.size(); ++k) {
+    const Mode& mode = all.operators.modes[k];
     const double reach = (std::sqrt(2 * real(evidence.dims[k])) + 30) *
                          std::sqrt(1 + mode.noise_photons) / mode.input_scale;
     for (std::size_t i = 0; i < 2; ++i) {
       const Input& input = mode.inputs[i];
       if (input.bound <= reach) continue;
-      const View& sampled = sample.modes[k].inputs[i].view;
-      const bool phase = input.name == "theta";
+      const View& sampled = sample.operators.modes[k].inputs[i].view;
+      const bool phase = input.role == Role::phase;
       check_column(evidence, input.name, input.view, sampled, phase ? 900 : reach, 10);
       if (phase) check_column(evidence, input.name, input.view, sampled, 1e7, 0);
     }
   }
-  if (all.loss == LossKind::squares) {
-    check_column(evidence, "values", all.values, sample.values, 8, 30);
+  if (std::holds_alternative<Squares>(all.loss)) {
+    check_column(evidence, "values", std::get<Squares>(all.loss).values,
+                 std::get<Squares>(sample.loss).values, 8, 30);
   }
 }
 

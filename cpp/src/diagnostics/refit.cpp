@@ -2,9 +2,9 @@
 // top level proves nothing alone: a W state fills both of its two levels.
 #include <algorithm>
 
+#include "checks/checks.hpp"
 #include "diagnostics/diagnostics.hpp"
-#include "measurements/checks.hpp"
-#include "measurements/predict.hpp"
+#include "linear_map/linear_map.hpp"
 #include "objective/certificate.hpp"
 #include "solvers/factored.hpp"
 
@@ -79,11 +79,12 @@ Trial refit(const Measurement& sample, const Trial& from, const Dims& dims) {
   Objective objective(from.u.engine(), {sample}, dims, alone);
   if (kIterations * objective.flops(from.u.cols(), true) > kMostFlops) return {};
   FactoredDescent descent(objective, embedded(from, dims), objective.allows_coarse(),
-                          objective.is_quadratic());
+                          objective.totals().is_quadratic());
   for (int i = 0; i < kIterations && descent.advance(); ++i) {
   }
   const auto& point = descent.point();
-  return {dims, objective.is_quadratic() ? point.u.clone() : descent.unit_factor(), point.value};
+  return {dims, objective.totals().is_quadratic() ? point.u.clone() : descent.unit_factor(),
+          point.value};
 }
 
 /// Adds levels, to one mode at a time, for as long as that helps by more than chance would. `unit`
@@ -122,16 +123,16 @@ Dims suggestion(const Trial& wide, const Dims& given) {
 /// A trial on values, without the eigenvectors that only fit noise.
 Trial without_noise(const Measurement& sample, const Trial& trial) {
   const Matrix u = product(trial.u, eigh(inner(trial.u, trial.u)).vectors);
-  const std::vector<double> sigma = sample.spread.rows > 0 ? column_on_host(sample.spread)
-                                                           : std::vector<double>(sample.count, 1.0);
-  const double noise = 4 * real(u.rows()) * trial.value / real(sample.count);
-  std::vector<double> p(sample.count);
+  const std::vector<double> sigma =
+      column_or_ones(std::get<Squares>(sample.loss).sigma, sample.count());
+  const double noise = 4 * real(u.rows()) * trial.value / real(sample.count());
+  std::vector<double> p(sample.count());
   Matrix kept = u.columns(u.cols() - 1, 1);
   for (Index j = 0; j + 1 < u.cols(); ++j) {
     const Matrix one = u.columns(j, 1);
-    predict(sample, trial.dims, one, true, p);
+    LinearMap(u.engine(), sample.operators, trial.dims).apply(one, true, p);
     double signal = 0;
-    for (Index i = 0; i < sample.count; ++i) signal += std::pow(p[i] / sigma[i], 2);
+    for (Index i = 0; i < sample.count(); ++i) signal += std::pow(p[i] / sigma[i], 2);
     if (signal > noise) kept = beside(kept, one);
   }
   return {trial.dims, std::move(kept), trial.value};
@@ -149,10 +150,10 @@ void warn_of_scale(Evidence& evidence, const Measurement& sample, double scale) 
   std::string advice = scale < 1
                            ? "the measurement may have lost contrast; calibrate it on the vacuum"
                            : "check their calibration";
-  if (sample.mixup && std::abs(std::log(scale / sample.mixup->factor)) < 0.12) {
-    advice = sample.mixup->advice;
+  for (const Mistake& mistake : sample.mistakes) {
+    if (std::abs(std::log(scale / mistake.gain)) < 0.12) advice = mistake.advice;
   }
-  evidence.warnings.push_back(text("The scale is off: the ", sample.kind, " values fit best as ",
+  evidence.warnings.push_back(text("The scale is off: the ", sample.name, " values fit best as ",
                                    std::round(100 * scale) / 100, " times those of a state; ",
                                    advice, "."));
 }
@@ -164,14 +165,14 @@ void explain_values(Evidence& evidence, const Measurement& sample, const Misfit&
   for (std::size_t k = 0; k < evidence.dims.size(); ++k) {
     pressing = pressing || evidence.top_population(k, 2) > 0.02;
   }
-  const bool may_widen =
-      sample.modes[0].family != Family::table && !misfit.ruled_out && (pressing || misfit.visible);
+  const bool may_widen = sample.operators.modes[0].family != Family::table && !misfit.ruled_out &&
+                         (pressing || misfit.visible);
   if (!may_widen && misfit.slope == 1) return;
   const double size = real(evidence.rho.rows());
-  if (real(sample.count) < 4 * size + 40) return;  // Too few to tell one model from another.
+  if (real(sample.count()) < 4 * size + 40) return;  // Too few to tell one model from another.
   const auto unit = [&](const Trial& trial) {
     const double spare =
-        std::max(real(sample.count) - 0.6 * real(trial.u.size()), real(sample.count) / 2);
+        std::max(real(sample.count()) - 0.6 * real(trial.u.size()), real(sample.count()) / 2);
     // With many points any small systematic error is significant, so a gain must also be large.
     return trial.value / std::min(spare, 1500.0) + 1e-300;
   };
@@ -188,7 +189,8 @@ void explain_values(Evidence& evidence, const Measurement& sample, const Misfit&
 void explain_shots(Evidence& evidence, const Measurement& sample, std::size_t mode) {
   const Measurement marginal = sample.marginal(mode);
   const Dims given{evidence.dims[mode]};
-  const double shots = sample.spread.rows > 0 ? evidence.host->summarise(sample.spread).sum : 1e4;
+  const View& counts = std::get<Likelihood>(sample.loss).counts;
+  const double shots = counts.rows > 0 ? evidence.host->summarise(counts).sum : 1e4;
   const double unit = shots > 100 ? 0.5 : 1e-5 * shots;  // Averaged counts stand for many shots.
   const Trial wide =
       widen(marginal, refit(marginal, start_from(evidence.reduced[mode], given), given),

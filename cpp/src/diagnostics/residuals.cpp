@@ -24,7 +24,7 @@ void order_by_place(std::span<Index> order, const Columns& coordinates, std::siz
 /// The correlation between the residuals of neighbouring points, taken in pairs.
 double neighbour_correlation(const Measurement& sample, const std::vector<double>& residuals) {
   Columns coordinates;
-  for (const Mode& mode : sample.modes) {
+  for (const Mode& mode : sample.operators.modes) {
     if (mode.family == Family::table) return 0;
     for (const Input& input : mode.inputs) coordinates.push_back(column_on_host(input.view));
   }
@@ -46,9 +46,10 @@ bool check_chi_squared(Evidence& evidence, const Measurement& sample, double chi
                        double n) {
   if (chi_squared / n < 2 + 6 * std::sqrt(2 / n)) return false;
   evidence.warnings.push_back(text("Chi-squared is far too high: ", chi_squared / n,
-                                   " per point for the ", sample.kind, " data. ",
-                                   sample.binned ? "The noise or the gain may be wrong."
-                                                 : "Either sigma is too small, or no state fits."));
+                                   " per point for the ", sample.name, " data. ",
+                                   sample.operators.binned
+                                       ? "The noise or the gain may be wrong."
+                                       : "Either sigma is too small, or no state fits."));
   return true;
 }
 
@@ -62,7 +63,7 @@ std::vector<double> expected_squares(const Mode& mode, const Matrix& rho, Index 
     a += std::sqrt(real(m)) * rho(m, m - 1);
     if (m > 1) a_squared += std::sqrt(real(m * (m - 1))) * rho(m, m - 2);
   }
-  if (mode.inputs[1].name != "theta") {
+  if (mode.inputs[1].role != Role::phase) {
     Complex noise_mean = 0;  // A shot is a - h, for the noise mode h.
     for (Index j = 1; j <= mode.top_level; ++j) {
       noise_mean += std::sqrt(real(j)) * mode.noise[j * (mode.top_level + 1) + j - 1];
@@ -82,22 +83,22 @@ std::vector<double> expected_squares(const Mode& mode, const Matrix& rho, Index 
 
 Misfit check_values(Evidence& evidence, const Measurement& sample) {
   const std::vector<double> p = evidence.predictions(sample);
-  std::vector<double> residuals = column_on_host(sample.values);
-  const bool known = sample.spread.rows > 0;
-  const std::vector<double> sigma =
-      known ? column_on_host(sample.spread) : std::vector<double>(sample.count, 1.0);
+  std::vector<double> residuals = column_on_host(std::get<Squares>(sample.loss).values);
+  const View& given = std::get<Squares>(sample.loss).sigma;
+  const bool known = given.rows > 0;
+  const std::vector<double> sigma = column_or_ones(given, sample.count());
   double signal = 0;
   double fitted = 1e-300;
   double along = 0;
   double chi_squared = 0;
-  for (Index i = 0; i < sample.count; ++i) {
+  for (Index i = 0; i < sample.count(); ++i) {
     signal += std::pow(residuals[i] / sigma[i], 2);
     residuals[i] = (residuals[i] - p[i]) / sigma[i];
     fitted += std::pow(p[i] / sigma[i], 2);
     along += residuals[i] * p[i] / sigma[i];
     chi_squared += residuals[i] * residuals[i];
   }
-  const double n = real(sample.count);
+  const double n = real(sample.count());
   Misfit misfit;
   misfit.visible = known && check_chi_squared(evidence, sample, chi_squared, n);
   if (chi_squared <= 1e-4 * signal) {
@@ -107,7 +108,7 @@ Misfit check_values(Evidence& evidence, const Measurement& sample) {
   const double correlation = neighbour_correlation(sample, residuals);
   if (correlation > 0.5 && correlation * std::sqrt(n / 2) > 5) {
     misfit.visible = true;
-    evidence.warnings.push_back(text("The residuals of the ", sample.kind,
+    evidence.warnings.push_back(text("The residuals of the ", sample.name,
                                      " data have structure: neighbouring points err together "
                                      "(correlation ",
                                      std::round(100 * correlation) / 100,
@@ -130,7 +131,7 @@ Misfit check_values(Evidence& evidence, const Measurement& sample) {
 
 Misfit check_histogram(Evidence& evidence, const Measurement& bins) {
   const std::vector<double> p = evidence.predictions(bins);
-  const std::vector<double> counts = column_on_host(bins.spread);
+  const std::vector<double> counts = column_on_host(std::get<Likelihood>(bins.loss).counts);
   const double shots = std::accumulate(counts.begin(), counts.end(), 0.0);
   const double inside = std::accumulate(p.begin(), p.end(), 0.0);
   Misfit misfit;
@@ -143,7 +144,7 @@ Misfit check_histogram(Evidence& evidence, const Measurement& bins) {
   double chi_squared = 0;
   double used = 0;
   double divergence = 0;
-  for (Index i = 0; i < bins.count; ++i) {
+  for (Index i = 0; i < bins.count(); ++i) {
     const double expected = shots * p[i] / inside + 1e-300;
     if (counts[i] > 0) divergence += counts[i] / shots * std::log(counts[i] / expected);
     if (expected < 5) continue;
@@ -157,18 +158,17 @@ Misfit check_histogram(Evidence& evidence, const Measurement& bins) {
 }
 
 Misfit check_spread(Evidence& evidence, const Measurement& sample, std::size_t k) {
-  const Mode& mode = sample.modes[k];
-  const bool quadrature = mode.inputs[1].name == "theta";
-  const std::vector<double> expected = expected_squares(mode, evidence.reduced[k], sample.count);
+  const Mode& mode = sample.operators.modes[k];
+  const bool quadrature = mode.inputs[1].role == Role::phase;
+  const std::vector<double> expected = expected_squares(mode, evidence.reduced[k], sample.count());
   const std::vector<double> x = column_on_host(mode.inputs[0].view);
   const std::vector<double> y = column_on_host(mode.inputs[1].view);
-  const std::vector<double> counts = sample.spread.rows > 0
-                                         ? column_on_host(sample.spread)
-                                         : std::vector<double>(sample.count, 1.0);
+  const std::vector<double> counts =
+      column_or_ones(std::get<Likelihood>(sample.loss).counts, sample.count());
   double excess = 0;
   double variance = 0;
   double total = 0;
-  for (Index i = 0; i < sample.count; ++i) {
+  for (Index i = 0; i < sample.count(); ++i) {
     const double seen =
         quadrature ? std::pow(x[i] * mode.input_scale, 2) : x[i] * x[i] + y[i] * y[i];
     excess += counts[i] * (seen - expected[i]);
@@ -176,10 +176,9 @@ Misfit check_spread(Evidence& evidence, const Measurement& sample, std::size_t k
     total += counts[i] * expected[i];
   }
   if (excess < -0.05 * total && excess < -6 * std::sqrt(variance)) {
-    evidence.warnings.push_back(
-        text("The scale is off: the shots of ", evidence.subject(k),
-             " spread less than any state allows. Check ",
-             quadrature ? "vacuum_variance and the gain." : "the gain and noise."));
+    evidence.warnings.push_back(text("The scale is off: the shots of ", evidence.subject(k),
+                                     " spread less than any state allows. Check ",
+                                     sample.calibration, "."));
   }
   Misfit misfit;
   misfit.too_wide = excess > 3 * std::sqrt(variance);

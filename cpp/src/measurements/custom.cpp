@@ -1,7 +1,7 @@
 // Custom: the caller's own Hermitian factor for each point and mode.
 #include <algorithm>
 
-#include "measurements/checks.hpp"
+#include "checks/checks.hpp"
 #include "measurements/measurement.hpp"
 
 namespace fockfit {
@@ -9,7 +9,7 @@ namespace {
 
 void check_stack(const std::string& name, const View& stack, Index side) {
   Engine engine({}, stack.device);
-  const Index step = std::clamp<Index>((Index{1} << 18) / stack.cols, 1, stack.rows);
+  const Index step = std::clamp<Index>(kRowsAtOnce / stack.cols, 1, stack.rows);
   const Buffer part(engine, 2 * step * stack.cols);
   for (Index first = 0; first < stack.rows; first += step) {
     const Index count = std::min(step, stack.rows - first);
@@ -21,22 +21,20 @@ void check_stack(const std::string& name, const View& stack, Index side) {
 std::shared_ptr<const Measurement> custom(const std::vector<View>& factors, const View& values,
                                           const View& sigma) {
   if (factors.empty()) refuse("factors is empty");
-  Measurement measurement;
-  measurement.kind = "custom";
-  measurement.count = factors[0].rows;
+  Operators operators;
+  operators.count = factors[0].rows;
   for (const View& stack : factors) {
-    const std::string name = text("factors[", measurement.modes.size(), "]");
-    Mode& mode = measurement.modes.emplace_back();
+    const std::string name = text("factors[", operators.modes.size(), "]");
+    Mode& mode = operators.modes.emplace_back();
     mode.family = Family::table;
     mode.fixed_dim = matrix_side(name, stack);
     mode.inputs = {{name, stack}};
-    if (stack.rows != measurement.count) {
-      refuse(name, " has ", stack.rows, " matrices, but factors[0] has ", measurement.count);
+    if (stack.rows != operators.count) {
+      refuse(name, " has ", stack.rows, " matrices, but factors[0] has ", operators.count);
     }
     check_stack(name, stack, mode.fixed_dim);
   }
-  measurement.observe_values(values, sigma);
-  return std::make_shared<const Measurement>(std::move(measurement));
+  return finished({"custom", operators, Squares::of(values, sigma, operators.count)});
 }
 
 }  // namespace

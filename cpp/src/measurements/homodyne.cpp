@@ -1,7 +1,7 @@
 // Homodyne: a quadrature eigenstate on each mode, seen through a lossy detector.
 #include <algorithm>
 
-#include "measurements/checks.hpp"
+#include "checks/checks.hpp"
 #include "measurements/measurement.hpp"
 
 namespace fockfit {
@@ -10,27 +10,27 @@ namespace {
 std::shared_ptr<const Measurement> homodyne(const View& theta, const View& x,
                                             const std::vector<double>& efficiency,
                                             const View& counts, double vacuum_variance) {
-  check_real("x", x, x.rows, x.cols);
-  check_real("theta", theta, x.rows, x.cols);
-  if (!(vacuum_variance >= 1e-30 && vacuum_variance <= 1e30)) {
+  const double largest_x = largest(check_real("x", x, x.rows, x.cols));
+  const double largest_theta = largest(check_real("theta", theta, x.rows, x.cols));
+  if (!(vacuum_variance >= 1 / kLargestNumber && vacuum_variance <= kLargestNumber)) {
     refuse("vacuum_variance must be positive and finite, got ", vacuum_variance);
   }
   const std::vector<double> etas = per_mode("efficiency", efficiency, x.cols);
   const bool ideal = std::all_of(etas.begin(), etas.end(), [](double eta) { return eta == 1; });
-  Measurement measurement;
-  measurement.kind = "homodyne";
-  measurement.count = x.rows;
+  Operators operators;
+  operators.count = x.rows;
   for (Index k = 0; k < x.cols; ++k) {
     if (!(etas[k] > 0 && etas[k] <= 1)) refuse("efficiency must be in (0, 1], got ", etas[k]);
-    Mode& mode = measurement.modes.emplace_back();
+    Mode& mode = operators.modes.emplace_back();
     mode.family = ideal ? Family::quadrature : Family::lossy_quadrature;
-    mode.inputs = {{"x", column(x, k)}, {"theta", column(theta, k)}};
+    mode.inputs = {{"x", column(x, k), Role::outcome, largest_x},
+                   {"theta", column(theta, k), Role::phase, largest_theta}};
     mode.efficiency = etas[k];
     mode.input_scale = std::sqrt(0.5 / vacuum_variance);
-    measurement.scale *= mode.input_scale / std::sqrt(kPi);  // A density in the caller's x.
+    operators.scale *= mode.input_scale / std::sqrt(kPi);  // A density in the caller's x.
   }
-  measurement.observe_shots(counts);
-  return std::make_shared<const Measurement>(std::move(measurement));
+  return finished(
+      {"homodyne", operators, Likelihood::of(counts, x.rows), {}, "vacuum_variance and the gain"});
 }
 
 }  // namespace

@@ -1,91 +1,60 @@
-// What every kind of data comes down to: a factor per mode for each point, and what was observed.
-// A kind is one file that fills in a Measurement.
+// What every kind of data comes down to: operators, a loss, and the mistakes that people make
+// with it. A kind is one file that fills in a Measurement.
 #pragma once
 
-#include <optional>
 #include <string>
 #include <vector>
 
-#include "backend/engine.hpp"
 #include "fockfit/data.hpp"
-#include "support.hpp"
+#include "linear_map/operators.hpp"
+#include "losses/loss.hpp"
 
 namespace fockfit {
 
-struct Input {
-  std::string name;  ///< The argument that it comes from.
-  View view;
-  double bound = HUGE_VAL;  ///< On the size of its entries, if that is known already.
-};
-
-/// One mode's factor, as in FactorSpec, before the dims are known.
-struct Mode {
-  Family family = Family::coherent;
-  std::vector<Input> inputs;  ///< Real columns, or for a table the matrices.
-  double ratio = 0;
-  double efficiency = 1;
-  double input_scale = 1;
-  Index top_level = 0;  ///< The highest Fock level named by the inputs or the noise.
-  std::vector<Complex> noise;
-  Index noise_band = 0;
-  double noise_photons = 0;
-  Index fixed_dim = 0;  ///< Of a table.
-};
-
-/// A well-known way to get the scale of values wrong.
-struct Mixup {
-  double factor;
+/// A well-known way to record something else than was asked for: gain times it, plus offset.
+struct Mistake {
+  enum class Of : std::uint8_t { values, phases };
+  Of of = Of::values;
+  double gain = 1;
+  double offset = 0;
   std::string advice;
 };
 
 struct Measurement {
-  std::string kind;
-  LossKind loss = LossKind::squares;
-  Index count = 0;
-  std::vector<Mode> modes;
-  double scale = 1;  ///< Pi is this times the Kronecker product of the factors.
-  View values;       ///< The values; for shots, optionally, the logarithm of a further scale.
-  View spread;       ///< sigma or counts, if given.
-  /// The inputs are the edges x0, x1, y0, y1 of bins, over which the factor is to be integrated.
-  bool binned = false;
-  std::optional<Mixup> mixup;
+  std::string name;  ///< For messages only: "the <name> data".
+  Operators operators;
+  Loss loss;
+  std::vector<Mistake> mistakes = {};
+  std::string calibration = "the calibration";  ///< What to check if the scale is off.
 
   /// Calls visit(View&) on every table that has one row per point.
   template <class Self, class Visit>
   static void each_view(Self& self, Visit&& visit) {
-    for (auto& mode : self.modes) {
-      for (auto& input : mode.inputs) visit(input.view);
-    }
-    if (self.values.rows > 0) visit(self.values);
-    if (self.spread.rows > 0) visit(self.spread);
+    Operators::each_view(self.operators, visit);
+    std::visit([&](auto& loss) { loss.each_view(loss, visit); }, self.loss);
   }
 
+  [[nodiscard]] Index count() const { return operators.count; }
   [[nodiscard]] int device() const;
-  /// Throws unless the data can describe a state of these dims.
-  void check_dims(const Dims& dims) const;
+  /// These points, on the host.
+  [[nodiscard]] Measurement select(const std::vector<Index>& rows) const;
   /// At most `most` distinct points, spread at random over the data, on the host.
   [[nodiscard]] Measurement sample(Index most) const;
-  /// What one mode's own detector saw. Its scale is right only up to a constant.
+  /// Without the points that add nothing to the loss.
+  [[nodiscard]] Measurement contributing() const;
+  /// What one mode's own detector saw.
   [[nodiscard]] Measurement marginal(std::size_t mode) const;
-
-  void observe_values(const View& observed, const View& sigma);
-  void observe_shots(const View& counts);
 };
+
+/// Checks that it is well formed, for the constructor of Data.
+std::shared_ptr<const Measurement> finished(Measurement measurement);
 
 const Measurement& measurement_of(const Data& data);
 std::vector<Measurement> measurements_of(const std::vector<Data>& data);
 int device_of(const std::vector<Measurement>& data);
 
-/// A measurement with one mode for each column of the complex `alpha`.
-Measurement at_points(const std::string& kind, const std::string& name, const View& alpha);
-
 // phase_space.cpp: without observations, for predictions alone.
-Measurement wigner_at(const View& alpha, bool parity);
-Measurement husimi_at(const std::string& kind, const std::string& name, const View& alpha,
-                      const Noises& noise);
-
-/// histogram.cpp: replaces bins by a table of their operators. For a fit it leaves out the empty
-/// bins and normalises the others.
-Measurement integrate_bins(const Measurement& bins, Index dim, bool for_fit, Engine& host);
+Operators wigner_at(const View& alpha, bool parity);
+Operators husimi_at(const std::string& name, const View& alpha, Role role, const Noises& noise);
 
 }  // namespace fockfit

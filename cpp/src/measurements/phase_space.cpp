@@ -1,11 +1,20 @@
 // Wigner, Husimi and Heterodyne: a displaced parity or noise state on each mode.
 #include <algorithm>
 
-#include "measurements/checks.hpp"
+#include "checks/checks.hpp"
 #include "measurements/measurement.hpp"
 
 namespace fockfit {
 namespace {
+
+/// With more noise photons than this, 1 - z keeps fewer than ten digits.
+constexpr double kMostNoise = 1e6;
+
+/// A rho_h that was cut off or rounded has a trace this close to 1. Any other is a mistake.
+constexpr double kTraceSlack = 0.01;
+
+/// The coherences of a level with less population are below rounding.
+constexpr double kEmptyLevel = 1e-32;
 
 /// Keeps the normalised rho_h, cut after its last level that matters.
 void set_noise_matrix(const View& matrix, Mode& mode) {
@@ -16,11 +25,12 @@ void set_noise_matrix(const View& matrix, Mode& mode) {
   load_factor("noise", host, matrix, matrix.rows);
   const Matrix rho = load_state("noise", host, matrix, matrix.rows);
   const double total = trace(rho);
-  if (std::abs(total - 1) > 0.01) refuse("noise must have trace 1, got ", total);
+  if (std::abs(total - 1) > kTraceSlack) refuse("noise must have trace 1, got ", total);
   Index size = rho.rows();
-  while (size > 1 && rho(size - 1, size - 1).real() < 1e-32) --size;
+  while (size > 1 && rho(size - 1, size - 1).real() < kEmptyLevel) --size;
   mode.family = Family::sandwich;
   mode.top_level = size - 1;
+  mode.noise_dim = size;
   for (Index j = 0; j < size; ++j) {
     mode.noise_photons += real(j) * rho(j, j).real() / total;
     for (Index k = 0; k < size; ++k) {
@@ -30,77 +40,83 @@ void set_noise_matrix(const View& matrix, Mode& mode) {
   }
 }
 
-std::shared_ptr<const Measurement> with_values(Measurement measurement, const View& values,
-                                               const View& sigma) {
-  measurement.observe_values(values, sigma);
-  return std::make_shared<const Measurement>(std::move(measurement));
+std::shared_ptr<const Measurement> wigner_data(const View& alpha, const View& values,
+                                               const View& sigma, bool parity) {
+  const Operators operators = wigner_at(alpha, parity);
+  const double to_wigner = std::pow(2 / kPi, alpha.cols);
+  const Mistake mixup =
+      parity ? Mistake{Mistake::Of::values, to_wigner, 0,
+                       "they look like W given as parity: leave out parity=True, or use --kind "
+                       "wigner"}
+             : Mistake{Mistake::Of::values, 1 / to_wigner, 0,
+                       "they look like parity given as W: pass parity=True, or use --kind parity"};
+  return finished(
+      {parity ? "parity" : "Wigner", operators, Squares::of(values, sigma, alpha.rows), {mixup}});
 }
 
-std::shared_ptr<const Measurement> heterodyne(const View& shots, const Noises& noise,
-                                              const View& counts) {
+std::shared_ptr<const Measurement> husimi_data(const View& alpha, const View& values,
+                                               const View& sigma, const Noises& noise) {
+  const Operators operators = husimi_at("alpha", alpha, Role::amplitude, noise);
+  const Mistake mixup{Mistake::Of::values, std::pow(kPi, alpha.cols), 0,
+                      "they look like pi Q: divide by pi per mode"};
+  return finished({"Husimi", operators, Squares::of(values, sigma, alpha.rows), {mixup}});
+}
+
+std::shared_ptr<const Measurement> heterodyne_data(const View& shots, const Noises& noise,
+                                                   const View& counts) {
   if (shots.rows > 0 && !is_complex(shots.type)) {
     refuse("shots must be complex, as I + 1j * Q, but are real");
   }
-  Measurement measurement = husimi_at("heterodyne", "shots", shots, noise);
-  measurement.observe_shots(counts);
-  return std::make_shared<const Measurement>(std::move(measurement));
+  const Operators operators = husimi_at("shots", shots, Role::outcome, noise);
+  return finished(
+      {"heterodyne", operators, Likelihood::of(counts, shots.rows), {}, "the gain and noise"});
 }
 
 }  // namespace
 
-Measurement wigner_at(const View& alpha, bool parity) {
-  Measurement measurement = at_points(parity ? "parity" : "Wigner", "alpha", alpha);
-  for (Mode& mode : measurement.modes) {
+Operators wigner_at(const View& alpha, bool parity) {
+  Operators operators = at_points("alpha", alpha, Role::amplitude);
+  for (Mode& mode : operators.modes) {
     mode.family = Family::displaced;
     mode.ratio = -1;
   }
-  const double to_wigner = std::pow(2 / kPi, alpha.cols);
-  measurement.scale = parity ? 1 : to_wigner;
-  measurement.mixup = parity ? Mixup{to_wigner,
-                                     "they look like W given as parity: leave out parity=True, or "
-                                     "use --kind wigner"}
-                             : Mixup{1 / to_wigner,
-                                     "they look like parity given as W: pass parity=True, or "
-                                     "use --kind parity"};
-  return measurement;
+  operators.scale = parity ? 1 : std::pow(2 / kPi, alpha.cols);
+  return operators;
 }
 
-Measurement husimi_at(const std::string& kind, const std::string& name, const View& alpha,
-                      const Noises& noise) {
-  Measurement measurement = at_points(kind, name, alpha);
+Operators husimi_at(const std::string& name, const View& alpha, Role role, const Noises& noise) {
+  Operators operators = at_points(name, alpha, role);
   const Noises noises = per_mode("noise", noise.empty() ? Noises(1) : noise, alpha.cols);
   const bool noiseless = std::all_of(noises.begin(), noises.end(), [](const Noise& one) {
     return one.matrix.rows == 0 && one.photons == 0;
   });
   for (std::size_t k = 0; k < noises.size(); ++k) {
-    Mode& mode = measurement.modes[k];
-    measurement.scale /= kPi;
+    Mode& mode = operators.modes[k];
+    operators.scale /= kPi;
     if (noises[k].matrix.rows > 0) {
       set_noise_matrix(noises[k].matrix, mode);
       continue;
     }
     const double photons = noises[k].photons;
-    if (!(photons >= 0 && photons <= 1e6)) {
+    if (!(photons >= 0 && photons <= kMostNoise)) {
       refuse("noise must be from 0 to 1e6 thermal photons, not negative or NaN; got ", photons);
     }
     // A thermal state is (1 - z) z^n.
     mode.family = noiseless ? Family::coherent : Family::displaced;
     mode.ratio = photons / (photons + 1);
     mode.noise_photons = photons;
-    measurement.scale /= photons + 1;
+    operators.scale /= photons + 1;
   }
-  measurement.mixup =
-      Mixup{std::pow(kPi, alpha.cols), "they look like pi Q: divide by pi per mode"};
-  return measurement;
+  return operators;
 }
 
 Wigner::Wigner(const View& alpha, const View& values, const View& sigma, bool parity)
-    : Data(with_values(wigner_at(alpha, parity), values, sigma)) {}
+    : Data(wigner_data(alpha, values, sigma, parity)) {}
 
 Husimi::Husimi(const View& alpha, const View& values, const View& sigma, const Noises& noise)
-    : Data(with_values(husimi_at("Husimi", "alpha", alpha, noise), values, sigma)) {}
+    : Data(husimi_data(alpha, values, sigma, noise)) {}
 
 Heterodyne::Heterodyne(const View& shots, const Noises& noise, const View& counts)
-    : Data(heterodyne(shots, noise, counts)) {}
+    : Data(heterodyne_data(shots, noise, counts)) {}
 
 }  // namespace fockfit

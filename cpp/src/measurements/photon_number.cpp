@@ -1,29 +1,29 @@
 // PhotonNumber: a displaced Fock state on each mode.
-#include "measurements/checks.hpp"
+#include "checks/checks.hpp"
 #include "measurements/measurement.hpp"
 
 namespace fockfit {
 namespace {
 
+/// A point's recurrence is this long, so a stray number must not pass for n.
 constexpr double kMostPhotons = 10000;
 
 std::shared_ptr<const Measurement> photon_number(const View& alpha, const View& n,
                                                  const View& values, const View& sigma) {
-  Measurement measurement = at_points("photon number", "alpha", alpha);
+  Operators operators = at_points("alpha", alpha, Role::amplitude);
   const Summary photons = check_real("n", n, alpha.rows, alpha.cols);
   if (photons.fractional > 0) refuse("n must hold whole numbers: are n and values swapped?");
   if (photons.min < 0 || photons.max > kMostPhotons) {
     refuse("n must be from 0 to 10000, got ", photons.min < 0 ? photons.min : photons.max);
   }
   for (Index k = 0; k < alpha.cols; ++k) {
-    Mode& mode = measurement.modes[k];
+    Mode& mode = operators.modes[k];
     mode.family = Family::number;
     mode.top_level = static_cast<Index>(photons.max);
     // An owned copy: n sets the length of a recurrence, so it must not change after its check.
-    mode.inputs.push_back({"n", copy_to_host(column(n, k), {0, n.rows})});
+    mode.inputs.push_back({"n", copy_to_host(column(n, k), Rows{0, n.rows})});
   }
-  measurement.observe_values(values, sigma);
-  return std::make_shared<const Measurement>(std::move(measurement));
+  return finished({"photon number", operators, Squares::of(values, sigma, alpha.rows)});
 }
 
 }  // namespace

@@ -62,15 +62,6 @@ double proven_violation(const Matrix& slack, const Matrix& factor, double roundi
   return std::max(-lowest_eigenvalue(slack.clone()), 0.0);
 }
 
-// Multiplying the residuals, or the weights 1 / p, by t gives another dual point. The best t has a
-// closed form unless both kinds of term are present.
-double gap_from(const Objective& objective, double value, double violation) {
-  const Totals& totals = objective.totals();
-  if (totals.values == 0) return totals.shots * std::log1p(violation / totals.shots);
-  if (!objective.is_quadratic()) return violation;
-  return violation >= 2 * value ? value : violation * (1 - violation / (4 * value));
-}
-
 }  // namespace
 
 Lowest lowest_eigenpairs(const Matrix& hermitian, Index count, const Matrix& guess) {
@@ -114,8 +105,8 @@ double certified_gap(const Objective& objective, double value, const Matrix& sla
   const Totals& totals = objective.totals();
   // The eigenvalue's backward error, and that of the sums behind S.
   const double rounding =
-      kEpsilon * (4 * std::sqrt(real(slack.rows())) * size + 64 * (totals.shots + totals.signal));
-  return gap_from(objective, value, proven_violation(slack, factor, rounding) + rounding);
+      kEpsilon * (4 * std::sqrt(real(slack.rows())) * size + 64 * totals.value_scale());
+  return totals.gap(value, proven_violation(slack, factor, rounding) + rounding);
 }
 
 }  // namespace fockfit

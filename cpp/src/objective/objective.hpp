@@ -19,16 +19,7 @@ struct Evaluation {
 struct Batch {
   Index size = 0;  ///< 0 takes every point once.
   std::uint64_t key = 0;
-  double floor = 0;  ///< Normalised shots count as at least this likely.
-};
-
-/// Sums over all terms and all ranks.
-struct Totals {
-  double points = 0;
-  double shots = 0;          ///< The sum of all counts.
-  double values = 0;         ///< How many values there are.
-  double signal = 0;         ///< Their share of the objective at p = 0.
-  bool known_errors = true;  ///< False for values without sigma.
+  double floor = 0;  ///< Normalised predictions count as at least this, which blunts the poles.
 };
 
 class Objective {
@@ -41,19 +32,23 @@ class Objective {
   [[nodiscard]] Ranks& ranks() const { return *ranks_; }
   [[nodiscard]] const Dims& dims() const { return dims_; }
   [[nodiscard]] Index size() const { return size_; }
+  /// These two are over all terms and all ranks.
+  [[nodiscard]] double points() const { return points_; }
   [[nodiscard]] const Totals& totals() const { return totals_; }
-  [[nodiscard]] bool is_quadratic() const { return totals_.shots == 0; }
   /// Whether single precision is available, would be faster, and has the range for these data.
   [[nodiscard]] bool allows_coarse() const;
   /// The same objective on about this share of the points.
   [[nodiscard]] Objective part(double share) const;
 
-  /// The value and G at a Hermitian matrix. The value is infinite where a shot is impossible.
+  /// The value and G at a Hermitian matrix. The value is infinite at a pole.
   Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {});
   /// The value and G U at U U†. With `dense`, G itself.
   Evaluation at_factor(const Matrix& u, bool coarse, bool dense = false,
                        const std::optional<Batch>& batch = {});
 
+  /// The Hessian at `rho` times a Hermitian matrix, for one and a half passes.
+  Matrix hessian_times(const Matrix& rho, const Matrix& direction,
+                       const std::optional<Batch>& batch = {});
   /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host.
   std::vector<double> hessian(const Matrix& rho, const std::optional<Batch>& batch);
 
@@ -61,8 +56,16 @@ class Objective {
   [[nodiscard]] double flops(Index rank, bool coarse = false) const;
 
  private:
-  [[nodiscard]] Pass pass_for(std::size_t term, const std::optional<Batch>& batch) const;
-  [[nodiscard]] Matrix from_tensor(Engine& engine, const double* tensor) const;
+  /// How one term takes part in a pass.
+  struct Share {
+    std::optional<Rows> rows;
+    double weight = 1;
+    double floor = 0;
+  };
+  [[nodiscard]] Share share_of(std::size_t term, const std::optional<Batch>& batch) const;
+  /// A pass in the tensor form over all terms and ranks. `direction` may be null.
+  Evaluation dense_pass(const Matrix& rho, const Matrix* direction,
+                        const std::optional<Batch>& batch);
 
   Engine* engine_;
   Ranks* ranks_;
@@ -71,7 +74,7 @@ class Objective {
   Index size_;
   std::vector<Term> terms_;
   Totals totals_;
-  double value_weight_ = 1;
+  double points_ = 0;
   double ket_points_ = 0;
   double factor_flops_ = 0;
 };

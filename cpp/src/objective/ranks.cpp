@@ -39,6 +39,13 @@ void Ranks::sum(std::span<double> numbers) {
   exchange(numbers);
 }
 
+void Ranks::sum(const std::vector<double*>& scattered) {
+  std::vector<double> numbers;
+  for (const double* number : scattered) numbers.push_back(*number);
+  sum(std::span(numbers));
+  for (std::size_t i = 0; i < numbers.size(); ++i) *scattered[i] = numbers[i];
+}
+
 void Ranks::sum(const Buffer& buffer, double& number) {
   if (!shared()) return;
   std::vector<double> numbers = buffer.empty() ? std::vector<double>() : buffer.to_host();

@@ -19,6 +19,7 @@ class Ranks {
   [[nodiscard]] bool shared() const { return static_cast<bool>(sum_); }
 
   void sum(std::span<double> numbers);
+  void sum(const std::vector<double*>& scattered);
   /// Sums a buffer and one more number in a single exchange.
   void sum(const Buffer& buffer, double& number);
   /// Whether the flag is set on any rank.

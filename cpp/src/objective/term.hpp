@@ -1,51 +1,31 @@
-// One measurement's share of the objective: a pass of contraction, loss and adjoint over its tiles.
+// One measurement's share of the objective: its loss, run inside the passes of its linear map.
 #pragma once
 
-#include <memory>
-#include <optional>
-#include <vector>
-
-#include "measurements/tiles.hpp"
+#include "linear_map/linear_map.hpp"
+#include "measurements/measurement.hpp"
 
 namespace fockfit {
 
-struct Pass {
-  Plan forward;
-  const double* state = nullptr;  ///< In the forward form.
-  Plan backward;                  ///< Either the forward plan, or one that needs no state.
-  double* sum = nullptr;          ///< The adjoint is added here, unless it is null.
-  std::optional<Rows> batch;
-  double weight = 1;
-  double floor = 0;
-};
-
 class Term {
  public:
+  /// A pass covers `share` of the points, drawn by `key`.
   Term(Engine& engine, const Measurement& measurement, const Dims& dims, double cache_bytes,
-       const Rows& rows);
+       double share, std::uint64_t key);
 
-  [[nodiscard]] const Tiles& tiles() const { return tiles_; }
-  [[nodiscard]] Index count() const { return tiles_.rows().count; }
-  [[nodiscard]] bool has_shots() const { return tiles_.measurement().loss == LossKind::likelihood; }
+  [[nodiscard]] const LinearMap& map() const { return map_; }
+  /// Of this term alone.
+  [[nodiscard]] const Totals& totals() const { return totals_; }
 
-  /// The sum of the counts of shots, or of (value / sigma)^2.
-  [[nodiscard]] double magnitude() const { return magnitude_; }
-
-  /// Returns the loss. Partial sums are added in a fixed order.
-  double run(const Pass& pass);
+  /// Returns `weight` times the loss at the first operand. Its weights in the adjoint are the first
+  /// derivatives. They are the second ones for a Gram matrix and, times its predictions, if there
+  /// is a second operand. Normalised predictions count as at least `floor`.
+  double run(const Pass& pass, double weight, double floor);
 
  private:
-  struct Worker {
-    Buffer p;
-    std::vector<std::pair<Plan, std::unique_ptr<Contraction>>> contractions;
-  };
-  Contraction& contraction(Worker& worker, const Plan& plan);
-  [[nodiscard]] double measure() const;
-
   Engine* engine_;
-  Tiles tiles_;
-  std::vector<Worker> workers_;
-  double magnitude_;
+  Measurement data_;
+  LinearMap map_;
+  Totals totals_;
 };
 
 }  // namespace fockfit

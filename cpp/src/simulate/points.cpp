@@ -2,9 +2,10 @@
 // in batches.
 #include <algorithm>
 
+#include "checks/checks.hpp"
 #include "fockfit/simulate.hpp"
-#include "measurements/checks.hpp"
-#include "measurements/predict.hpp"
+#include "linear_map/linear_map.hpp"
+#include "measurements/measurement.hpp"
 
 namespace fockfit {
 namespace {
@@ -65,7 +66,7 @@ class Chains {
  private:
   std::vector<double> heights(const std::vector<Complex>& points) {
     std::vector<double> values(points.size() / modes_);
-    predict(wigner_at(View(points, modes_), true), dims_, state_, true, values);
+    LinearMap(host_, wigner_at(View(points, modes_), true), dims_).apply(state_, true, values);
     for (double& v : values) v = std::abs(v);
     return values;
   }

@@ -7,9 +7,10 @@
 #include <atomic>
 
 #include "backend/kernels/factor.hpp"
+#include "checks/checks.hpp"
 #include "fockfit/simulate.hpp"
-#include "measurements/checks.hpp"
-#include "measurements/tiles.hpp"
+#include "linear_map/tiles.hpp"
+#include "measurements/measurement.hpp"
 
 namespace fockfit {
 namespace {
@@ -217,11 +218,11 @@ void simulate::heterodyne(const View& state, const Dims& dims, Output<Complex> o
   checked_size(dims);
   Engine host({"cpu", runtime.threads, runtime.poll});
   const std::vector<Complex> origin(dims.size());
-  const auto noisy = husimi_at("heterodyne", "shots", View(origin, std::ssize(dims)), noise).modes;
+  const auto noisy = husimi_at("shots", View(origin, std::ssize(dims)), Role::outcome, noise).modes;
   std::vector<Mode> ideal(dims.size());
   std::vector<std::optional<Mixture>> general(dims.size());
   for (std::size_t k = 0; k < dims.size(); ++k) {
-    const Index levels = noisy[k].top_level + 1;
+    const Index levels = noisy[k].noise_dim;
     ideal[k].top_level = noisy[k].top_level;
     if (noisy[k].noise.empty()) continue;
     general[k].emplace(load_factor("noise", host, View(noisy[k].noise, levels), levels));
@@ -245,8 +246,8 @@ void simulate::homodyne(const View& state, const Dims& dims, const View& theta, 
   const Index width = std::ssize(dims);
   check_real("theta", theta, theta.rows, width);
   check_output(out, theta.rows * width);
-  const View phases = copy_to_host(theta, {0, theta.rows});
-  const auto lossy = measurement_of(Homodyne(phases, phases, efficiency)).modes;
+  const View phases = copy_to_host(theta, Rows{0, theta.rows});
+  const auto lossy = measurement_of(Homodyne(phases, phases, efficiency)).operators.modes;
   std::vector<Mode> ideal(dims.size());
   for (Mode& mode : ideal) mode.family = Family::quadrature;
   draw_shots(host, state, dims, ideal, out, seed,

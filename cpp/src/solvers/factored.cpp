@@ -73,12 +73,8 @@ void FactoredDescent::refine() {
 }
 
 double FactoredDescent::misfit() const {
-  const Totals& totals = objective_->totals();
-  const double size = real(x_.u.rows());
-  const double share = totals.shots > 0
-                           ? size / totals.shots
-                           : x_.value / totals.signal * std::min(1.0, size / totals.values);
-  return std::isfinite(share) ? std::clamp(std::sqrt(share), 1e-9, 1.0) : 1;
+  const double error = objective_->totals().state_error(x_.u.rows(), x_.value);
+  return std::isfinite(error) ? std::clamp(error, 1e-9, 1.0) : 1;
 }
 
 // The curvature of a column of U grows with its weight, so the step is divided by U† U. The
@@ -87,8 +83,8 @@ void FactoredDescent::move_to(Point point) {
   x_ = std::move(point);
   const double weight = dot(x_.u, x_.u);
   Matrix root = x_.gram.vectors.clone();
-  root.scale_columns(x_.gram.values, (objective_->is_quadratic() ? 1 : 1.5) * weight * misfit(),
-                     -0.5);
+  root.scale_columns(x_.gram.values,
+                     (objective_->totals().is_quadratic() ? 1 : 1.5) * weight * misfit(), -0.5);
   metric_ = outer(root, root);
   residual_ = norm(product(x_.gradient, root)) * (free_trace_ ? 1 : weight) / 2;
 }
@@ -102,7 +98,7 @@ Matrix FactoredDescent::direction() const {
   if (pairs_.empty()) {
     q = preconditioned(q);
     const Totals& totals = objective_->totals();
-    const double inverse_curvature = dot(x_.u, x_.u) / (2 * (totals.shots + 4 * totals.signal));
+    const double inverse_curvature = dot(x_.u, x_.u) / totals.curvature_scale();
     q.scale(std::min(dot(x_.u, x_.u) * inverse_curvature, 0.3 * norm(x_.u) / (norm(q) + 1e-300)));
     return q;
   }
@@ -125,7 +121,7 @@ double FactoredDescent::noise() const {
   const Totals& totals = objective_->totals();
   const double epsilon = coarse_ ? 1e-6 : 1e-14;
   const double value = std::abs(x_.value);
-  return epsilon * (totals.shots + std::sqrt(value * totals.signal)) + 1e-14 * value;
+  return epsilon * totals.sensitivity(value) + 1e-14 * value;
 }
 
 // Wolfe's conditions. Near the optimum, differences of the objective drown in rounding long before

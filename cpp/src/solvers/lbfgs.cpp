@@ -14,20 +14,20 @@ namespace {
 constexpr double kCoarseNoise = 3e-7;
 
 bool checks_are_dear(const Objective& objective) {
-  return !objective.is_quadratic() && objective.flops(0) > 4 * objective.flops(2);
+  return !objective.totals().is_quadratic() && objective.flops(0) > 4 * objective.flops(2);
 }
 
 Matrix first_factor(Objective& objective, Index most, std::uint64_t seed) {
   Engine& engine = objective.engine();
   const Index size = objective.size();
   // At rank 1 a likelihood has a wall wherever a shot's amplitude vanishes.
-  const Index rank = std::min<Index>(objective.is_quadratic() ? 1 : 2, most);
+  const Index rank = std::min<Index>(objective.totals().is_quadratic() ? 1 : 2, most);
   Random random(seed);
   Matrix u = Matrix::gaussian(engine, size, rank, random);
   u.scale(1 / norm(u));
   if (checks_are_dear(objective)) return u;
   // The states that the gradient at 0 or I / D favours most, nudged off any symmetry of the data.
-  const Evaluation at = objective.is_quadratic() && objective.allows_coarse()
+  const Evaluation at = objective.totals().is_quadratic() && objective.allows_coarse()
                             ? objective.at_factor(Matrix::zeros(engine, size, 1), true, true)
                             : objective.at(Matrix::identity(engine, size, 1 / real(size)));
   if (!std::isfinite(at.value)) return u;
@@ -49,7 +49,7 @@ class RankSearch {
         monitor_(monitor),
         turn_(turn),
         most_(most),
-        scale_(objective.totals().shots + 2 * objective.totals().signal),
+        scale_(objective.totals().gradient_scale()),
         random_(monitor.options().seed, 1),
         descent_(objective, std::move(u), objective.allows_coarse()) {
     if (!std::isfinite(value())) add_random_columns(0, 1e-4);
@@ -155,12 +155,13 @@ class RankSearch {
     while (!out_of_turn()) {
       if (!step()) return Outcome::stuck;
       values.push_back(value());
-      if (objective_.is_quadratic() && value() <= 0.8 * tolerance()) return Outcome::hopeful;
+      if (objective_.totals().is_quadratic() && value() <= 0.8 * tolerance())
+        return Outcome::hopeful;
       // An objective that is falling towards zero shows that this rank is enough.
       const double earlier =
           values[std::max<Index>(std::min(std::ssize(values) / 2, std::ssize(values) - 5), 0)];
-      if (objective_.is_quadratic() && value() < 0.9 * earlier) {
-        const double relative = std::sqrt(value() / objective_.totals().signal);
+      if (objective_.totals().is_quadratic() && value() < 0.9 * earlier) {
+        const double relative = std::sqrt(value() / objective_.totals().value_scale());
         if (const Index count = may_cull ? vanishing_columns(descent_.point(), relative) : 0;
             count > 0) {
           drop_smallest(count);
@@ -198,7 +199,7 @@ class RankSearch {
       estimate.rho = outer(u, u);
       estimate.factor = u.clone();
     }
-    if (exact && objective_.is_quadratic() && value() <= tolerance()) {
+    if (exact && objective_.totals().is_quadratic() && value() <= tolerance()) {
       // A sum of squares is its own bound.
       estimate.value = estimate.gap = objective_.at_factor(u, false).value;
       if (monitor_.converged(objective_, estimate)) return {};
@@ -241,8 +242,9 @@ class RankSearch {
   bool mix_in(const Matrix& u, const Matrix& v, double violation) {
     const double noise = (descent_.coarse() ? 1e-6 : 1e-14) * scale_;
     const double columns = real(v.cols());
-    double t = std::clamp(columns * violation / scale_ * (objective_.is_quadratic() ? 0.5 : 0.05),
-                          1e-13, 0.3);
+    double t =
+        std::clamp(columns * violation / scale_ * (objective_.totals().is_quadratic() ? 0.5 : 0.05),
+                   1e-13, 0.3);
     for (int attempt = 0; attempt < 12; ++attempt, t /= 8) {
       auto point =
           descent_.evaluate(beside(u.clone(std::sqrt(1 - t)), v.clone(std::sqrt(t / columns))));

@@ -14,9 +14,7 @@ Monitor::Monitor(const Options& options, Index size, Ranks& ranks)
 }
 
 double Monitor::tolerance(const Objective& objective, double value) const {
-  const Totals& totals = objective.totals();
-  if (totals.known_errors) return tol_;
-  return std::max(tol_ * value / totals.values, 1e-12 * totals.signal);
+  return objective.totals().threshold(tol_, value);
 }
 
 double Monitor::seconds() const {

@@ -14,7 +14,7 @@ namespace {
 double hessian_points(const Objective& objective) {
   const double n = std::pow(real(objective.size()), 2);
   const double affordable = objective.flops(0) / (1.2 * n * n);
-  return std::min(objective.totals().points, std::max({20 * n, affordable, 2000.0}));
+  return std::min(objective.points(), std::max({20 * n, affordable, 2000.0}));
 }
 
 class Newton {
@@ -32,7 +32,7 @@ class Newton {
     bool fresh = true;
     for (int i = 0, slow = 0; i < 200 && slow < 8 && !monitor_.stopped(); ++i) {
       double tolerance = monitor_.tolerance(objective_, x.value);
-      if (share < 1) tolerance = std::max(tolerance, statistical_gap(x.value));
+      if (share < 1) tolerance = std::max(tolerance, objective_.totals().statistical_gap(x.value));
       if (x.gap <= tolerance || !std::isfinite(x.gap)) break;
       if (fresh) take_hessian(x.rho, i);
       model_.centre = coordinates(x.rho);
@@ -76,20 +76,13 @@ class Newton {
     return {std::move(rho), at.value, std::move(slack), gap};
   }
 
-  /// About the gap of the true state, from the noise of the data alone.
-  [[nodiscard]] double statistical_gap(double value) const {
-    const Totals& totals = objective_.totals();
-    return objective_.is_quadratic() ? std::sqrt(value * totals.signal / totals.points)
-                                     : 0.2 * std::sqrt(totals.shots);
-  }
-
   std::vector<double> coordinates(const Matrix& a) { return real_coordinates(a.moved_to(host_)); }
 
   void take_hessian(const Matrix& rho, int iteration) {
-    const bool all = 2 * points_ >= objective_.totals().points;
+    const bool all = 2 * points_ >= objective_.points();
     const Batch batch{all ? 0 : std::llround(points_), hash(monitor_.options().seed, iteration)};
     model_.hessian = objective_.hessian(rho, batch);
-    exact_hessian_ = all && objective_.is_quadratic();
+    exact_hessian_ = all && objective_.totals().is_quadratic();
   }
 
   /// Backs off from the model's minimum until the objective, which is convex, is lower.
@@ -143,7 +136,7 @@ double interior_step_flops(const Objective& objective) {
 /// While passes outweigh the rest of a step, the early steps are taken on a part of the data.
 Estimate coarse_to_fine(Objective& objective, Monitor& monitor, Matrix rho, double share) {
   constexpr double kPart = 1.0 / 16;
-  const double points = objective.totals().points;
+  const double points = objective.points();
   const bool warm_up = objective.flops(0) > 40 * interior_step_flops(objective) && points > 2e5 &&
                        kPart * points > 50 * std::pow(real(objective.size()), 2);
   if (warm_up) {
@@ -162,7 +155,7 @@ Estimate newton(Objective& objective, Monitor& monitor, Matrix rho) {
 double newton_flops(const Objective& objective) {
   if (objective.size() > kLargestQuadratic) return HUGE_VAL;
   const double hessian = 1.2 * hessian_points(objective) * std::pow(real(objective.size()), 4);
-  const bool quadratic = objective.is_quadratic();
+  const bool quadratic = objective.totals().is_quadratic();
   return (quadratic ? 14 : 25) * interior_step_flops(objective) + (quadratic ? 1 : 6) * hessian +
          (quadratic ? 6 : 9) * objective.flops(0);
 }

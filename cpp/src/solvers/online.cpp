@@ -11,7 +11,7 @@ constexpr Index kLargestModelled = 40;
 constexpr Index kOnlineRank = 32;
 constexpr double kStepPoints = 512;
 
-double points_of(const Objective& batch) { return batch.totals().shots + batch.totals().values; }
+double points_of(const Objective& batch) { return batch.totals().weight(); }
 
 Matrix minimum_of(const Quadratic& model, Engine& host, Index size, double accuracy) {
   double scale = 1e-300;
@@ -35,10 +35,10 @@ Expansion expand(const Memory& memory, Objective& batch, const std::vector<doubl
     refuse("the batch holds a point that no state within dims can produce");
   at.gradient.shift_diagonal(-dot(at.gradient, rho));
   // The curvature of shots only weighs the batches, so once it is well known a sample will do.
-  const double rows = batch.totals().points;
+  const double rows = batch.points();
   const double share = std::max(0.125, 200 * real(n) / (memory.points + points_of(batch)));
-  const bool all =
-      batch.totals().values > 0 || share > 0.5 || rows < 1000 || rows != points_of(batch);
+  const bool all = batch.totals().is_partly_quadratic() || share > 0.5 || rows < 1000 ||
+                   rows != points_of(batch);
   const Batch sample{all ? 0 : std::llround(share * rows), hash(0, std::llround(memory.batches))};
   Quadratic model{batch.hessian(rho, sample), real_coordinates(at.gradient.moved_to(host)), around};
 
@@ -48,7 +48,7 @@ Expansion expand(const Memory& memory, Objective& batch, const std::vector<doubl
   expansion.surprise = dot(at.gradient, at.gradient) / noise;
   model.gradient = model.gradient_at(host, memory.model.centre);
   model.centre = memory.model.centre;
-  const double weight = batch.is_quadratic() ? 0.5 : 1;  // As in a joint fit.
+  const double weight = batch.totals().nats();
   host->axpby(n, 1, memory.model.gradient.data(), weight, model.gradient.data());
   host->axpby(n * n, 1, memory.model.hessian.data(), weight, model.hessian.data());
   expansion.sum = std::move(model);
@@ -63,7 +63,7 @@ void absorb_in_model(Memory& memory, Objective& batch) {
   const double total = memory.points + points_of(batch);
   Expansion expansion = expand(memory, batch, memory.reference);
   const bool due = total > 1.5 * memory.recentred;
-  for (int i = 0; i < 8 && size > 1 && !batch.is_quadratic(); ++i) {
+  for (int i = 0; i < 8 && size > 1 && !batch.totals().is_quadratic(); ++i) {
     if (expansion.surprise < (i == 0 ? 3 : 1) && (i > 0 || !due)) break;
     const double error = std::min(1.0, 0.2 * real(size) / std::sqrt(total));
     const Matrix best = mixed(minimum_of(expansion.sum, host, size, 1e-3 * error), error);
@@ -89,7 +89,7 @@ void absorb_in_factor(Memory& memory, Objective& batch) {
   Matrix u = as_factor(batch.engine(), size, memory.factor);
   Matrix average = as_factor(batch.engine(), size, memory.average);
   const double points = points_of(batch);
-  const double rows = batch.totals().points;
+  const double rows = batch.points();
   const Index steps = std::llround(std::ceil(2 * rows / kStepPoints));
   const double each = points / real(steps);
   for (Index i = 0; i < steps; ++i) {
@@ -132,7 +132,7 @@ Memory::Memory(Index size) {
 }
 
 void absorb(Memory& memory, Objective& batch) {
-  const double unweighted = batch.totals().known_errors ? 0 : 1;
+  const double unweighted = batch.totals().knows_noise() ? 0 : 1;
   if (memory.batches > 0 && memory.unweighted != unweighted) {
     refuse(
         "sigma is missing: values without it cannot share a stream with shots, or with values "

@@ -27,8 +27,7 @@ class Descent {
       : objective_(objective), settings_(settings), x_(evaluate(objective, std::move(rho))) {
     if (!std::isfinite(x_.value)) x_ = evaluate(objective, mixed(x_.rho, 1e-3));
     const Totals& totals = objective.totals();
-    step_ = settings.step ? *settings.step / (totals.shots + totals.values)
-                          : 0.5 / (norm(x_.slack) + 1e-300);
+    step_ = settings.step ? *settings.step / totals.weight() : 0.5 / (norm(x_.slack) + 1e-300);
   }
 
   [[nodiscard]] const Point& point() const { return x_; }
@@ -70,7 +69,7 @@ class Descent {
   Point extrapolated(double beta) {
     if (beta <= 0) return x_.clone();
     Matrix rho = combine(1 + beta, x_.rho, -beta, previous_.rho);
-    if (!objective_.is_quadratic()) return evaluate(objective_, std::move(rho));
+    if (!objective_.totals().is_quadratic()) return evaluate(objective_, std::move(rho));
     return {std::move(rho), 0, combine(1 + beta, x_.slack, -beta, previous_.slack)};
   }
 
@@ -98,7 +97,7 @@ Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix
   Descent descent(objective, settings, std::move(rho));
   const Point& x = descent.point();
   const double size = real(objective.size());
-  const double each = objective.flops(0) * (objective.is_quadratic() ? 1.2 : 2.4) +
+  const double each = objective.flops(0) * (objective.totals().is_quadratic() ? 1.2 : 2.4) +
                       size * size * (130 * size + 6000);
   const auto allowed = static_cast<Index>(std::min(real(turn.iterations), turn.flops / each));
   const Index interval =

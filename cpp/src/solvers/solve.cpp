@@ -14,7 +14,6 @@ Matrix density(const Objective& objective, const Matrix& u) {
 // Costs are counted in flops, never timed, so that the choice is the same on every run.
 Estimate automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn& whole) {
   const double sure = newton_flops(objective);
-  const Totals& totals = objective.totals();
   const double size = real(objective.size());
   Estimate best;
   const auto done = [&](Estimate estimate) {
@@ -26,19 +25,20 @@ Estimate automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
   };
 
   // Values that outnumber the unknowns are often well conditioned.
-  if (objective.is_quadratic() && objective.dims().size() == 1 &&
-      totals.values > 1.5 * size * size) {
+  if (objective.totals().is_quadratic() && objective.dims().size() == 1 &&
+      objective.points() > 1.5 * size * size) {
     if (done(pgd(objective, monitor, {}, density(objective, u), {80, sure}, true))) return best;
   }
   const double attempt =
-      35 * objective.flops(objective.is_quadratic() ? 1 : 3, objective.allows_coarse());
+      35 * objective.flops(objective.totals().is_quadratic() ? 1 : 3, objective.allows_coarse());
   if (attempt < 0.8 * sure) {
     const Turn turn{whole.iterations, 0.8 * sure};
     if (done(lbfgs(objective, monitor, u.empty() ? Matrix() : u.clone(), turn))) return best;
   }
   if (std::isfinite(sure)) {
     const Matrix start = best.rho.empty() ? density(objective, u) : best.rho.clone();
-    if (done(newton(objective, monitor, mixed(start, objective.is_quadratic() ? 0 : 1e-3))))
+    if (done(
+            newton(objective, monitor, mixed(start, objective.totals().is_quadratic() ? 0 : 1e-3))))
       return best;
     if (done(lbfgs(objective, monitor, square_root(best.rho.clone(), 1e-8, objective.size()),
                    whole))) {

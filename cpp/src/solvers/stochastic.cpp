@@ -19,17 +19,17 @@ class Stochastic {
         monitor_(monitor),
         regularised_(regularised),
         safe_(settings.safeguards),
-        points_(objective.totals().shots + objective.totals().values),
+        points_(objective.totals().weight()),
         batch_size_(settings.batch_size.value_or(4096)),
         inner_(settings.inner.value_or(100)),
         epochs_(settings.epochs.value_or(safe_ ? 30 : 10)),
         // The curvature of a likelihood falls on the way from I / D; that of a sum of squares does
         // not.
-        fastest_(objective.totals().values > 0 ? 1 : 1024) {
+        fastest_(objective.totals().is_partly_quadratic() ? 1 : 1024) {
     if (safe_ || !settings.step) cap_ = 1 / curvature();
     eta_ = settings.step.value_or(regularised && safe_ ? cap_ * real(inner_) * 2 : cap_);
     // A sample as large as the data would only add noise.
-    if (safe_ && !settings.batch_size && real(batch_size_) >= objective.totals().points) {
+    if (safe_ && !settings.batch_size && real(batch_size_) >= objective.points()) {
       batch_size_ = 0;
     }
   }
@@ -55,7 +55,7 @@ class Stochastic {
 
  private:
   [[nodiscard]] bool judged_on_all() const {
-    return batch_size_ == 0 || objective_.totals().points <= real(inner_) * real(batch_size_);
+    return batch_size_ == 0 || objective_.points() <= real(inner_) * real(batch_size_);
   }
 
   /// On all the data if that costs less than an epoch, and otherwise on one fixed sample.

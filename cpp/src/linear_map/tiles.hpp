@@ -1,11 +1,11 @@
-// A measurement bound to dims and an engine: its factors, one tile of points at a time.
+// Operators bound to dims and an engine: their factors, one tile of points at a time.
 #pragma once
 
 #include <functional>
 #include <vector>
 
 #include "backend/engine.hpp"
-#include "measurements/measurement.hpp"
+#include "linear_map/operators.hpp"
 
 namespace fockfit {
 
@@ -32,42 +32,47 @@ struct Tile {
   Index first = 0;  ///< Counted from the start of the pass.
   Index count = 0;
   const double* factors = nullptr;
-  Observations observed;
+  const double* log_scale = nullptr;  ///< Of what normalised factors were divided by.
+  const double* carried = nullptr;    ///< The columns of TileOptions, Layout::tile apart.
+};
+
+struct TileOptions {
+  bool normalise = false;  ///< Give each factor a trace near 1, so that none underflows.
+  /// Real columns that are loaded and cached with the factors, for whoever visits a tile.
+  std::vector<View> carried;
+  double cache_bytes = 0;  ///< For keeping tiles from pass to pass.
+  Rows rows;               ///< What a pass covers: all the points, if this has no count.
 };
 
 class Tiles {
  public:
-  /// For a fit, shots are normalised and observations are loaded. Tiles are kept from pass to
-  /// pass within `cache_bytes`. A pass covers `rows`, or all the data if that has no count.
-  Tiles(Engine& engine, const Measurement& measurement, const Dims& dims, bool for_fit,
-        double cache_bytes = 0, const Rows& rows = {});
+  Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options = {});
 
   [[nodiscard]] const Layout& layout() const { return factors_.layout(); }
-  [[nodiscard]] const Measurement& measurement() const { return measurement_; }
-  [[nodiscard]] const Rows& rows() const { return rows_; }
-
-  /// How many workers a pass over `count` points uses, at `flops` per point.
-  [[nodiscard]] int workers(Index count, double flops) const;
+  [[nodiscard]] const Operators& operators() const { return operators_; }
+  [[nodiscard]] const Rows& rows() const { return options_.rows; }
 
   /// Worker w visits tiles w, w + workers, ... in order. `batch` replaces the usual rows.
   void each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit);
 
-  /// About what computing one point's factors costs, in flops.
+  /// What computing one point's factors costs.
   [[nodiscard]] double flops() const;
 
  private:
   struct Scratch {
     Buffer inputs, record;
   };
+  template <class Visit>
+  void each_view(Visit&& visit);
   void make_resident(double bytes);
   void fill(const Rows& rows, double* inputs, double* record) const;
 
   Engine* engine_;
-  Measurement measurement_;
-  bool for_fit_;
-  Rows rows_;
+  Operators operators_;
+  TileOptions options_;
   Factors factors_;
-  Index record_size_;  ///< A tile's factors, values and spreads.
+  // A record is a tile's factors, its log_scale if they are normalised, and the carried columns.
+  Index log_scale_at_, carried_at_, record_size_;
   std::vector<Buffer> resident_;
   std::vector<Scratch> scratch_;
   Buffer cache_;

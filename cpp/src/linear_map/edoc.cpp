@@ -1,4 +1,4 @@
-#include "measurements/edoc.hpp"
+#include "linear_map/edoc.hpp"
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 // Checks of arguments. Each error names the argument and the cause.
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -8,10 +9,16 @@
 
 namespace fockfit {
 
-/// Refuses an empty table, NaN, infinity, and magnitudes past 1e30.
+/// Products of a few such numbers, or of their inverses, stay within the range of a double.
+inline constexpr double kLargestNumber = 1e30;
+
+/// Refuses an empty table, NaN, infinity, and magnitudes past kLargestNumber.
 Summary check_numbers(const std::string& name, const View& view);
 /// The same, and it must be real, with this shape.
 Summary check_real(const std::string& name, const View& view, Index rows, Index cols);
+
+/// The largest magnitude.
+inline double largest(const Summary& summary) { return std::max(summary.max, -summary.min); }
 
 /// The side of the square matrix that each row holds.
 Index matrix_side(const std::string& name, const View& matrices);

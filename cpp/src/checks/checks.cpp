@@ -1,4 +1,4 @@
-#include "measurements/checks.hpp"
+#include "checks/checks.hpp"
 
 #include <algorithm>
 
@@ -7,8 +7,6 @@
 
 namespace fockfit {
 namespace {
-
-constexpr double kLargest = 1e30;
 
 /// Single-precision input is Hermitian and positive to about this.
 constexpr double kSlack = 1e-5;
@@ -56,8 +54,8 @@ Summary check_numbers(const std::string& name, const View& view) {
   if (summary.not_finite > 0) {
     refuse(name, " must be finite, but holds NaN or infinity", first_bad_row(view));
   }
-  if (const double largest = std::max(summary.max, -summary.min); largest > kLargest) {
-    refuse(name, " holds a number of size ", largest, "; the limit is ", kLargest);
+  if (largest(summary) > kLargestNumber) {
+    refuse(name, " holds a number of size ", largest(summary), "; the limit is ", kLargestNumber);
   }
   return summary;
 }

@@ -1,0 +1,76 @@
+// The linear map p = A(rho), with p_i = Tr[rho Pi_i], and its adjoint A†(w) = sum(w_i Pi_i).
+// It knows nothing of what was observed.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <optional>
+
+#include "backend/matrix.hpp"
+#include "linear_map/tiles.hpp"
+
+namespace fockfit {
+
+/// A state in the form that its plan reads.
+struct Operand {
+  Plan plan;
+  const double* state = nullptr;  ///< Null leaves this operand out.
+};
+
+/// One fused pass over the points. While a tile is in cache, each operand is contracted with its
+/// stored factors, the caller turns the results into weights, and those go into the adjoint.
+struct Pass {
+  std::array<Operand, 2> operands;
+  Plan adjoint;           ///< Either the first operand's plan, or one that needs no state.
+  double* sum = nullptr;  ///< The adjoint is added here, unless it is null.
+  std::optional<Rows> batch;
+};
+
+/// Gets each operand's contraction, without Operators::scale, and leaves the weights in the first.
+using Pointwise = std::function<void(const Tile&, const std::array<double*, 2>& p)>;
+
+class LinearMap {
+ public:
+  LinearMap(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options = {})
+      : engine_(&engine), tiles_(engine, operators, dims, std::move(options)) {}
+
+  [[nodiscard]] const Tiles& tiles() const { return tiles_; }
+  [[nodiscard]] const Layout& layout() const { return tiles_.layout(); }
+  [[nodiscard]] Index count() const { return tiles_.rows().count; }
+  [[nodiscard]] double scale() const { return tiles_.operators().scale; }
+
+  /// How many workers a pass uses.
+  [[nodiscard]] int workers(const Pass& pass) const;
+  /// Partial sums are added in a fixed order.
+  void run(const Pass& pass, const Pointwise& pointwise);
+
+  // These three are for a map that is not normalised.
+  /// A(rho). `state` is a Hermitian matrix or, if `factored`, U with rho = U U†.
+  void apply(const Matrix& state, bool factored, Output<double> out);
+  /// A†(w).
+  Matrix adjoint(const View& weights);
+  /// The dense operators, row-major.
+  void assemble(Output<Complex> out);
+
+ private:
+  struct Slot {
+    Buffer p;
+    std::vector<std::pair<Plan, std::unique_ptr<Contraction>>> contractions;
+  };
+  Contraction& contraction(Slot& slot, const Plan& plan);
+  [[nodiscard]] int workers(Index points, double flops, double each_needs) const;
+
+  Engine* engine_;
+  Tiles tiles_;
+  std::vector<std::array<Slot, 2>> slots_;  ///< For each worker and operand.
+};
+
+/// The cheapest way to contract `count` points with U U†, where U has `rank` columns.
+Plan cheapest_plan(const Engine& engine, const Layout& layout, Index rank, Index count,
+                   bool coarse);
+
+/// The real tensor of a Hermitian matrix, and the adjoint of that.
+Buffer to_tensor(const Dims& dims, Matrix matrix);
+Matrix from_tensor(Engine& engine, const Dims& dims, const double* tensor);
+
+}  // namespace fockfit

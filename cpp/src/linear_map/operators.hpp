@@ -1,0 +1,80 @@
+// The operators Pi_i of a set of points, as a factor for each mode, before the dims are known.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "backend/engine.hpp"
+#include "support.hpp"
+
+namespace fockfit {
+
+/// What an input means. The checks of a fit go by this, and assume nothing of `other`.
+enum class Role : std::uint8_t {
+  other,
+  amplitude,  ///< Re or Im of the point that was probed.
+  outcome,    ///< A continuous result of a shot, about as wide as Mode::width() for the vacuum.
+  phase,      ///< theta: the factor is that at 0, turned by exp(i theta n).
+};
+
+struct Input {
+  std::string name;  ///< The argument that it comes from.
+  View view;
+  Role role = Role::other;
+  double bound = HUGE_VAL;  ///< On the size of its entries, if that is known already.
+};
+
+/// One mode's factor, as in FactorSpec.
+struct Mode {
+  Family family = Family::coherent;
+  std::vector<Input> inputs;  ///< The real columns that the family reads, or a table's matrices.
+  double ratio = 0;
+  double efficiency = 1;
+  double input_scale = 1;
+  Index top_level = 0;  ///< The highest Fock level that the factor touches, whatever the dims.
+  std::vector<Complex> noise;
+  Index noise_dim = 0;
+  Index noise_band = 0;
+  double noise_photons = 0;
+  Index fixed_dim = 0;  ///< Of a table.
+
+  /// sqrt(2) times the standard deviation of an outcome for the vacuum.
+  [[nodiscard]] double width() const { return std::sqrt(1 + noise_photons) / input_scale; }
+  /// The same for what smooths the outcomes' density. A general rho_h may not smooth it at all.
+  [[nodiscard]] double blur() const { return noise.empty() ? width() : 1; }
+};
+
+struct Operators {
+  Index count = 0;
+  std::vector<Mode> modes;
+  double scale = 1;  ///< Pi is this times the Kronecker product of the factors...
+  View log_scale;    ///< ...and, for a table that was normalised, times the exponential of this.
+  /// There is one mode, whose inputs are the edges x0, x1, y0, y1 of bins that tile a rectangle.
+  /// Its factor is to be integrated over each.
+  bool binned = false;
+
+  /// Calls visit(View&) on every table that has one row per point.
+  template <class Self, class Visit>
+  static void each_view(Self& self, Visit&& visit) {
+    for (auto& mode : self.modes) {
+      for (auto& input : mode.inputs) visit(input.view);
+    }
+    if (self.log_scale.rows > 0) visit(self.log_scale);
+  }
+
+  [[nodiscard]] int device() const;
+  /// Throws unless the operators act on a state of these dims.
+  void check_dims(const Dims& dims) const;
+  /// Throws std::logic_error unless each mode has just the inputs that its family reads.
+  void check_inputs() const;
+  /// One mode's own factors. Their scale is right only up to a constant.
+  [[nodiscard]] Operators marginal(std::size_t mode) const;
+};
+
+/// One mode for each column of the complex `alpha`, with its two parts as inputs.
+Operators at_points(const std::string& name, const View& alpha, Role role);
+
+/// bins.cpp: replaces bins by a table of their operators.
+Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engine& host);
+
+}  // namespace fockfit

@@ -1,0 +1,173 @@
+#include "linear_map/tiles.hpp"
+
+#include <algorithm>
+#include <atomic>
+
+#include "cost/cost.hpp"
+
+namespace fockfit {
+namespace {
+
+/// With one mode a tile need only stay in cache. With more it feeds a matrix product, which wants
+/// many points more than it wants that, so on the host it may be this much larger.
+constexpr Index kRoomForProducts = 16;
+
+/// Few points are not split into tiles smaller than this, just to give each worker one.
+constexpr Index kLeastTile = 64;
+
+Operators prepared(Engine& engine, const Operators& given, const Dims& dims, bool normalise) {
+  given.check_inputs();
+  given.check_dims(dims);
+  return given.binned ? integrate_bins(given, dims[0], normalise, engine.host()) : given;
+}
+
+TileOptions with_rows(TileOptions options, Index count) {
+  if (options.rows.count == 0) options.rows = {0, count};
+  return options;
+}
+
+}  // namespace
+
+Factors::Factors(Engine& engine, const std::vector<Mode>& modes, const Dims& dims, bool normalise,
+                 Index count)
+    : engine_(&engine), layout_{dims, is_ket(modes[0].family), 1} {
+  const Traits& traits = engine.traits();
+  const Index room =
+      traits.tile_doubles * (dims.size() > 1 && engine.on_host() ? kRoomForProducts : 1);
+  const Index most = std::clamp(room / layout_.offset(dims.size()), traits.granule, traits.tile);
+  const Index tiles = round_up(ceil_div(std::max<Index>(count, 1), most), traits.workers);
+  const Index fair = std::max(ceil_div(count, tiles), std::min({most, count, kLeastTile}));
+  layout_.tile = round_up(std::max<Index>(fair, 1), traits.granule);
+
+  for (std::size_t k = 0; k < dims.size(); ++k) {
+    const Mode& mode = modes[k];
+    FactorSpec& spec = specs_.emplace_back();
+    spec.family = mode.family;
+    spec.dim = dims[k];
+    spec.ratio = mode.ratio;
+    spec.efficiency = mode.efficiency;
+    spec.input_scale = mode.input_scale;
+    spec.normalise = normalise && mode.family != Family::table;
+    spec.reach = std::max(dims[k], mode.top_level + 1);
+    std::vector<double> table(2 * (spec.reach + 1));
+    for (Index i = 1; i <= spec.reach; ++i) {
+      table[i] = std::sqrt(real(i));
+      table[spec.reach + 1 + i] = 1 / table[i];
+    }
+    for (const Complex& z : mode.noise) table.insert(table.end(), {z.real(), z.imag()});
+    spec.roots = tables_.emplace_back(engine, table).data();
+    spec.noise = mode.noise.empty() ? nullptr : spec.roots + 2 * (spec.reach + 1);
+    spec.noise_dim = mode.noise_dim;
+    spec.noise_band = mode.noise_band;
+  }
+}
+
+template <class Visit>
+void Tiles::each_view(Visit&& visit) {
+  Operators::each_view(operators_, visit);
+  for (View& view : options_.carried) visit(view);
+}
+
+Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options)
+    : engine_(&engine),
+      operators_(prepared(engine, operators, dims, options.normalise)),
+      options_(with_rows(std::move(options), operators.count)),
+      factors_(engine, operators_.modes, dims, options_.normalise, rows().count),
+      log_scale_at_(layout().offset(dims.size())),
+      carried_at_(log_scale_at_ + (options_.normalise ? layout().tile : 0)),
+      record_size_(carried_at_ + std::ssize(options_.carried) * layout().tile) {
+  each_view([&](View& view) { view = engine.reachable(view); });
+  if (!engine.on_host() && options_.cache_bytes > 0) make_resident(options_.cache_bytes);
+  const double tiles = real(ceil_div(rows().count, layout().tile));
+  const double record_bytes = sizeof(double) * real(record_size_);
+  if (engine.on_host() &&
+      cost::beats_memory(flops() * real(layout().tile), real(record_size_), record_bytes * tiles)) {
+    return;
+  }
+  cached_.resize(static_cast<Index>(std::min(tiles, options_.cache_bytes / record_bytes)));
+  if (!cached_.empty()) cache_ = Buffer(engine, std::ssize(cached_) * record_size_);
+}
+
+/// Host data go to the device once if they fit in `bytes`, and otherwise a tile at a time.
+void Tiles::make_resident(double bytes) {
+  each_view([&](const View& view) {
+    if (view.device < 0) bytes -= (is_complex(view.type) ? 16 : 8) * real(view.rows * view.cols);
+  });
+  if (bytes < 0) return;
+  each_view([&](View& view) {
+    if (view.device >= 0) return;
+    const Index parts = is_complex(view.type) ? 2 : 1;
+    const Buffer& copy = resident_.emplace_back(*engine_, view.rows * view.cols * parts);
+    (*engine_)->gather(view, {0, view.rows}, {copy.data(), parts, parts * view.rows, parts - 1});
+    view = copy.view(view.rows, view.cols);
+    view.type = parts == 2 ? Scalar::complex128 : Scalar::float64;
+    view.row_stride *= parts;
+    view.col_stride *= parts;
+  });
+}
+
+double Tiles::flops() const {
+  double sum = 0;
+  for (std::size_t k = 0; k < layout().dims.size(); ++k) sum += cost::factor(factors_.spec(k));
+  return sum;
+}
+
+void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
+  const Engine& engine = *engine_;
+  const Index tile = layout().tile;
+  double* log_scale = record + log_scale_at_;
+  if (record_size_ > log_scale_at_) engine->zero(record_size_ - log_scale_at_, log_scale);
+  if (options_.normalise && operators_.log_scale.rows > 0) {
+    engine->gather(operators_.log_scale, rows, {log_scale});
+  }
+  for (Index j = 0; j < std::ssize(options_.carried); ++j) {
+    engine->gather(options_.carried[j], rows, {record + carried_at_ + j * tile});
+  }
+  for (std::size_t k = 0; k < operators_.modes.size(); ++k) {
+    const Mode& mode = operators_.modes[k];
+    // A table is always read as complex: all its real parts, then all its imaginary parts.
+    const Index imaginary = mode.family == Family::table ? mode.inputs[0].view.cols * tile : 0;
+    for (Index j = 0; j < std::ssize(mode.inputs); ++j) {
+      engine->gather(mode.inputs[j].view, rows, {inputs + j * tile, 1, tile, imaginary});
+    }
+    engine->factors(factors_.spec(k), tile, rows.count, inputs, record, log_scale);
+    record += layout().features(k) * tile;
+  }
+}
+
+void Tiles::each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit) {
+  const Index tile = layout().tile;
+  Index widest = 0;
+  for (const Mode& mode : operators_.modes) {
+    widest = std::max(widest, input_count(mode.family, mode.fixed_dim));
+  }
+  while (static_cast<int>(scratch_.size()) < workers) {
+    scratch_.push_back({Buffer(*engine_, widest * tile), Buffer::zeros(*engine_, record_size_)});
+  }
+  const Rows rows = batch != nullptr ? *batch : options_.rows;
+  std::atomic<bool> failed{false};
+  const auto work = [&](int worker) {
+    for (Index t = worker; t * tile < rows.count && !failed.load(std::memory_order_relaxed);
+         t += workers) {
+      if (worker == 0) engine_->poll();
+      const Index count = std::min(tile, rows.count - t * tile);
+      const bool kept = batch == nullptr && t < static_cast<Index>(cached_.size());
+      double* record = kept ? cache_.data() + t * record_size_ : scratch_[worker].record.data();
+      if (!kept || cached_[t] == 0) {
+        fill(rows.part(t * tile, count), scratch_[worker].inputs.data(), record);
+        if (kept) cached_[t] = 1;
+      }
+      visit({worker, t * tile, count, record, record + log_scale_at_, record + carried_at_});
+    }
+  };
+  (*engine_)->parallel(workers, [&](int worker) {
+    try {
+      work(worker);
+    } catch (...) {
+      failed = true;
+      throw;
+    }
+  });
+}
+
+}  // namespace fockfit
