@@ -13,6 +13,10 @@ namespace fockfit {
 /// Keeps a divisor or a logarithm's argument off zero, and changes no other number.
 inline constexpr double kTiny = 1e-300;
 
+/// A share of a matrix's norm that is lost in its rounding errors, and one that is just above them.
+inline constexpr double kRounding = 1e-16;
+inline constexpr double kAboveRounding = 1e-15;
+
 /// Joins its arguments, with numbers to four digits.
 template <class... Parts>
 std::string text(const Parts&... parts) {

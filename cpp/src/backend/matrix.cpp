@@ -151,7 +151,7 @@ Matrix square_root(Matrix rho, double cutoff, Index most) {
 
 Matrix orthonormal(const Matrix& a) {
   auto [values, vectors] = eigh(inner(a, a));
-  vectors.scale_columns(values, 1e-15 * dot(a, a) + 1e-300, -0.5);
+  vectors.scale_columns(values, kAboveRounding * dot(a, a) + kTiny, -0.5);
   return product(a, vectors);
 }
 

@@ -3,11 +3,23 @@
 #include <algorithm>
 
 namespace fockfit {
+namespace {
+
+/// A column that weighs less than this many relative residuals could be made of them alone.
+constexpr double kWithinResidual = 3;
+
+/// A step of this factor in the weights sets such columns apart from a spectrum that tails off.
+constexpr double kSpectralGap = 40;
+
+/// A start loses its columns below this weight. If they are needed, they grow again.
+constexpr double kLeastStartWeight = 1e-9;
+
+}  // namespace
 
 double predicted_gap(const FactoredDescent::Point& x, double slack_outside) {
   const double weight = dot(x.u, x.u);
   Matrix root = x.gram.vectors.clone();
-  root.scale_columns(x.gram.values, 1e-15 * weight, -0.5);
+  root.scale_columns(x.gram.values, kAboveRounding * weight, -0.5);
   const Matrix basis = product(x.u, root);
   Matrix outside = product(x.slope, root.clone(weight / 2));
   Matrix inside = inner(basis, outside);
@@ -36,7 +48,8 @@ Index vanishing_columns(const FactoredDescent::Point& x, double residual) {
   for (Index count = 0; count < x.u.cols(); ++count) {
     const Matrix column = product(x.u, x.gram.vectors.columns(count, 1));
     const double share = dot(column, column) / weight;
-    if (share > 3 * residual) return share > 40 * std::max(last, residual) ? count : 0;
+    if (share > kWithinResidual * residual)
+      return share > kSpectralGap * std::max(last, residual) ? count : 0;
     last = share;
   }
   return 0;
@@ -46,7 +59,8 @@ Matrix leading_directions(const Matrix& u, Index most) {
   const auto [values, vectors] = eigh(inner(u, u));
   const std::vector<double> weights = values.to_host();
   const Index count = std::clamp<Index>(
-      std::count_if(weights.begin(), weights.end(), [](double w) { return w > 1e-9; }), 1, most);
+      std::count_if(weights.begin(), weights.end(), [](double w) { return w > kLeastStartWeight; }),
+      1, most);
   return vectors.columns(u.cols() - count, count);
 }
 

@@ -2,11 +2,48 @@
 
 #include <algorithm>
 
+#include "cost/cost.hpp"
+
 namespace fockfit {
 namespace {
 
 /// Pairs to remember. At rank 1 there are so few unknowns that a long memory nears full BFGS.
-std::size_t memory(const Matrix& u) { return u.cols() == 1 ? 80 : 16; }
+constexpr std::size_t kPairs = 16;
+constexpr std::size_t kPairsAtRankOne = 80;
+
+/// The rounding error of a pass, in single and in double precision.
+constexpr double kCoarsePrecision = 1e-6;
+constexpr double kFinePrecision = 1e-14;
+
+/// A new barrier spoils the remembered curvature, so it waits until it is off by these factors. It
+/// may be too small by more than too large, since it comes out of the tolerance.
+constexpr double kBarrierTooLarge = 1.2;
+constexpr double kBarrierTooSmall = 2;
+
+/// The preconditioner's damping never falls below this, so that it stays well conditioned.
+constexpr double kLeastError = 1e-9;
+/// Poles give an empty column this much more curvature.
+constexpr double kDampingNearPoles = 1.5;
+
+/// Without a measured curvature, a step changes U by at most this share.
+constexpr double kLongestFirstStep = 0.3;
+
+// The line search, with the usual constants of Wolfe's conditions for a quasi-Newton method.
+constexpr double kSufficientDecrease = 1e-4;
+constexpr double kCurvatureCondition = 0.9;
+/// In single precision a failure only leads on to double, so it comes sooner.
+constexpr int kCoarseAttempts = 10;
+constexpr int kFineAttempts = 25;
+/// After this many attempts, any decrease will do.
+constexpr int kStrictAttempts = 8;
+/// A step that is too short grows by this. One that is too long goes to a share of the bracket:
+/// the secant's, kept off its ends, or a fixed one if there is no secant.
+constexpr double kExtrapolation = 4;
+constexpr double kLeastShare = 0.1;
+constexpr double kMostShare = 0.7;
+constexpr double kBlindShare = 0.3;
+
+std::size_t memory(const Matrix& u) { return u.cols() == 1 ? kPairsAtRankOne : kPairs; }
 
 }  // namespace
 
@@ -17,8 +54,7 @@ FactoredDescent::FactoredDescent(Objective& objective, Matrix u, bool coarse, bo
 
 FactoredDescent::Point FactoredDescent::evaluate(Matrix u) {
   flops_ += objective_->flops(u.cols(), coarse_) +
-            real(u.size()) * (80 * real(std::ssize(pairs_)) + 24 * real(u.cols())) +
-            100 * std::pow(u.cols(), 3);
+            cost::lbfgs_step(u.rows(), u.cols(), std::ssize(pairs_));
   const double length = free_trace_ ? 1 : norm(u);
   const Matrix unit = u.clone(1 / length);
   Evaluation at = objective_->at_factor(unit, coarse_);
@@ -40,7 +76,7 @@ void FactoredDescent::add_barrier(Point& point) const {
   const double weight = dot(point.u, point.u);
   point.merit += barrier_ * (std::log(weight) - sum_of_logs(point.gram.values) / rank);
   Matrix root = point.gram.vectors.clone();
-  root.scale_columns(point.gram.values, 1e-16 * weight, -0.5);
+  root.scale_columns(point.gram.values, kRounding * weight, -0.5);
   add_product(-2 * barrier_ / rank, point.u, outer(root, root), 1, point.gradient);
   point.gradient.add(2 * barrier_ / weight, point.u);
 }
@@ -61,7 +97,7 @@ void FactoredDescent::narrow(const Matrix& w) {
 }
 
 void FactoredDescent::set_barrier(double total) {
-  if (total >= barrier_ / 1.2 && total <= 2 * barrier_) return;
+  if (total >= barrier_ / kBarrierTooLarge && total <= kBarrierTooSmall * barrier_) return;
   barrier_ = total;
   add_barrier(x_);
   move_to(std::move(x_));
@@ -72,9 +108,9 @@ void FactoredDescent::refine() {
   move_to(evaluate(x_.u.clone()));
 }
 
-double FactoredDescent::misfit() const {
+double FactoredDescent::state_error() const {
   const double error = objective_->totals().state_error(x_.u.rows(), x_.value);
-  return std::isfinite(error) ? std::clamp(error, 1e-9, 1.0) : 1;
+  return std::isfinite(error) ? std::clamp(error, kLeastError, 1.0) : 1;
 }
 
 // The curvature of a column of U grows with its weight, so the step is divided by U† U. The
@@ -83,8 +119,9 @@ void FactoredDescent::move_to(Point point) {
   x_ = std::move(point);
   const double weight = dot(x_.u, x_.u);
   Matrix root = x_.gram.vectors.clone();
-  root.scale_columns(x_.gram.values,
-                     (objective_->totals().is_quadratic() ? 1 : 1.5) * weight * misfit(), -0.5);
+  root.scale_columns(
+      x_.gram.values,
+      (objective_->totals().has_poles() ? kDampingNearPoles : 1) * weight * state_error(), -0.5);
   metric_ = outer(root, root);
   residual_ = norm(product(x_.gradient, root)) * (free_trace_ ? 1 : weight) / 2;
 }
@@ -99,7 +136,8 @@ Matrix FactoredDescent::direction() const {
     q = preconditioned(q);
     const Totals& totals = objective_->totals();
     const double inverse_curvature = dot(x_.u, x_.u) / totals.curvature_scale();
-    q.scale(std::min(dot(x_.u, x_.u) * inverse_curvature, 0.3 * norm(x_.u) / (norm(q) + 1e-300)));
+    q.scale(std::min(dot(x_.u, x_.u) * inverse_curvature,
+                     kLongestFirstStep * norm(x_.u) / (norm(q) + kTiny)));
     return q;
   }
   std::vector<double> alpha(pairs_.size());
@@ -116,12 +154,13 @@ Matrix FactoredDescent::direction() const {
   return q;
 }
 
+double FactoredDescent::precision() const { return coarse_ ? kCoarsePrecision : kFinePrecision; }
+
 /// How far rounding may move the objective.
 double FactoredDescent::noise() const {
   const Totals& totals = objective_->totals();
-  const double epsilon = coarse_ ? 1e-6 : 1e-14;
   const double value = std::abs(x_.value);
-  return epsilon * totals.sensitivity(value) + 1e-14 * value;
+  return precision() * totals.sensitivity(value) + kFinePrecision * value;
 }
 
 // Wolfe's conditions. Near the optimum, differences of the objective drown in rounding long before
@@ -133,13 +172,13 @@ bool FactoredDescent::search(const Matrix& direction) {
   double low_slope = slope;
   double high = HUGE_VAL;
   double step = std::min(1.0, norm(x_.u) / norm(direction));
-  for (int attempt = 0; attempt < (coarse_ ? 10 : 25); ++attempt) {
+  for (int attempt = 0; attempt < (coarse_ ? kCoarseAttempts : kFineAttempts); ++attempt) {
     Point next = evaluate(combine(1, x_.u, step, direction));
     const double rise = next.merit - x_.merit;
     const double next_slope = dot(next.gradient, direction);
-    const bool lower =
-        rise <= 1e-4 * step * slope || (rise <= noise() && next_slope <= -0.9 * slope);
-    if (lower && (next_slope >= 0.9 * slope || attempt >= 8)) {
+    const bool lower = rise <= kSufficientDecrease * step * slope ||
+                       (rise <= noise() && next_slope <= -kCurvatureCondition * slope);
+    if (lower && (next_slope >= kCurvatureCondition * slope || attempt >= kStrictAttempts)) {
       Pair pair{direction.clone(step), combine(1, next.gradient, -1, x_.gradient),
                 step * (next_slope - slope)};
       if (pair.curvature > 0) pairs_.push_back(std::move(pair));
@@ -150,12 +189,12 @@ bool FactoredDescent::search(const Matrix& direction) {
     if (lower) {
       low = step;
       low_slope = next_slope;
-      step = std::isinf(high) ? 4 * step : (low + high) / 2;
+      step = std::isinf(high) ? kExtrapolation * step : (low + high) / 2;
     } else {
       high = step;
       const bool bracketed = std::isfinite(rise) && next_slope > 0;
-      const double secant = bracketed ? low_slope / (low_slope - next_slope) : 0.3;
-      step = low + (high - low) * std::clamp(secant, 0.1, 0.7);
+      const double secant = bracketed ? low_slope / (low_slope - next_slope) : kBlindShare;
+      step = low + (high - low) * std::clamp(secant, kLeastShare, kMostShare);
     }
   }
   return false;

@@ -25,14 +25,18 @@ class FactoredDescent {
   /// With `free_trace`, rho = U U† is not normalised.
   FactoredDescent(Objective& objective, Matrix u, bool coarse, bool free_trace = false);
 
+  [[nodiscard]] const Objective& objective() const { return *objective_; }
   [[nodiscard]] const Point& point() const { return x_; }
   [[nodiscard]] Index rank() const { return x_.u.cols(); }
   [[nodiscard]] Matrix unit_factor() const { return x_.u.clone(1 / norm(x_.u)); }
   [[nodiscard]] bool coarse() const { return coarse_; }
   /// The work so far.
   [[nodiscard]] double flops() const { return flops_; }
-  /// About how much the slack is, away from U, as a share of the gradient's scale.
-  [[nodiscard]] double misfit() const;
+  /// The relative error that noise leaves in the state. Away from U, the slack is about this share
+  /// of the gradient's scale.
+  [[nodiscard]] double state_error() const;
+  /// The relative rounding error of a pass.
+  [[nodiscard]] double precision() const;
   /// The norm of the merit's slack on the span of U.
   [[nodiscard]] double residual() const { return residual_; }
 

@@ -1,140 +1,216 @@
-// The factored solver: descend at a fixed rank, check the certificate, and grow the rank along
-// the eigenvectors that violate it. A check needs the dense gradient, which can cost as much as
-// dozens of iterations, so what it will say is first predicted from U alone.
+// The Burer-Monteiro method: L-BFGS on U at a fixed rank (factored.hpp), inside a loop that adapts
+// the rank. Each round
+//   1. descends until the certificate may hold, or the rank looks too low;
+//   2. checks the certificate, on the slack S = G - Tr[G rho];
+//   3. adds the eigenvectors of S that violate it as new columns (escape.hpp).
+// A check needs the dense gradient, which can cost as much as dozens of iterations, so what it will
+// say is first predicted from U alone (columns.hpp). "The residual" is the norm of S on the span of
+// U, which vanishes at a stationary point.
 #include <algorithm>
 
+#include "cost/cost.hpp"
 #include "objective/certificate.hpp"
 #include "solvers/columns.hpp"
+#include "solvers/escape.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit {
 namespace {
 
+// The values of these were chosen on the cases of bench/speed.py. None bears on the certificate.
+
+// The start.
+/// A check is dear if it costs more than this many iterations at rank 2.
+constexpr double kDearCheck = 4;
+/// The random part of a start, which breaks any symmetry of the data.
+constexpr double kNudge = 1e-3;
+/// The weight of the random part that moves a start off a pole.
+constexpr double kOffPole = 1e-4;
+/// The warm-up at low rank ends after this many iterations, or at this share of the gradient.
+constexpr int kWarmUpIterations = 30;
+constexpr double kWarmUpResidual = 0.1;
+/// Noise gives the optimum for a pure state a rank of about this times sqrt(D), plus a few.
+constexpr double kTypicalRank = 0.55;
+constexpr double kExtraRank = 2;
+/// Random columns never outweigh those that were found.
+constexpr double kMostRandomWeight = 0.5;
+
+// The residual to descend to before the rank is judged.
+constexpr double kFirstTarget = 0.03;       ///< Of the gradient's scale.
+constexpr double kTargetAfterGrowth = 0.1;  ///< Of the violation that the new columns remove.
+constexpr double kTargetShrink = 0.03;      ///< When a check finds nothing to add.
+/// Below this share of the slack's noise, a column's own slack tells whether it will stay.
+constexpr double kSettled = 0.1;
+
+// When to check the certificate.
+/// Predictions aim a little inside the tolerance, since a failed check is wasted.
+constexpr double kMargin = 0.8;
+/// Above this many tolerances, the residual rules a certificate out without a prediction.
+constexpr double kHopeless = 100;
+/// Away from U the slack is taken to be this share of its noise, which errs on the safe side.
+constexpr double kSlackOutside = 0.3;
+/// Checks take at most about one part in this many of the work.
+constexpr double kIterationsPerCheck = 5;
+/// A check is due after this many iterations at the latest, or half as many as there have been.
+constexpr Index kCheckInterval = 40;
+/// A check that refutes a prediction makes the next this much more careful, and wait for a
+/// residual this much smaller.
+constexpr double kSafetyGrowth = 3;
+constexpr double kRecheckShrink = 0.5;
+
+// Dropping columns.
+/// An objective that falls below this share over half of a descent is heading for its lower bound.
+constexpr double kFallingFast = 0.9;
+constexpr Index kShortestLookBack = 5;
+/// What is dropped as vanishing may be small but real, and grow again, so this is limited.
+constexpr int kMostCulls = 2;
+/// A column is spare if its slack is above this share of the residual, and so not its error.
+constexpr double kSpareSlack = 0.1;
+/// It is dropped only if it is this many times over, and with more than one in so many others.
+constexpr double kClearlySpare = 10;
+constexpr Index kColumnsPerSpare = 8;
+
+// The barrier buys iterations with a share of the tolerance, so cheap fits take less of it.
+constexpr double kDearPass = 3e7;
+constexpr double kBarrierIfDear = 0.5;
+constexpr double kBarrierIfCheap = 0.1;
+/// It stays this far below the slack's noise, or it would shape the state.
+constexpr double kBarrierOfNoise = 0.01;
+
 /// Single precision knows the gradient to about this share of its scale.
 constexpr double kCoarseNoise = 3e-7;
 
+/// Without poles, the objective's own bound often spares the check, and the rank stays low.
 bool checks_are_dear(const Objective& objective) {
-  return !objective.totals().is_quadratic() && objective.flops(0) > 4 * objective.flops(2);
+  return objective.totals().has_poles() && objective.flops(0) > kDearCheck * objective.flops(2);
 }
 
-Matrix first_factor(Objective& objective, Index most, std::uint64_t seed) {
+/// The spectral start: the states that the gradient at 0 or I / D favours most.
+Matrix first_factor(Objective& objective, Index most_rank, std::uint64_t seed) {
   Engine& engine = objective.engine();
   const Index size = objective.size();
-  // At rank 1 a likelihood has a wall wherever a shot's amplitude vanishes.
-  const Index rank = std::min<Index>(objective.totals().is_quadratic() ? 1 : 2, most);
+  const bool poles = objective.totals().has_poles();
+  // At rank 1 the poles are walls, which a descent cannot cross.
+  const Index rank = std::min<Index>(poles ? 2 : 1, most_rank);
   Random random(seed);
   Matrix u = Matrix::gaussian(engine, size, rank, random);
   u.scale(1 / norm(u));
   if (checks_are_dear(objective)) return u;
-  // The states that the gradient at 0 or I / D favours most, nudged off any symmetry of the data.
-  const Evaluation at = objective.totals().is_quadratic() && objective.allows_coarse()
+  const Evaluation at = !poles && objective.allows_coarse()
                             ? objective.at_factor(Matrix::zeros(engine, size, 1), true, true)
                             : objective.at(Matrix::identity(engine, size, 1 / real(size)));
   if (!std::isfinite(at.value)) return u;
-  u.add(1, lowest_eigenpairs(at.gradient, rank).vectors, 1e-3);
+  u.add(1, lowest_eigenpairs(at.gradient, rank).vectors, kNudge);
   return u;
 }
 
-enum class Outcome : std::uint8_t {
-  hopeful,  ///< The certificate may hold.
-  cramped,  ///< The rank may be too low.
-  stuck,    ///< Rounding leaves no way down.
-  ended,    ///< The turn is over.
+/// Why a descent at a fixed rank ended.
+enum class Exit : std::uint8_t {
+  may_certify,
+  rank_too_low,
+  stalled,  ///< Rounding leaves no way down.
+  out_of_turn,
 };
 
-class RankSearch {
+class RankAdaptation {
  public:
-  RankSearch(Objective& objective, Monitor& monitor, Matrix u, Index most, const Turn& turn)
+  RankAdaptation(Objective& objective, Monitor& monitor, Matrix u, Index most_rank,
+                 const Turn& turn)
       : objective_(objective),
         monitor_(monitor),
         turn_(turn),
-        most_(most),
-        scale_(objective.totals().gradient_scale()),
+        most_rank_(most_rank),
+        gradient_scale_(objective.totals().gradient_scale()),
         random_(monitor.options().seed, 1),
         descent_(objective, std::move(u), objective.allows_coarse()) {
-    if (!std::isfinite(value())) add_random_columns(0, 1e-4);
+    if (!std::isfinite(value())) add_random_columns(0, kOffPole);
   }
 
-  /// Finds the leading directions at low rank, where passes are cheap. Then it takes the rank that
-  /// shot noise typically gives the optimum of a pure state, about sqrt(D) / 2, without a check.
-  void widen_blindly() {
-    const double size = real(objective_.size());
-    const Index rank = std::min<Index>(most_, std::llround(0.55 * std::sqrt(size) + 2));
-    for (int i = 0; i < 30 && descent_.residual() > 0.1 * scale_ && !out_of_turn() && step(); ++i) {
+  /// Finds the leading directions at low rank, where passes are cheap, and then takes the rank
+  /// that the optimum typically has. That saves the checks of the first rounds.
+  void warm_up() {
+    const double typical = kTypicalRank * std::sqrt(real(objective_.size())) + kExtraRank;
+    const Index rank = std::min<Index>(most_rank_, std::llround(typical));
+    for (int i = 0; i < kWarmUpIterations; ++i) {
+      if (descent_.residual() <= kWarmUpResidual * gradient_scale_ || out_of_turn() || !step())
+        break;
     }
     if (rank <= descent_.rank() || out_of_turn()) return;
-    add_random_columns(rank - descent_.rank(), std::min(0.5, descent_.misfit()));
+    add_random_columns(rank - descent_.rank(), std::min(kMostRandomWeight, descent_.state_error()));
   }
 
   Estimate run() {
-    double target = 0.03 * scale_;
-    for (bool stuck = false;;) {
-      const Outcome outcome = descend(target);
-      const bool last = outcome == Outcome::ended || (outcome == Outcome::stuck && stuck);
-      const bool exact = outcome != Outcome::cramped;
+    double target = kFirstTarget * gradient_scale_;
+    for (bool stalled_before = false;;) {
+      const Exit exit = descend(target);
+      const bool last = exit == Exit::out_of_turn || (exit == Exit::stalled && stalled_before);
+      const bool certify = exit != Exit::rank_too_low;
       const double residual = descent_.residual();
       Estimate estimate;
-      const Matrix slack = check(exact, estimate);
-      const bool stationary =
-          descent_.rank() == most_ && most_ < objective_.size() && residual <= tolerance();
-      if (exact && (last || stationary || monitor_.converged(objective_, estimate))) {
+      const Matrix slack = check(certify, estimate);
+      const bool stationary = at_rank_limit() && residual <= tolerance();
+      if (certify && (last || stationary || monitor_.converged(objective_, estimate))) {
         estimate.stationary = stationary && std::isfinite(estimate.value);
         return estimate;
       }
-      const double violation = grow(slack, residual);
-      stuck = outcome == Outcome::stuck && violation == 0;
-      target = violation > 0 ? 0.1 * violation : std::min(target, residual) * 0.03;
+      const double violation = escape(descent_, slack, most_rank_, tolerance());
+      stalled_before = exit == Exit::stalled && violation == 0;
       if (violation > 0) {
-        enough_ = HUGE_VAL;
-      } else if (exact) {
-        caution_ *= 3;
-        enough_ = 0.5 * residual;
+        target = kTargetAfterGrowth * violation;
+        recheck_residual_ = HUGE_VAL;
+        continue;
+      }
+      target = std::min(target, residual) * kTargetShrink;
+      if (certify) {
+        safety_factor_ *= kSafetyGrowth;
+        recheck_residual_ = kRecheckShrink * residual;
       }
     }
   }
 
  private:
-  [[nodiscard]] double value() const { return descent_.point().value; }
-  [[nodiscard]] double tolerance() const { return monitor_.tolerance(objective_, value()); }
-
-  /// In iterations.
-  [[nodiscard]] double check_cost() const {
-    return objective_.flops(0) / objective_.flops(descent_.rank(), descent_.coarse());
+  /// Step 1. The rank is judged once the residual is below `target`.
+  Exit descend(double target) {
+    const Index interval = kCheckInterval + std::llround(kIterationsPerCheck * check_cost());
+    const Index due = iterations_ + std::max(iterations_ / 2, interval);
+    std::vector<double> excesses{excess()};
+    bool may_cull = culls_ < kMostCulls;
+    while (!out_of_turn()) {
+      if (!step()) return Exit::stalled;
+      excesses.push_back(excess());
+      if (std::isfinite(excess()) && excess() <= kMargin * tolerance()) return Exit::may_certify;
+      if (is_falling_fast(excesses)) {  // Then this rank is enough.
+        may_cull = may_cull && !cull();
+        continue;
+      }
+      if (certificate_is_likely()) return Exit::may_certify;
+      if (iterations_ >= due) {
+        return descent_.coarse() && !at_rank_limit() ? Exit::rank_too_low : Exit::may_certify;
+      }
+      const bool on_target = descent_.residual() <= target;
+      const bool settled =
+          descent_.residual() <= kSettled * descent_.state_error() * gradient_scale_ ||
+          (on_target && !checks_are_dear(objective_));
+      if (!settled) continue;
+      // One spare column stays: while it is there, the rank is high enough.
+      if (const Index count = spare(kClearlySpare);
+          count > 1 + descent_.rank() / kColumnsPerSpare) {
+        drop_smallest(count - 1);
+      } else if (on_target && descent_.rank() < most_rank_ && spare(1) == 0) {
+        return Exit::rank_too_low;
+      }
+    }
+    return Exit::out_of_turn;
   }
 
-  [[nodiscard]] bool out_of_turn() const {
-    return monitor_.stopped() || iterations_ >= turn_.iterations ||
-           descent_.flops() + check_flops_ >= turn_.flops;
-  }
-
-  /// With no new columns, this only shakes U.
-  void add_random_columns(Index count, double weight) {
-    Matrix u = descent_.unit_factor();
-    Matrix extra = Matrix::gaussian(u.engine(), u.rows(), count > 0 ? count : u.cols(), random_);
-    extra.scale(std::sqrt(weight) / norm(extra));
-    u.scale(std::sqrt(1 - weight));
-    descent_.restart(descent_.evaluate(count > 0 ? beside(u, extra) : combine(1, u, 1, extra)));
-  }
-
-  /// The dearer a check, the more iterations it is worth to make sure of it.
-  [[nodiscard]] double expected_gap() const {
-    const double caution = caution_ * std::max(1.0, check_cost() / 5);
-    return predicted_gap(descent_.point(), 0.3 * descent_.misfit() * scale_ / caution);
-  }
-
-  [[nodiscard]] Index spare(double margin) const {
-    return spare_columns(descent_.point(), margin * scale_, 0.1 * margin * descent_.residual());
-  }
-
-  void drop_smallest(Index count) {
-    descent_.narrow(descent_.point().gram.vectors.columns(count, descent_.rank() - count));
-  }
-
+  /// One iteration of L-BFGS, in single precision for as long as that will do.
   bool step() {
-    // The barrier buys iterations with some of the tolerance, so cheap fits take less of it.
-    const double share = objective_.flops(1) > 3e7 ? 0.5 : 0.1;
-    descent_.set_barrier(std::min(share * tolerance(), 0.01 * descent_.misfit() * scale_));
-    if (descent_.coarse() && descent_.residual() < kCoarseNoise * scale_) descent_.refine();
+    const double share = objective_.flops(1) > kDearPass ? kBarrierIfDear : kBarrierIfCheap;
+    descent_.set_barrier(
+        std::min(share * tolerance(), kBarrierOfNoise * descent_.state_error() * gradient_scale_));
+    if (descent_.coarse() && descent_.residual() < kCoarseNoise * gradient_scale_) {
+      descent_.refine();
+    }
     while (!descent_.advance()) {
       if (!descent_.coarse()) return false;
       descent_.refine();
@@ -147,141 +223,119 @@ class RankSearch {
     return true;
   }
 
-  Outcome descend(double target) {
-    const Index due =
-        iterations_ + std::max<Index>(iterations_ / 2, 40 + std::llround(5 * check_cost()));
-    std::vector<double> values{value()};
-    bool may_cull = culls_ < 2;
-    while (!out_of_turn()) {
-      if (!step()) return Outcome::stuck;
-      values.push_back(value());
-      if (objective_.totals().is_quadratic() && value() <= 0.8 * tolerance())
-        return Outcome::hopeful;
-      // An objective that is falling towards zero shows that this rank is enough.
-      const double earlier =
-          values[std::max<Index>(std::min(std::ssize(values) / 2, std::ssize(values) - 5), 0)];
-      if (objective_.totals().is_quadratic() && value() < 0.9 * earlier) {
-        const double relative = std::sqrt(value() / objective_.totals().value_scale());
-        if (const Index count = may_cull ? vanishing_columns(descent_.point(), relative) : 0;
-            count > 0) {
-          drop_smallest(count);
-          may_cull = false;
-          ++culls_;
-        }
-        continue;
-      }
-      const double residual = descent_.residual();
-      const bool capped = descent_.rank() == most_ && most_ < objective_.size();
-      if (residual <= std::min(enough_, (capped ? 1 : 100) * tolerance()) &&
-          (capped || expected_gap() <= 0.8 * tolerance())) {
-        return Outcome::hopeful;
-      }
-      if (iterations_ >= due) {
-        return descent_.coarse() && !capped ? Outcome::cramped : Outcome::hopeful;
-      }
-      // Until the residual is small, the slack of a column says little about its fate.
-      const bool settled = residual <= 0.1 * descent_.misfit() * scale_ ||
-                           (residual <= target && !checks_are_dear(objective_));
-      if (!settled) continue;
-      if (const Index count = spare(10); count > 1 + descent_.rank() / 8) {
-        drop_smallest(count - 1);
-      } else if (residual <= target && descent_.rank() < most_ && spare(1) == 0) {
-        return Outcome::cramped;
-      }
-    }
-    return Outcome::ended;
-  }
-
-  /// Returns the slack. If `exact`, it also fills in the estimate, in double precision.
-  Matrix check(bool exact, Estimate& estimate) {
+  /// Step 2. Returns the slack. With `certify`, it also fills in the estimate, in double precision.
+  Matrix check(bool certify, Estimate& estimate) {
     Matrix u = descent_.unit_factor();
-    if (exact) {
+    if (certify) {
       estimate.rho = outer(u, u);
       estimate.factor = u.clone();
     }
-    if (exact && objective_.totals().is_quadratic() && value() <= tolerance()) {
-      // A sum of squares is its own bound.
-      estimate.value = estimate.gap = objective_.at_factor(u, false).value;
+    if (certify && std::isfinite(excess()) && excess() <= tolerance()) {
+      // The objective's own lower bound is proof enough.
+      estimate.value = objective_.at_factor(u, false).value;
+      estimate.gap = objective_.totals().excess(estimate.value);
       if (monitor_.converged(objective_, estimate)) return {};
     }
-    const bool coarse = !exact && descent_.coarse();
-    const double size = real(objective_.size());
-    check_flops_ += objective_.flops(0, coarse) + size * size * std::min(100 * size, 2e4);
+    const bool coarse = !certify && descent_.coarse();
+    check_flops_ += objective_.flops(0, coarse) + cost::certificate(objective_.size());
     const Evaluation at = objective_.at_factor(u, coarse, true);
     Matrix slack = slack_of(at.gradient, dot(u, product(at.gradient, u)));
-    if (exact) {
+    if (certify) {
       estimate.value = at.value;
       estimate.gap = certified_gap(objective_, at.value, slack, u);
     }
     return slack;
   }
 
-  /// Adds the violating directions outside the span of U, if they matter more than the residual.
-  /// Returns the size of the violation, or 0 if the rank has not grown.
-  double grow(const Matrix& slack, double residual) {
-    const Matrix u = descent_.unit_factor();
-    const Index room = std::min(most_ - u.cols(), std::max<Index>(u.cols(), 4));
-    if (room == 0 || !std::isfinite(value()) || !std::isfinite(norm(slack))) return 0;
-    // (1 - P) S (1 - P), with P = Q Q† the projector on the span, is S - Q B† - B Q†.
-    const Matrix basis = orthonormal(u);
-    Matrix b = product(slack, basis);
-    add_product(-0.5, basis, inner(basis, b), 1, b);
-    Matrix outside = outer(basis, b);
-    outside.add(1, slack, -2);
-    outside.hermitise();
-    const Lowest lowest = lowest_eigenpairs(outside, room);
-    const double violation = -lowest.values[0];
-    if (violation < std::max(0.1 * residual, 0.5 * tolerance())) return 0;
-    const Index count = std::count_if(lowest.values.begin(), lowest.values.end(),
-                                      [&](double v) { return v < -0.02 * violation; });
-    objective_.engine().trim();
-    return mix_in(u, lowest.vectors.columns(0, count), violation) ? violation : 0;
+  /// Or, at the rank limit, that U is stationary.
+  [[nodiscard]] bool certificate_is_likely() const {
+    const double residual = descent_.residual();
+    if (!(residual <= recheck_residual_)) return false;
+    if (at_rank_limit()) return residual <= tolerance();
+    if (!(residual <= kHopeless * tolerance())) return false;
+    // The dearer a check, the more iterations it is worth to make sure of it.
+    const double safety = safety_factor_ * std::max(1.0, check_cost() / kIterationsPerCheck);
+    const double outside = kSlackOutside * descent_.state_error() * gradient_scale_ / safety;
+    return predicted_gap(descent_.point(), outside) <= kMargin * tolerance();
   }
 
-  /// Searches along (1 - t) U U† + t V V† / columns, on which the objective is convex.
-  bool mix_in(const Matrix& u, const Matrix& v, double violation) {
-    const double noise = (descent_.coarse() ? 1e-6 : 1e-14) * scale_;
-    const double columns = real(v.cols());
-    double t =
-        std::clamp(columns * violation / scale_ * (objective_.totals().is_quadratic() ? 0.5 : 0.05),
-                   1e-13, 0.3);
-    for (int attempt = 0; attempt < 12; ++attempt, t /= 8) {
-      auto point =
-          descent_.evaluate(beside(u.clone(std::sqrt(1 - t)), v.clone(std::sqrt(t / columns))));
-      const double slope =
-          dot(point.slope.columns(u.cols(), v.cols()), v) / (2 * std::sqrt(t * columns));
-      if (point.value < value() - noise || (point.value <= value() + noise && slope < violation)) {
-        descent_.restart(std::move(point));
-        return true;
-      }
-    }
-    return false;
+  static bool is_falling_fast(const std::vector<double>& excesses) {
+    const Index done = std::ssize(excesses);
+    const Index earlier = std::max<Index>(std::min(done / 2, done - kShortestLookBack), 0);
+    return excesses.back() < kFallingFast * excesses[earlier];
+  }
+
+  /// Drops the columns that vanish with the objective. False if there are none.
+  bool cull() {
+    const double misfit = std::sqrt(excess() / objective_.totals().value_scale());
+    const Index count = vanishing_columns(descent_.point(), misfit);
+    if (count == 0) return false;
+    drop_smallest(count);
+    ++culls_;
+    return true;
+  }
+
+  [[nodiscard]] Index spare(double margin) const {
+    return spare_columns(descent_.point(), margin * gradient_scale_,
+                         kSpareSlack * margin * descent_.residual());
+  }
+
+  void drop_smallest(Index count) {
+    descent_.narrow(descent_.point().gram.vectors.columns(count, descent_.rank() - count));
+  }
+
+  /// With no new columns, this only perturbs U.
+  void add_random_columns(Index count, double weight) {
+    Matrix u = descent_.unit_factor();
+    Matrix extra = Matrix::gaussian(u.engine(), u.rows(), count > 0 ? count : u.cols(), random_);
+    extra.scale(std::sqrt(weight) / norm(extra));
+    u.scale(std::sqrt(1 - weight));
+    descent_.restart(descent_.evaluate(count > 0 ? beside(u, extra) : combine(1, u, 1, extra)));
+  }
+
+  [[nodiscard]] double value() const { return descent_.point().value; }
+  [[nodiscard]] double excess() const { return objective_.totals().excess(value()); }
+  [[nodiscard]] double tolerance() const { return monitor_.tolerance(objective_, value()); }
+
+  [[nodiscard]] bool at_rank_limit() const {
+    return descent_.rank() == most_rank_ && most_rank_ < objective_.size();
+  }
+
+  /// In iterations.
+  [[nodiscard]] double check_cost() const {
+    return objective_.flops(0) / objective_.flops(descent_.rank(), descent_.coarse());
+  }
+
+  [[nodiscard]] bool out_of_turn() const {
+    return monitor_.stopped() || iterations_ >= turn_.iterations ||
+           descent_.flops() + check_flops_ >= turn_.flops;
   }
 
   Objective& objective_;
   Monitor& monitor_;
   Turn turn_;
-  Index most_;
-  double scale_;  ///< Of the gradient.
+  Index most_rank_;
+  double gradient_scale_;
   Random random_;
   FactoredDescent descent_;
   Index iterations_ = 0;
-  int culls_ = 0;  ///< Limited, in case what is dropped is small but real, and grows again.
+  int culls_ = 0;
   double check_flops_ = 0;
-  double caution_ = 1;        ///< Grows with each prediction that a check refutes...
-  double enough_ = HUGE_VAL;  ///< ...and the next check waits for this residual.
+  double safety_factor_ = 1;            ///< Of the predicted gap.
+  double recheck_residual_ = HUGE_VAL;  ///< The next check waits for this.
 };
 
 }  // namespace
 
 Estimate lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn) {
-  const Index most = std::min(monitor.options().rank.value_or(objective.size()), objective.size());
+  const Index size = objective.size();
+  const Index most_rank = std::min(monitor.options().rank.value_or(size), size);
   const bool cold = u.empty();
-  if (cold) u = first_factor(objective, most, monitor.options().seed);
-  if (!cold) u = product(u, leading_directions(u, most));
-  RankSearch search(objective, monitor, std::move(u), most, turn);
-  if (cold && checks_are_dear(objective)) search.widen_blindly();
-  return search.run();
+  u = cold ? first_factor(objective, most_rank, monitor.options().seed)
+           : product(u, leading_directions(u, most_rank));
+  RankAdaptation method(objective, monitor, std::move(u), most_rank, turn);
+  if (cold && checks_are_dear(objective)) method.warm_up();
+  return method.run();
 }
 
 }  // namespace fockfit

@@ -4,6 +4,21 @@
 namespace fockfit {
 namespace {
 
+/// With this many points for each unknown, a quadratic of one mode is often well conditioned, and
+/// projected gradients then need fewer iterations than this.
+constexpr double kOverdetermined = 1.5;
+constexpr Index kQuickDescent = 80;
+
+/// L-BFGS seldom ends in fewer iterations, at rank 1 or, among poles, at this rank.
+constexpr double kFewestIterations = 35;
+constexpr Index kRankAmongPoles = 3;
+
+/// Its share of Newton's cost. Whichever method is the better, Auto then takes under twice as long.
+constexpr double kShareOfNewton = 0.8;
+
+/// Newton's iterates have full rank. L-BFGS goes on without the weights below this.
+constexpr double kNegligibleWeight = 1e-8;
+
 Matrix density(const Objective& objective, const Matrix& u) {
   if (!u.empty()) return outer(u, u);
   return Matrix::identity(objective.engine(), objective.size(), 1 / real(objective.size()));
@@ -14,6 +29,7 @@ Matrix density(const Objective& objective, const Matrix& u) {
 // Costs are counted in flops, never timed, so that the choice is the same on every run.
 Estimate automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn& whole) {
   const double sure = newton_flops(objective);
+  const Totals& totals = objective.totals();
   const double size = real(objective.size());
   Estimate best;
   const auto done = [&](Estimate estimate) {
@@ -24,24 +40,24 @@ Estimate automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     return monitor.stopped() || monitor.converged(objective, best);
   };
 
-  // Values that outnumber the unknowns are often well conditioned.
-  if (objective.totals().is_quadratic() && objective.dims().size() == 1 &&
-      objective.points() > 1.5 * size * size) {
-    if (done(pgd(objective, monitor, {}, density(objective, u), {80, sure}, true))) return best;
+  if (totals.is_quadratic() && objective.dims().size() == 1 &&
+      objective.points() > kOverdetermined * size * size) {
+    if (done(pgd(objective, monitor, {}, density(objective, u), {kQuickDescent, sure}, true)))
+      return best;
   }
   const double attempt =
-      35 * objective.flops(objective.totals().is_quadratic() ? 1 : 3, objective.allows_coarse());
-  if (attempt < 0.8 * sure) {
-    const Turn turn{whole.iterations, 0.8 * sure};
+      kFewestIterations *
+      objective.flops(totals.has_poles() ? kRankAmongPoles : 1, objective.allows_coarse());
+  if (attempt < kShareOfNewton * sure) {
+    const Turn turn{whole.iterations, kShareOfNewton * sure};
     if (done(lbfgs(objective, monitor, u.empty() ? Matrix() : u.clone(), turn))) return best;
   }
   if (std::isfinite(sure)) {
     const Matrix start = best.rho.empty() ? density(objective, u) : best.rho.clone();
-    if (done(
-            newton(objective, monitor, mixed(start, objective.totals().is_quadratic() ? 0 : 1e-3))))
+    if (done(newton(objective, monitor, mixed(start, totals.has_poles() ? kMixOffPoles : 0))))
       return best;
-    if (done(lbfgs(objective, monitor, square_root(best.rho.clone(), 1e-8, objective.size()),
-                   whole))) {
+    if (done(lbfgs(objective, monitor,
+                   square_root(best.rho.clone(), kNegligibleWeight, objective.size()), whole))) {
       return best;
     }
   }

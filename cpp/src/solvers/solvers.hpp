@@ -10,6 +10,9 @@ namespace fockfit {
 /// Where a solver that has stopped making headway gives up, unless max_iterations says otherwise.
 inline constexpr Index kPatience = 20000;
 
+/// The weight of I / D that takes a state off any pole, and still leaves it a good start.
+inline constexpr double kMixOffPoles = 1e-3;
+
 /// Limits on one solver's turn, within the run's own.
 struct Turn {
   Index iterations = kPatience;
@@ -26,7 +29,7 @@ Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix
 /// `u` may be empty.
 Estimate lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn);
 
-/// Proximal Newton, for small states. `rho` must have full rank if there are shots.
+/// Proximal Newton, for small states. `rho` must have full rank if the objective has poles.
 Estimate newton(Objective& objective, Monitor& monitor, Matrix rho);
 /// About what newton() costs; infinite where it does not apply.
 double newton_flops(const Objective& objective);

@@ -1,0 +1,74 @@
+#include "solvers/escape.hpp"
+
+#include <algorithm>
+
+#include "objective/certificate.hpp"
+
+namespace fockfit {
+namespace {
+
+/// The rank at most doubles in a round, but may always grow by this much.
+constexpr Index kLeastRoom = 4;
+
+/// A violation below these shares may go away with the residual, or does not stop the certificate.
+constexpr double kOfResidual = 0.1;
+constexpr double kOfTolerance = 0.5;
+
+/// Eigenvectors that violate less than this share of the worst wait for another round.
+constexpr double kOfWorst = 0.02;
+
+/// The first weight to try, as a share of violation / gradient. Near poles the curvature is higher.
+constexpr double kFirstWeight = 0.5;
+constexpr double kFirstWeightNearPoles = 0.05;
+/// Between what rounding can tell from nothing, and what would swamp the state so far.
+constexpr double kLeastWeight = 1e-13;
+constexpr double kMostWeight = 0.3;
+/// The backtracking covers about that range.
+constexpr int kAttempts = 12;
+constexpr double kBacktrack = 8;
+
+/// Searches along (1 - t) U U† + t V V† / columns, on which the objective is convex.
+bool mix_in(FactoredDescent& descent, const Matrix& u, const Matrix& v, double violation) {
+  const Totals& totals = descent.objective().totals();
+  const double noise = descent.precision() * totals.gradient_scale();
+  const double value = descent.point().value;
+  const double columns = real(v.cols());
+  const double share = totals.has_poles() ? kFirstWeightNearPoles : kFirstWeight;
+  double t =
+      std::clamp(columns * violation / totals.gradient_scale() * share, kLeastWeight, kMostWeight);
+  for (int attempt = 0; attempt < kAttempts; ++attempt, t /= kBacktrack) {
+    auto point =
+        descent.evaluate(beside(u.clone(std::sqrt(1 - t)), v.clone(std::sqrt(t / columns))));
+    const double slope =
+        dot(point.slope.columns(u.cols(), v.cols()), v) / (2 * std::sqrt(t * columns));
+    if (point.value < value - noise || (point.value <= value + noise && slope < violation)) {
+      descent.restart(std::move(point));
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace
+
+double escape(FactoredDescent& descent, const Matrix& slack, Index most_rank, double tolerance) {
+  const Matrix u = descent.unit_factor();
+  const Index room = std::min(most_rank - u.cols(), std::max(u.cols(), kLeastRoom));
+  if (room == 0 || !std::isfinite(descent.point().value) || !std::isfinite(norm(slack))) return 0;
+  // (1 - P) S (1 - P), with P = Q Q† the projector on the span, is S - Q B† - B Q†.
+  const Matrix basis = orthonormal(u);
+  Matrix b = product(slack, basis);
+  add_product(-0.5, basis, inner(basis, b), 1, b);
+  Matrix outside = outer(basis, b);
+  outside.add(1, slack, -2);
+  outside.hermitise();
+  const Lowest lowest = lowest_eigenpairs(outside, room);
+  const double violation = -lowest.values[0];
+  if (violation < std::max(kOfResidual * descent.residual(), kOfTolerance * tolerance)) return 0;
+  const Index count = std::count_if(lowest.values.begin(), lowest.values.end(),
+                                    [&](double v) { return v < -kOfWorst * violation; });
+  u.engine().trim();
+  return mix_in(descent, u, lowest.vectors.columns(0, count), violation) ? violation : 0;
+}
+
+}  // namespace fockfit
