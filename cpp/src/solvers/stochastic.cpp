@@ -11,6 +11,30 @@
 namespace fockfit {
 namespace {
 
+// Defaults, with which the paper's four-mode states come within noise of their optimum.
+constexpr Index kBatchSize = 4096;
+constexpr Index kInner = 100;
+constexpr Index kEpochs = 30;
+constexpr Index kEpochsAsPrinted = 10;  ///< By then the halved step has vanished.
+
+/// The curvature near poles falls on the way from I / D, so the step may grow by up to this. That
+/// of a quadratic does not.
+constexpr double kMostSpeedUp = 1024;
+
+/// The cosine between two epochs' moves: below the first noise rules, and above the second drift.
+constexpr double kNoisyCosine = 0.3;
+constexpr double kSteadyCosine = 0.7;
+
+/// An epoch is judged on one in this many of the points that it saw.
+constexpr Index kJudgedPart = 4;
+
+/// Predictions count as at least this share of those at I / D.
+constexpr double kClip = 0.01;
+
+/// The curvature is needed to a factor of 2 only: a few power iterations on a small batch.
+constexpr int kPowerIterations = 8;
+constexpr Index kLeastProbeBatch = 512;
+
 class Stochastic {
  public:
   Stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,
@@ -20,12 +44,10 @@ class Stochastic {
         regularised_(regularised),
         safe_(settings.safeguards),
         points_(objective.totals().weight()),
-        batch_size_(settings.batch_size.value_or(4096)),
-        inner_(settings.inner.value_or(100)),
-        epochs_(settings.epochs.value_or(safe_ ? 30 : 10)),
-        // The curvature of a likelihood falls on the way from I / D; that of a sum of squares does
-        // not.
-        fastest_(objective.totals().is_partly_quadratic() ? 1 : 1024) {
+        batch_size_(settings.batch_size.value_or(kBatchSize)),
+        inner_(settings.inner.value_or(kInner)),
+        epochs_(settings.epochs.value_or(safe_ ? kEpochs : kEpochsAsPrinted)),
+        fastest_(objective.totals().is_partly_quadratic() ? 1 : kMostSpeedUp) {
     if (safe_ || !settings.step) cap_ = 1 / curvature();
     eta_ = settings.step.value_or(regularised && safe_ ? cap_ * real(inner_) * 2 : cap_);
     // A sample as large as the data would only add noise.
@@ -61,17 +83,18 @@ class Stochastic {
   /// On all the data if that costs less than an epoch, and otherwise on one fixed sample.
   Estimate judge(Matrix rho) {
     if (judged_on_all()) return certify(objective_, std::move(rho));
-    const Batch sample{ceil_div(inner_ * batch_size_, 4), hash(monitor_.options().seed, -2)};
+    const Batch sample{ceil_div(inner_ * batch_size_, kJudgedPart),
+                       hash(monitor_.options().seed, -2)};
     const double value = objective_.at(rho, sample).value;
     return {std::move(rho), {}, value};
   }
 
   void adapt(Matrix move) {
     if (!last_move_.empty()) {
-      const double cosine = dot(move, last_move_) / (norm(move) * norm(last_move_) + 1e-300);
-      noisy_epochs_ = cosine < 0.3 ? noisy_epochs_ + 1 : 0;
+      const double cosine = dot(move, last_move_) / (norm(move) * norm(last_move_) + kTiny);
+      noisy_epochs_ = cosine < kNoisyCosine ? noisy_epochs_ + 1 : 0;
       if (noisy_epochs_ > 0 && noisy_epochs_ % 2 == 0) pace_ /= 2;
-      if (cosine > 0.7) pace_ = std::min(2 * pace_, fastest_);
+      if (cosine > kSteadyCosine) pace_ = std::min(2 * pace_, fastest_);
     }
     last_move_ = std::move(move);
   }
@@ -80,27 +103,24 @@ class Stochastic {
   double curvature() {
     Engine& engine = objective_.engine();
     const Index size = objective_.size();
-    const Batch batch{std::max<Index>(batch_size_, 512), hash(monitor_.options().seed, -1)};
+    const Batch batch{std::max(batch_size_, kLeastProbeBatch), hash(monitor_.options().seed, -1)};
     const Matrix centre = Matrix::identity(engine, size, 1 / real(size));
-    const Evaluation base = objective_.at(centre, batch);
-    const double probe = 1e-3 / real(size);
     Random random(monitor_.options().seed);
     Matrix v = Matrix::gaussian(engine, size, size, random);
     v.hermitise();
     for (int i = 0;; ++i) {
       v.shift_diagonal(-trace(v) / real(size));
       const double length = norm(v);
-      if (!(length > 1e-200 && std::isfinite(length))) return 1;
-      if (i == 8) return length;
-      v = objective_.at(combine(1, centre, probe / length, v), batch).gradient;
-      v.add(-1 / (probe * points_), base.gradient, 1 / (probe * points_));
+      if (!(length > kTiny && std::isfinite(length))) return 1;
+      if (i == kPowerIterations) return length;
+      v = objective_.hessian_times(centre, v.clone(1 / length / points_), batch);
     }
   }
 
   Matrix epoch(const Matrix& first) {
     Matrix rho = first.clone();
     Matrix sum = Matrix::zeros(rho.engine(), rho.rows(), rho.cols());
-    const double floor = safe_ ? 0.01 / real(rho.rows()) : 0;
+    const double floor = safe_ ? kClip / real(rho.rows()) : 0;
     Index tau = 0;
     while (tau < inner_ && !monitor_.stopped()) {
       ++tau;
