@@ -11,7 +11,14 @@
 namespace fockfit {
 namespace {
 
+/// One operator of more levels would take 160 GB.
 constexpr Index kMostLevels = 100000;
+
+/// Doubles in a batch of projections: few on the host, for the cache, and many to fill a device.
+constexpr Index kHostBatch = Index{1} << 21;
+constexpr Index kDeviceBatch = Index{1} << 26;
+/// Copies of the batch that a projection holds.
+constexpr double kBatchCopies = 5;
 
 void predict_state(const Operators& operators, const View& state, const Dims& dims,
                    Output<double> out, const Runtime& runtime) {
@@ -72,9 +79,9 @@ void project(const View& matrices, Output<Complex> out, const Runtime& runtime) 
   Engine engine(runtime, common_device(matrices.device, out.device));
   const View source = engine.reachable(matrices);
   const Index size = 2 * n * n;
-  const Index most = engine.on_host() ? Index{1} << 21 : Index{1} << 26;
+  const Index most = engine.on_host() ? kHostBatch : kDeviceBatch;
   const Index step = std::min(source.rows, std::max<Index>(most / size, engine.traits().workers));
-  require_matrices(engine, {n}, 5 * real(step));
+  require_matrices(engine, {n}, kBatchCopies * real(step));
   // Read as column-major, each matrix is its own transpose, and so is its projection.
   const Buffer batch(engine, step * size);
   for (Index first = 0; first < source.rows; first += step) {

@@ -22,7 +22,7 @@ void check_positive(const char* name, const std::optional<T>& value, bool zero_i
 
 void check_step(const std::optional<double>& step) {
   check_positive("step", step);
-  if (step && *step > 1e30) refuse("step must be at most 1e30, got ", *step);
+  if (step && *step > kLargestNumber) refuse("step must be at most 1e30, got ", *step);
 }
 
 void check_settings(const Auto& /*settings*/) {}

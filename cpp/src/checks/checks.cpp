@@ -11,6 +11,18 @@ namespace {
 /// Single-precision input is Hermitian and positive to about this.
 constexpr double kSlack = 1e-5;
 
+/// From this size, a factor is first sought among those with one in this many of the columns, and
+/// kept if it gives the matrix back to this error.
+constexpr Index kLeastThinSize = 64;
+constexpr Index kThinShare = 8;
+constexpr double kThinError = 1e-13;
+
+/// Eigenvalues below this times sqrt(D) of the largest are rounding.
+constexpr double kRoundingEigenvalue = 4e-16;
+
+/// A state with less weight than this could not be normalised.
+constexpr double kLeastWeight = 1e-200;
+
 std::string first_bad_row(const View& view) {
   for (Index i = 0; view.device < 0 && i < view.rows; ++i) {
     if (summarise_on_host(repeated(shifted(view, i * view.row_stride), 1)).not_finite > 0) {
@@ -24,15 +36,15 @@ std::string first_bad_row(const View& view) {
 /// matrix is not positive to rounding.
 Matrix thin_factor(const Matrix& rho) {
   const Index n = rho.rows();
-  const Index most = n / 8;
+  const Index most = n / kThinShare;
   const Matrix u = Matrix::zeros(rho.engine(), n, most);
   std::vector<double> rest(n);
   for (Index i = 0; i < n; ++i) rest[i] = rho(i, i).real();
   for (Index j = 0; j < most; ++j) {
     const Index pivot = std::max_element(rest.begin(), rest.end()) - rest.begin();
-    if (j > 0 && rest[pivot] < 1e-15) {
+    if (j > 0 && rest[pivot] < kAboveRounding) {
       Matrix thin = u.columns(0, j);
-      return norm(combine(1, outer(thin, thin), -1, rho)) < 1e-13 ? std::move(thin) : Matrix();
+      return norm(combine(1, outer(thin, thin), -1, rho)) < kThinError ? std::move(thin) : Matrix();
     }
     for (Index i = 0; i < n; ++i) u(i, j) = rho(i, pivot);
     for (Index k = 0; k < j; ++k) {
@@ -133,10 +145,10 @@ Matrix load_state(const std::string& name, Engine& engine, const View& state, In
 Matrix load_factor(const std::string& name, Engine& engine, const View& state, Index size) {
   Matrix u = load_state(name, engine, state, size);
   const double weight = u.cols() == 1 ? dot(u, u) : trace(u);
-  if (!(weight > 1e-200)) refuse(name, " must have a positive norm or trace, got ", weight);
+  if (!(weight > kLeastWeight)) refuse(name, " must have a positive norm or trace, got ", weight);
   if (u.cols() > 1) {
     Matrix rho = u.clone(1 / weight);
-    u = engine.on_host() && size >= 64 ? thin_factor(rho) : Matrix();
+    u = engine.on_host() && size >= kLeastThinSize ? thin_factor(rho) : Matrix();
     if (u.empty()) {
       Matrix lifted = rho.clone();
       lifted.shift_diagonal(kSlack);
@@ -144,7 +156,7 @@ Matrix load_factor(const std::string& name, Engine& engine, const View& state, I
         refuse(name, " must be positive semidefinite, but has the eigenvalue ",
                lowest_eigenvalue(std::move(rho)) * weight, "; project() gives the nearest state");
       }
-      u = square_root(std::move(rho), 4e-16 * std::sqrt(real(size)), size);
+      u = square_root(std::move(rho), kRoundingEigenvalue * std::sqrt(real(size)), size);
     }
   }
   u.scale(1 / norm(u));

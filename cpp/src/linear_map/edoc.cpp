@@ -7,6 +7,30 @@
 namespace fockfit {
 namespace {
 
+/// From these starts, Newton's method reaches rounding well within this many steps. It converges
+/// cubically on an eigenvalue, so after a step this short the next would be rounding.
+constexpr int kAngleSteps = 8;
+constexpr int kEigenvalueSteps = 20;
+constexpr double kLastStep = 1e-9;
+
+/// A recurrence is scaled back at this size, and an entry this far below 1 is dropped, so that no
+/// product overflows or is subnormal.
+constexpr double kRescale = 1e100;
+
+/// The error that the work dimension allows.
+constexpr double kTruncationError = 1e-14;
+/// Its bound holds for any c. These make a geometric scan around the c r that is typically best.
+constexpr double kTypicalProduct = 32;
+constexpr double kScanRatio = 1.6;
+constexpr int kScanAbove = 8;
+constexpr int kScanLength = 24;
+
+/// Past this distance from the highest level's reach, an element is below exp(-50).
+constexpr double kTail = 10;
+
+/// Doubles for each worker between two chances to interrupt.
+constexpr Index kDoublesAtOnce = 1 << 22;
+
 /// The three-term recurrence of a + a† in `size` levels, whose solutions are its eigenvectors.
 class Hermite {
  public:
@@ -23,14 +47,15 @@ class Hermite {
     if (2 * j + 1 == size) return 0;
     const double area = kPi * real(4 * j + 3) / real(2 * size + 1);
     double angle = std::cbrt(6 * area);  // Solves angle - sin(angle) = area.
-    for (int i = 0; i < 8; ++i) angle -= (angle - std::sin(angle) - area) / (1 - std::cos(angle));
+    for (int i = 0; i < kAngleSteps; ++i)
+      angle -= (angle - std::sin(angle) - area) / (1 - std::cos(angle));
     double x = std::sqrt(real(4 * size + 2)) * std::cos(angle / 2);
-    for (int i = 0; i < 20; ++i) {
+    for (int i = 0; i < kEigenvalueSteps; ++i) {
       run(x);
       // The step for the Hermite function, which unlike the polynomial is straight at its zeros.
       const double step = v_[size] / (roots_[size] * v_[size - 1] - x * v_[size] / 2);
       x -= step;
-      if (std::abs(step) < 1e-9) break;
+      if (std::abs(step) < kLastStep) break;
     }
     return x;
   }
@@ -42,7 +67,7 @@ class Hermite {
     for (std::size_t m = 0; m + 1 < v_.size(); ++m) squares += v_[m] * v_[m];
     const double scale = length / std::sqrt(squares);
     for (Index m = 0; m < dim; ++m) {
-      out[m] = std::abs(v_[m] * scale) < 1e-100 ? 0 : v_[m] * scale;  // No subnormal products.
+      out[m] = std::abs(v_[m] * scale) < 1 / kRescale ? 0 : v_[m] * scale;
     }
   }
 
@@ -52,8 +77,9 @@ class Hermite {
     v_[1] = x;
     for (std::size_t m = 1; m + 1 < v_.size(); ++m) {
       v_[m + 1] = (x * v_[m] - roots_[m] * v_[m - 1]) * inverses_[m + 1];
-      if (std::abs(v_[m + 1]) < 1e100) continue;
-      for (std::size_t k = 0; k <= m + 1; ++k) v_[k] = std::abs(v_[k]) < 1 ? 0 : v_[k] * 1e-100;
+      if (std::abs(v_[m + 1]) < kRescale) continue;
+      for (std::size_t k = 0; k <= m + 1; ++k)
+        v_[k] = std::abs(v_[k]) < 1 ? 0 : v_[k] * (1 / kRescale);
     }
   }
 
@@ -69,9 +95,9 @@ class Hermite {
 Index work_dimension(Index dim, double radius) {
   if (radius == 0) return dim;
   Index best = std::numeric_limits<Index>::max();
-  for (int attempt = 0; attempt < 24; ++attempt) {
-    const double c = 32 / radius * std::pow(1.6, 8 - attempt);
-    const double needed = 2 * c * radius + std::log(radius / 1e-14);
+  for (int attempt = 0; attempt < kScanLength; ++attempt) {
+    const double c = kTypicalProduct / radius * std::pow(kScanRatio, kScanAbove - attempt);
+    const double needed = 2 * c * radius + std::log(radius / kTruncationError);
     double phi = 0;
     Index w = dim;
     for (; w < best && 2 * phi < needed + std::log(real(w)) / 2; ++w) {
@@ -87,10 +113,10 @@ void edoc(Engine& engine, const View& alpha, Index dim, Index work_dim, Output<C
   engine->gather(alpha, {0, alpha.rows}, {amplitudes.data(), 2, 0, 1});
   Spectrum spectrum;
   if (work_dim == 0) {
-    spectrum.limit = 2 * std::sqrt(real(dim)) + 10;
+    spectrum.limit = 2 * std::sqrt(real(dim)) + kTail;
     const Summary parts = engine->summarise(amplitudes.view(2 * alpha.rows));
     const double radius = std::sqrt(2.0) * std::max(parts.max, -parts.min);
-    work_dim = work_dimension(dim, std::clamp(radius, 1e-100, spectrum.limit));
+    work_dim = work_dimension(dim, std::clamp(radius, 1 / kRescale, spectrum.limit));
   }
   spectrum.dim = dim;
   spectrum.pairs = ceil_div(work_dim, 2);
@@ -109,7 +135,7 @@ void edoc(Engine& engine, const View& alpha, Index dim, Index work_dim, Output<C
 
   const bool direct = out.device == engine.traits().device;
   const Index size = 2 * dim * dim;
-  const Index step = std::min(alpha.rows, engine.traits().workers * ceil_div(1 << 22, size));
+  const Index step = std::min(alpha.rows, engine.traits().workers * ceil_div(kDoublesAtOnce, size));
   const Buffer staged(engine, direct ? 0 : step * size);
   for (Index first = 0; first < alpha.rows; first += step) {
     engine.poll();

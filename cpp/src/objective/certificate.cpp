@@ -11,6 +11,35 @@ constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 /// Up to this size a full eigensolve is the cheapest way to the lowest eigenvalue.
 constexpr Index kDirectSize = 160;
 
+/// Above it, a state's factor guides the search if it has under one in this many of the columns.
+constexpr Index kThinFactor = 8;
+
+/// The shift to prove starts this far above the estimate, and grows ever faster for a few attempts.
+constexpr double kFirstShift = 1.05;
+constexpr double kShiftGrowth = 0.15;
+constexpr int kShiftAttempts = 8;
+
+/// In roundings: an eigenvalue's backward error over sqrt(D), and that of the long sums behind S.
+constexpr double kEigenvalueError = 4;
+constexpr double kSumError = 64;
+
+// The subspace iteration.
+/// Guard vectors speed up the last wanted one: at least this many, or one for each this many.
+constexpr Index kGuardVectors = 4;
+/// It beats a full eigensolve only above this size, and with a block this much narrower.
+constexpr Index kLeastIterated = 48;
+constexpr Index kLeastNarrowing = 10;
+/// The vectors only start a descent or a proof, so a few rounds and a rough value will do.
+constexpr int kRounds = 4;
+constexpr double kSettledValue = 0.02;
+/// A filter amplifies by at most exp of this, which orthonormal() can undo, at a bounded degree.
+constexpr double kMostGrowth = 9;
+constexpr int kMostDegree = 12;
+constexpr double kLeastSeparation = 1.001;
+/// This many power iterations on a small block come within this factor of the spectral radius.
+constexpr int kPowerIterations = 12;
+constexpr double kRadiusMargin = 1.25;
+
 /// Rotates the block to its Ritz vectors.
 std::vector<double> rayleigh_ritz(const Matrix& a, Matrix& block) {
   block = orthonormal(orthonormal(block));
@@ -21,22 +50,21 @@ std::vector<double> rayleigh_ritz(const Matrix& a, Matrix& block) {
 
 /// An estimate, from above, of the largest magnitude of an eigenvalue.
 double spectral_radius(const Matrix& a, Random& random) {
-  Matrix v = Matrix::gaussian(a.engine(), a.rows(), 4, random);
+  Matrix v = Matrix::gaussian(a.engine(), a.rows(), kGuardVectors, random);
   double growth = norm(v);
-  for (int step = 0; step < 12 && growth > 0; ++step) {
+  for (int step = 0; step < kPowerIterations && growth > 0; ++step) {
     v = product(a, v.clone(1 / growth));
     growth = norm(v);
   }
-  return 1.25 * growth;
+  return kRadiusMargin * growth;
 }
 
 /// Applies the Chebyshev polynomial that is small on [cut, top] and grows fastest below it.
 Matrix filtered(const Matrix& a, Matrix block, double bottom, double cut, double top) {
   const double centre = (top + cut) / 2;
   const double radius = (top - cut) / 2;
-  // The lowest vector must not outgrow the others by more than orthonormal() can undo.
-  const double rate = std::acosh(std::max((centre - bottom) / radius, 1.001));
-  const int degree = std::clamp(static_cast<int>(9 / rate), 1, 12);
+  const double rate = std::acosh(std::max((centre - bottom) / radius, kLeastSeparation));
+  const int degree = std::clamp(static_cast<int>(kMostGrowth / rate), 1, kMostDegree);
   Matrix previous = block.clone();
   add_product(1 / radius, a, previous, -centre / radius, block);
   for (int k = 1; k < degree; ++k) {
@@ -50,9 +78,10 @@ Matrix filtered(const Matrix& a, Matrix block, double bottom, double cut, double
 /// An upper bound on -lambda_min. A Cholesky factor of S + shift proves that shift is one.
 double proven_violation(const Matrix& slack, const Matrix& factor, double rounding) {
   const Index n = slack.rows();
-  if (n > kDirectSize && !factor.empty() && 8 * factor.cols() < n) {
-    double shift = std::max(-lowest_eigenpairs(slack, 1, factor).values[0], rounding) * 1.05;
-    for (int attempt = 0; attempt < 8; ++attempt, shift *= 1 + 0.15 * attempt * attempt) {
+  if (n > kDirectSize && !factor.empty() && kThinFactor * factor.cols() < n) {
+    double shift = std::max(-lowest_eigenpairs(slack, 1, factor).values[0], rounding) * kFirstShift;
+    for (int attempt = 0; attempt < kShiftAttempts;
+         ++attempt, shift *= 1 + kShiftGrowth * attempt * attempt) {
       slack.engine().poll();
       Matrix lifted = slack.clone();
       lifted.shift_diagonal(shift);
@@ -66,9 +95,9 @@ double proven_violation(const Matrix& slack, const Matrix& factor, double roundi
 
 Lowest lowest_eigenpairs(const Matrix& hermitian, Index count, const Matrix& guess) {
   const Index n = hermitian.rows();
-  const Index width = count + std::max<Index>(4, count / 4);
+  const Index width = count + std::max(kGuardVectors, count / kGuardVectors);
   Lowest lowest;
-  if (guess.empty() && n <= std::max<Index>(48, 10 * width)) {
+  if (guess.empty() && n <= std::max(kLeastIterated, kLeastNarrowing * width)) {
     auto [values, vectors] = eigh(hermitian.clone());
     lowest = {values.to_host(), std::move(vectors)};
   } else {
@@ -77,14 +106,16 @@ Lowest lowest_eigenpairs(const Matrix& hermitian, Index count, const Matrix& gue
     lowest.vectors = Matrix::gaussian(hermitian.engine(), n, width, random);
     if (!guess.empty()) lowest.vectors = beside(orthonormal(guess), lowest.vectors);
     lowest.values = rayleigh_ritz(hermitian, lowest.vectors);
-    for (int round = 0; round < 4 && lowest.values.back() < top; ++round) {
+    for (int round = 0; round < kRounds && lowest.values.back() < top; ++round) {
       hermitian.engine().poll();
       const double before = lowest.values[count - 1];
       lowest.vectors = filtered(hermitian, std::move(lowest.vectors),
                                 round == 0 && guess.empty() ? -top / 2 : lowest.values[0],
                                 lowest.values.back(), top);
       lowest.values = rayleigh_ritz(hermitian, lowest.vectors);
-      if (round > 0 && before - lowest.values[count - 1] < 0.02 * std::abs(lowest.values[0])) break;
+      if (round > 0 &&
+          before - lowest.values[count - 1] < kSettledValue * std::abs(lowest.values[0]))
+        break;
     }
   }
   lowest.values.resize(count);
@@ -103,9 +134,8 @@ double certified_gap(const Objective& objective, double value, const Matrix& sla
   const double size = norm(slack);
   if (!std::isfinite(value) || !std::isfinite(size)) return HUGE_VAL;
   const Totals& totals = objective.totals();
-  // The eigenvalue's backward error, and that of the sums behind S.
-  const double rounding =
-      kEpsilon * (4 * std::sqrt(real(slack.rows())) * size + 64 * totals.value_scale());
+  const double rounding = kEpsilon * (kEigenvalueError * std::sqrt(real(slack.rows())) * size +
+                                      kSumError * totals.value_scale());
   return totals.gap(value, proven_violation(slack, factor, rounding) + rounding);
 }
 

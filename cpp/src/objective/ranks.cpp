@@ -9,6 +9,9 @@ namespace {
 
 enum Slot : std::uint8_t { kFailed, kFlag, kRanks, kDigest, kDigestSquared, kSlots };
 
+/// A digest is cut to this prime, so that sums of its squares over many ranks are exact.
+constexpr std::uint64_t kDigestRange = 65521;
+
 constexpr const char* kOutOfStep = "the steps that they have taken";
 
 }  // namespace
@@ -20,7 +23,7 @@ void Ranks::exchange(std::span<double> numbers) {
 }
 
 bool Ranks::header(bool flag, std::uint64_t digest, const char* what) {
-  const auto small = static_cast<double>(hash(digest, 0) % 65521);
+  const auto small = static_cast<double>(hash(digest, 0) % kDigestRange);
   std::array<double, kSlots> slots{0, flag ? 1.0 : 0.0, 1, small, small * small};
   exchange(slots);
   ended_ = true;

@@ -15,6 +15,18 @@
 namespace fockfit {
 namespace {
 
+/// Running products are folded in or scaled back at these sizes, long before they underflow.
+constexpr double kLeastProduct = 1e-200;
+constexpr double kLeastDensity = 1e-100;
+
+/// Proposals reach this far past the classical turning point, where under 1e-12 is left.
+constexpr double kQuadratureTail = 5;
+constexpr double kAmplitudeTail = 4;
+
+/// Shots that a thread takes at once, and how many such chunks repay starting it.
+constexpr Index kChunk = 32;
+constexpr Index kChunksPerWorker = 8;
+
 double square(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
 
 /// An index in proportion to the steps of a running sum.
@@ -68,7 +80,7 @@ class Collapse {
       double product = square(z);
       for (Index i = 0; i < m; ++i) {
         product *= random.uniform();
-        if (product < 1e-200) radius_squared -= std::log(std::exchange(product, 1));
+        if (product < kLeastProduct) radius_squared -= std::log(std::exchange(product, 1));
       }
       alpha = z * std::sqrt((radius_squared - std::log(product)) / square(z));
       set_ket(mode, alpha.real(), alpha.imag());
@@ -83,7 +95,7 @@ class Collapse {
       FactorSpec short_spec = factors_.spec(mode);
       short_spec.dim = m + 1;
       do {
-        x = (2 * random.uniform() - 1) * (std::sqrt(real(2 * m + 1)) + 5);
+        x = (2 * random.uniform() - 1) * (std::sqrt(real(2 * m + 1)) + kQuadratureTail);
         set_ket(short_spec, x, 0);
       } while (random.uniform() > ket_[m] * ket_[m]);
       set_ket(mode, x, theta);
@@ -97,7 +109,7 @@ class Collapse {
     const double weight = populations(d);
     double noise_weight = 0;
     for (Index l = 0; l < levels; ++l) noise_weight += square(noise[l]);
-    const double radius = std::sqrt(real(d)) + std::sqrt(real(levels)) + 4;
+    const double radius = std::sqrt(real(d)) + std::sqrt(real(levels)) + kAmplitudeTail;
     for (;;) {
       const Complex alpha = radius * random.in_disc();
       const Wide scale = Wide::exp(-square(alpha) / 2);
@@ -163,7 +175,7 @@ class Collapse {
     double density = 0;
     for (Index i = 0; i < rest_; ++i) density += square(next[i]);
     if (!(random.uniform() * bound < density)) return false;
-    if (density < 1e-100) {
+    if (density < kLeastDensity) {
       for (Index i = 0; i < rest_; ++i) next[i] /= std::sqrt(density);
     }
     state_ = next;
@@ -188,10 +200,10 @@ void draw_shots(Engine& host, const View& state, const Dims& dims, const std::ve
   }
   const Mixture mixture(load_factor("state", host, state, checked_size(dims)));
   const Factors factors(host, modes, dims, false, 1);
-  constexpr Index kChunk = 32;
   const Index shots = out.size / width;
   std::atomic<Index> next{0};
-  const auto workers = std::min<Index>(host.traits().workers, ceil_div(shots, 8 * kChunk));
+  const auto workers =
+      std::min<Index>(host.traits().workers, ceil_div(shots, kChunksPerWorker * kChunk));
   host->parallel(static_cast<int>(workers), [&](int worker) {
     Collapse collapse(factors, mixture.size());
     for (Index first = next.fetch_add(kChunk); first < shots; first = next.fetch_add(kChunk)) {

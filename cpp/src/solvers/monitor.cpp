@@ -5,11 +5,20 @@
 #include "objective/certificate.hpp"
 
 namespace fockfit {
+namespace {
+
+/// Noise alone moves the optimum by about one unit for each of the D^2 parameters. The default
+/// tolerance is far below that and, however large the state, below a few units.
+constexpr double kTolerancePerParameter = 1e-3;
+constexpr double kMostTolerance = 10;
+
+}  // namespace
 
 Monitor::Monitor(const Options& options, Index size, Ranks& ranks)
     : options_(&options),
       ranks_(&ranks),
-      tol_(options.tol.value_or(std::min(1e-3 * real(size * size), 10.0))) {
+      tol_(options.tol.value_or(
+          std::min(kTolerancePerParameter * real(size * size), kMostTolerance))) {
   decide(false);
 }
 

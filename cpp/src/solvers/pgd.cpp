@@ -1,11 +1,40 @@
 // Projected gradient descent, with FISTA's momentum, adaptive restarts and a step from secants.
 #include <algorithm>
 
+#include "cost/cost.hpp"
 #include "objective/certificate.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit {
 namespace {
+
+/// The first step moves the state by this much, which is about the size of the set of states.
+constexpr double kFirstMove = 0.5;
+/// Later ones aim at this share of the inverse curvature, and are taken again past this share.
+constexpr double kAim = 0.9;
+constexpr double kOvershoot = 1.3;
+/// A step shrinks by at most this at once, which is also what a pole costs it.
+constexpr double kShrink = 0.2;
+constexpr double kExcessAtPole = 5;
+/// It grows fast while the first guess is corrected, and then slowly, to keep the momentum stable.
+constexpr Index kFirstSteps = 3;
+constexpr double kFirstGrowth = 4;
+constexpr double kGrowth = 1.15;
+/// Enough shrinking to cross the range of the data's scales.
+constexpr int kStepAttempts = 60;
+/// A move whose square is below this is rounding.
+constexpr double kLeastMove = 1e-31;
+
+/// Passes in a step, with those that are taken again. A quadratic extrapolates its gradient.
+constexpr double kPassesIfQuadratic = 1.2;
+constexpr double kPasses = 2.4;
+
+/// Above this size, a certificate that costs more than a pass is computed only every few steps.
+constexpr Index kAlwaysCertified = 32;
+constexpr Index kCertificateInterval = 3;
+
+/// Fewer gaps than this show no rate of convergence.
+constexpr Index kGapsForForecast = 10;
 
 struct Point {
   Matrix rho;
@@ -25,9 +54,10 @@ class Descent {
  public:
   Descent(Objective& objective, const PGD& settings, Matrix rho)
       : objective_(objective), settings_(settings), x_(evaluate(objective, std::move(rho))) {
-    if (!std::isfinite(x_.value)) x_ = evaluate(objective, mixed(x_.rho, 1e-3));
+    if (!std::isfinite(x_.value)) x_ = evaluate(objective, mixed(x_.rho, kMixOffPoles));
     const Totals& totals = objective.totals();
-    step_ = settings.step ? *settings.step / totals.weight() : 0.5 / (norm(x_.slack) + 1e-300);
+    step_ =
+        settings.step ? *settings.step / totals.weight() : kFirstMove / (norm(x_.slack) + kTiny);
   }
 
   [[nodiscard]] const Point& point() const { return x_; }
@@ -41,19 +71,20 @@ class Descent {
       y = x_.clone();
       theta_ = 1;
     }
-    for (int attempt = 0; attempt < 60; ++attempt) {
+    for (int attempt = 0; attempt < kStepAttempts; ++attempt) {
       Matrix trial = combine(1, y.rho, -step_, y.slack);
       project_in_place(trial);
       const Matrix move = combine(1, trial, -1, y.rho);
       const double length = dot(move, move);
-      if (length < 1e-31) return false;
+      if (length < kLeastMove) return false;
       Point next = evaluate(objective_, std::move(trial));
       if (!settings_.step) {
         // The step is safe if it is below the inverse of the curvature along it.
         const double curvature = (dot(next.slack, move) - dot(y.slack, move)) / length;
-        const double excess = std::isfinite(next.value) ? curvature * step_ : 5;
-        step_ *= std::clamp(0.9 / std::max(excess, 1e-9), 0.2, taken_ < 3 ? 4.0 : 1.15);
-        if (excess > 1.3) continue;
+        const double excess = std::isfinite(next.value) ? curvature * step_ : kExcessAtPole;
+        step_ *= std::clamp(kAim / std::max(excess, kTiny), kShrink,
+                            taken_ < kFirstSteps ? kFirstGrowth : kGrowth);
+        if (excess > kOvershoot) continue;
       } else if (!std::isfinite(next.value)) {
         return false;
       }
@@ -84,7 +115,7 @@ class Descent {
 /// Whether the least gap, falling as it did over the second half, would miss `tolerance`.
 bool would_overrun(const std::vector<double>& least_gaps, double tolerance, Index allowed) {
   const Index done = std::ssize(least_gaps);
-  if (done < 10) return false;
+  if (done < kGapsForForecast) return false;
   const double rate =
       std::log(least_gaps[done / 2] / least_gaps.back()) / real(done - 1 - done / 2);
   return std::log(least_gaps.back() / tolerance) > rate * real(allowed);
@@ -96,12 +127,12 @@ Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix
              const Turn& turn, bool forecast) {
   Descent descent(objective, settings, std::move(rho));
   const Point& x = descent.point();
-  const double size = real(objective.size());
-  const double each = objective.flops(0) * (objective.totals().is_quadratic() ? 1.2 : 2.4) +
-                      size * size * (130 * size + 6000);
+  const Index size = objective.size();
+  const double passes = objective.totals().is_quadratic() ? kPassesIfQuadratic : kPasses;
+  const double each = objective.flops(0) * passes + cost::projection(size);
   const auto allowed = static_cast<Index>(std::min(real(turn.iterations), turn.flops / each));
-  const Index interval =
-      objective.size() > 32 && objective.flops(0) < 100 * size * size * size ? 3 : 1;
+  const bool dear = size > kAlwaysCertified && objective.flops(0) < cost::eigensolve(size);
+  const Index interval = dear ? kCertificateInterval : 1;
   double gap = certified_gap(objective, x.value, x.slack);
   std::vector<double> least_gaps{gap};
   for (Index i = 1; i <= allowed && !monitor.stopped(); ++i) {

@@ -8,6 +8,21 @@
 namespace fockfit {
 namespace {
 
+/// Shares of the diagonal that are added in turn, until rounding lets the Cholesky factor exist.
+constexpr double kRidges[] = {1e-15, 1e-12, 1e-9};
+
+/// A step goes this share of the way to the boundary, as is usual, to stay well inside.
+constexpr double kToBoundary = 0.95;
+/// Stands for no boundary at all.
+constexpr double kLeastApproach = 1e-9;
+/// A shorter step than this means that the iterate has jammed.
+constexpr double kShortestStep = 1e-4;
+
+/// A warm start that needs more steps than a cold one typically does is dropped. The method's
+/// count hardly depends on the problem, so a cold one that needs five times that has failed.
+constexpr int kWarmSteps = 12;
+constexpr int kColdSteps = 60;
+
 double diagonal_sum(const std::vector<double>& x, Index n) {
   double sum = 0;
   for (Index i = 0; i < n; ++i) sum += x[i * (n + 1)];
@@ -73,7 +88,7 @@ bool InteriorPoint::factorise(const Quadratic& model) {
     im[i] = a.data()[2 * i + 1];
   }
   factor_.resize(n * n);
-  for (const double ridge : {1e-15, 1e-12, 1e-9}) {
+  for (const double ridge : kRidges) {
     for (Index column = 0; column < n; ++column) {
       const Index k = column % d;
       const Index l = column / d;
@@ -128,7 +143,7 @@ InteriorPoint::Direction InteriorPoint::direction(const std::vector<double>& res
 }
 
 double InteriorPoint::longest_step(const Direction& direction) const {
-  double lowest = -1e-9;
+  double lowest = -kLeastApproach;
   for (const Matrix* part : {&direction.x, &direction.z}) {
     if (!std::isfinite(norm(*part))) return 0;
     Matrix relative = part->clone();
@@ -188,16 +203,16 @@ bool InteriorPoint::converge(const Quadratic& model, double gap, int steps) {
       sum(b, b) -= lambda_[b];
     }
     const Direction corrected = direction(residual, sum);
-    const double step = std::min(1.0, 0.95 * longest_step(corrected));
-    if (step < 1e-4 || !move(corrected, step)) return false;
+    const double step = std::min(1.0, kToBoundary * longest_step(corrected));
+    if (step < kShortestStep || !move(corrected, step)) return false;
   }
   return false;
 }
 
 Matrix InteriorPoint::minimise(const Quadratic& model, double gap) {
-  if (lambda_.empty() || !converge(model, gap, 12)) {
+  if (lambda_.empty() || !converge(model, gap, kWarmSteps)) {
     reset(model, gap);
-    converge(model, gap, 60);
+    converge(model, gap, kColdSteps);
   }
   Matrix rho = unscaled(primal_);
   rho.hermitise();
