@@ -27,13 +27,18 @@ void bind_data(py::module_& m) {
   py::class_<Data>(m, "Data")
       .def("predict", &Data::predict, Unlocked())
       .def("operators", &Data::operators, Unlocked());
-  m.def("wigner_data", make<Wigner, V, V, V, bool>, Unlocked());
-  m.def("husimi_data", make<Husimi, V, V, V, const Noises&>, Unlocked());
-  m.def("heterodyne_data", make<Heterodyne, V, const Noises&, V>, Unlocked());
-  m.def("histogram_data", Heterodyne::histogram, Unlocked());
-  m.def("homodyne_data", make<Homodyne, V, V, const std::vector<double>&, V, double>, Unlocked());
-  m.def("photon_number_data", make<PhotonNumber, V, V, V, V>, Unlocked());
-  m.def("custom_data", make<Custom, const std::vector<View>&, V, V>, Unlocked());
+  const py::dict kinds;
+  m.attr("kinds") = kinds;
+  const auto kind = [&](const char* name, auto make_data) {
+    kinds[name] = py::cpp_function(make_data, Unlocked());
+  };
+  kind("wigner", make<Wigner, V, V, V, bool>);
+  kind("husimi", make<Husimi, V, V, V, const Noises&>);
+  kind("heterodyne", make<Heterodyne, V, const Noises&, V>);
+  kind("histogram", Heterodyne::histogram);
+  kind("homodyne", make<Homodyne, V, V, const std::vector<double>&, V, double>);
+  kind("photon_number", make<PhotonNumber, V, V, V, V>);
+  kind("custom", make<Custom, const std::vector<View>&, V, V>);
 }
 
 template <class T>

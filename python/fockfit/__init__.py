@@ -11,9 +11,10 @@
 """
 
 from . import _core, simulate, states
+from ._base import Data
 from ._bootstrap import Bootstrap, bootstrap
 from ._calibrate import ParityCalibration, calibrate_parity, estimate_noise
-from ._data import Custom, Data, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
+from ._data import Custom, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
 from ._files import load
 from ._fit import reconstruct
 from ._operators import displacement, fidelity, grid, husimi, project, sample_points, wigner

@@ -1,6 +1,5 @@
 """Error bars by resampling."""
 
-import math
 import os
 import threading
 import time
@@ -8,7 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +15,17 @@ from numpy.typing import NDArray
 from . import _core
 from ._arguments import Dims, generator, integer, number, runtime_of, seed_of, state_table
 from ._arrays import to_host
-from ._data import Data, _Shots, _Values, data_list
+from ._base import Data, Resampler, data_list
 from ._fit import Job, reconstruct
 from ._progress import progress_bar
 from ._result import Result
 
-_Resampler: TypeAlias = Callable[[np.random.Generator], Data]
+#: An eigenvalue below this is taken for zero, in counting the parameters of a fit.
+_LEAST_WEIGHT = 1e-4
+#: Up to this size a replica ends too soon to be worth a callback that can stop it.
+_LARGEST_UNWATCHED = 32
+#: Seconds between looks at the workers.
+_POLL = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,43 +59,11 @@ class Bootstrap:
         return (float(low), float(high)) if values.ndim == 1 else (low, high)
 
 
-def _shot_resampler(data: _Shots) -> _Resampler:
-    counts = np.ones(len(data)) if data.counts is None else to_host(data.counts).astype(float)
-    total = round(counts.sum())
-    if total < 2 or (total < 100 and (counts % 1).any()):
-        raise ValueError(
-            f"counts add up to {counts.sum():.3g}, but error bars need the number of shots: "
-            "scale the counts to it"
-        )
-    shares = counts.ravel() / counts.sum()
-    return lambda rng: data._replace(counts=rng.multinomial(total, shares).reshape(counts.shape))
-
-
-def _value_resampler(data: _Values, fit: Result, freedom: float) -> _Resampler:
-    """Gaussian noise of the stated sigma, or else the residuals with random signs."""
-    predicted = to_host(data.predict(fit.rho, fit.dims)).reshape(data.values.shape)
-    if data.sigma is not None:
-        sigma = to_host(data.sigma)
-        return lambda rng: data._replace(values=rng.normal(predicted, sigma))
-    if freedom < 0.2:
-        raise ValueError("sigma is needed: there are too few values to tell their noise from a fit")
-    residuals = (to_host(data.values) - predicted) / math.sqrt(freedom)
-    return lambda rng: data._replace(
-        values=predicted + residuals * rng.choice([-1, 1], residuals.shape)
-    )
-
-
-def _resamplers(parts: list[Data], fit: Result) -> list[_Resampler]:
+def _resamplers(parts: list[Data], fit: Result) -> list[Resampler]:
     rho = to_host(fit.rho)
-    rank = int((np.linalg.eigvalsh(rho) > 1e-4).sum())
+    rank = int((np.linalg.eigvalsh(rho) > _LEAST_WEIGHT).sum())
     freedom = 1 - (2 * len(rho) * rank - rank**2 - 1) / sum(len(part) for part in parts)
-    resamplers = []
-    for part in parts:
-        if isinstance(part, _Values):
-            resamplers.append(_value_resampler(part, fit, freedom))
-        elif isinstance(part, _Shots):
-            resamplers.append(_shot_resampler(part))
-    return resamplers
+    return [part._resampler(fit.rho, fit.dims, freedom) for part in parts]
 
 
 def bootstrap(
@@ -125,7 +97,9 @@ def bootstrap(
             rng = generator(seed, index)
             settings: dict[str, object] = {"solver": "auto", "diagnose": False}
             job = Job([draw(rng) for draw in resamplers], fit.dims, settings, initial, ("auto", 1))
-            result = job.run((lambda *_: abandoned.is_set()) if len(states[0]) > 32 else None)
+            result = job.run(
+                (lambda *_: abandoned.is_set()) if len(states[0]) > _LARGEST_UNWATCHED else None
+            )
             states[index] = to_host(result.rho)
             verdicts.append(result.converged)
 
@@ -134,7 +108,7 @@ def bootstrap(
             tasks = [pool.submit(work) for _ in range(workers)]
             # Sleeping, unlike waiting on a lock, is safe to interrupt with Ctrl-C.
             while not any(task.done() for task in tasks):
-                time.sleep(0.005)
+                time.sleep(_POLL)
                 if bar is not None:
                     bar.update(len(verdicts) - bar.n)
             for task in sorted(tasks, key=lambda task: not task.done()):

@@ -1,139 +1,17 @@
 """The kinds of measurement data."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
-from . import _core
-from ._arguments import Dims, Noise, State, dims_for, noise_list, number, numbers_list, state_table
-from ._arrays import (
-    AUTO,
-    Array,
-    ArrayLike,
-    Table,
-    as_array,
-    broadcast,
-    device_of,
-    empty,
-    table,
-    to_host,
-)
+from numpy.typing import NDArray
 
-_MOST_MODES = 64
+from . import _pictures
+from ._arguments import Noise, noise_list, number, numbers_list
+from ._arrays import Array, ArrayLike, as_array, broadcast, table, to_host
+from ._base import Shots, Values
 
 
-class Data:
-    """What all kinds of data share. The arrays are not copied, and are never modified."""
-
-    #: The number of modes.
-    modes: int
-
-    def _bind(
-        self,
-        make: Callable[..., "Data"],
-        arguments: dict[str, Any],
-        build: Callable[..., _core.Data],
-        *parts: Any,
-    ) -> None:
-        """Build the core's object from ``parts``; ``make(**arguments)`` would do it all again."""
-        tables = [p for part in parts for p in (part if isinstance(part, list) else [part])]
-        tables = [one for one in tables if isinstance(one, Table)]
-        self._make, self._arguments = make, arguments
-        self._device = device_of(*tables)
-        self._size: int = tables[0].rows
-        self._native = build(*parts)
-
-    def _replace(self, **changes: Any) -> "Data":
-        return self._make(**{**self._arguments, **changes})
-
-    def __reduce__(self) -> tuple[Callable[[], "Data"], tuple[()]]:
-        """Pickle by the constructor's arguments."""
-        return partial(self._make, **self._arguments), ()
-
-    def __len__(self) -> int:
-        """The number of points."""
-        return self._size
-
-    def __repr__(self) -> str:
-        """The kind and the size."""
-        return f"<{type(self).__name__}: {len(self)} points, {self.modes} mode(s)>"
-
-    def predict(self, state: State, dims: Dims) -> Array:
-        """Return Tr[rho Pi_i] for each point, flat: the value, density or bin probability."""
-        levels = dims_for(dims, self.modes)
-        given = state_table("state", state, levels)
-        out = empty((len(self),), float, max(self._device, given.device))
-        self._native.predict(given, levels, table(out), AUTO)
-        return out
-
-    def operators(self, dims: Dims) -> Array:
-        """Return the dense operators Pi_i, of shape (n, D, D). A fit never builds these."""
-        levels = dims_for(dims, self.modes)
-        _core.require_memory(levels, len(self))
-        size = math.prod(levels)
-        out = empty((len(self), size, size), complex, self._device)
-        self._native.operators(levels, table(out), AUTO)
-        return out
-
-
-class _Values(Data):
-    """Data that are fitted by least squares."""
-
-    alpha: Array
-
-    def _observe(self, values: ArrayLike, sigma: ArrayLike | None) -> tuple[Table, Table | None]:
-        self.values = as_array("values", values, real=True)
-        self.sigma = None if sigma is None else as_array("sigma", sigma, real=True)
-        if self.sigma is None:
-            return table(self.values), None
-        if self.sigma.size > 1 and self.sigma.shape != self.values.shape:
-            raise ValueError(
-                f"sigma must be one number or have the shape of values, {self.values.shape}; "
-                f"got {self.sigma.shape}"
-            )
-        return table(self.values), table(self.sigma)
-
-    def _place(self, alpha: ArrayLike) -> Table:
-        self.alpha = as_array("alpha", alpha)
-        shape, wanted = self.alpha.shape, self.values.shape
-        if wanted not in (shape, shape[:-1]):
-            raise ValueError(
-                f"alpha must have the shape of values, {wanted}, or that plus a last axis of "
-                f"modes; got {shape}"
-            )
-        self.modes = 1 if shape == wanted else _mode_count("alpha", shape[-1])
-        return table(self.alpha, self.modes)
-
-
-class _Shots(Data):
-    """Data that are fitted by maximum likelihood."""
-
-    def _place(self, name: str, outcomes: Array) -> Table:
-        if outcomes.ndim > 2:
-            raise ValueError(f"{name} must have the shape (n,) or (n, modes), got {outcomes.shape}")
-        self.modes = _mode_count(name, outcomes.shape[1]) if outcomes.ndim == 2 else 1
-        return table(outcomes, self.modes)
-
-    def _weigh(self, counts: ArrayLike | None, rows: int) -> Table | None:
-        self.counts: Array | None = None
-        if counts is None:
-            return None
-        self.counts = as_array("counts", counts, real=True)
-        if self.counts.shape not in ((rows,), (rows, 1)):
-            raise ValueError(f"counts must have the shape ({rows},), got {self.counts.shape}")
-        return table(self.counts)
-
-
-def _mode_count(name: str, length: int) -> int:
-    if length > _MOST_MODES:
-        raise ValueError(
-            f"the last axis of {name} counts modes, but has {length} entries: is it transposed?"
-        )
-    return length
-
-
-class Wigner(_Values):
+class Wigner(Values):
     """Values of W(alpha) = (2/pi)^m Tr[rho D P D†], for m modes.
 
     Args:
@@ -156,10 +34,14 @@ class Wigner(_Values):
         points = self._place(alpha)
         self.parity = bool(parity)
         given = {"alpha": self.alpha, "values": self.values, "sigma": self.sigma, "parity": parity}
-        self._bind(Wigner, given, _core.wigner_data, points, *observed, self.parity)
+        self._bind(Wigner, given, "wigner", points, *observed, self.parity)
+
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        name = "parity" if self.parity else "Wigner"
+        return _pictures.over_the_plane(self, rho, dims, name, signed=True)
 
 
-class Husimi(_Values):
+class Husimi(Values):
     """Values of Q(alpha) = Tr[rho D rho_h D†] / pi^m, for m modes.
 
     Args:
@@ -181,10 +63,13 @@ class Husimi(_Values):
         points = self._place(alpha)
         self.noise = noise
         given = {"alpha": self.alpha, "values": self.values, "sigma": self.sigma, "noise": noise}
-        self._bind(Husimi, given, _core.husimi_data, points, *observed, noise_list(noise))
+        self._bind(Husimi, given, "husimi", points, *observed, noise_list(noise))
+
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        return _pictures.over_the_plane(self, rho, dims, "Husimi")
 
 
-class PhotonNumber(_Values):
+class PhotonNumber(Values):
     """The generalised Q function: the probability <n| D† rho D |n> of n photons at alpha.
 
     Args:
@@ -208,10 +93,15 @@ class PhotonNumber(_Values):
                 f"got {self.n.shape}"
             ) from None
         given = {"alpha": self.alpha, "n": self.n, "values": self.values, "sigma": self.sigma}
-        self._bind(PhotonNumber, given, _core.photon_number_data, points, photons, *observed)
+        self._bind(PhotonNumber, given, "photon_number", points, photons, *observed)
+
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        if self.n.size > 1:
+            return super()._panels(rho, dims)
+        return _pictures.over_the_plane(self, rho, dims, "PhotonNumber")
 
 
-class Custom(_Values):
+class Custom(Values):
     """Values of Tr[rho Pi_i], where Pi_i = factors[0][i] ⊗ factors[1][i] ⊗ ...
 
     Args:
@@ -233,7 +123,7 @@ class Custom(_Values):
         self.modes = len(self.factors)
         stacks = [table(stack, stack.shape[1] ** 2) for stack in self.factors]
         given = {"factors": self.factors, "values": self.values, "sigma": self.sigma}
-        self._bind(Custom, given, _core.custom_data, stacks, *observed)
+        self._bind(Custom, given, "custom", stacks, *observed)
 
 
 def _stack(mode: int, matrices: ArrayLike, count: int) -> Array:
@@ -248,7 +138,7 @@ def _stack(mode: int, matrices: ArrayLike, count: int) -> Array:
     return stack
 
 
-class Heterodyne(_Shots):
+class Heterodyne(Shots):
     """Single shots, drawn from Q.
 
     Args:
@@ -269,7 +159,7 @@ class Heterodyne(_Shots):
         weights = self._weigh(counts, points.rows)
         self.noise = noise
         given = {"shots": self.shots, "noise": noise, "counts": self.counts}
-        self._bind(Heterodyne, given, _core.heterodyne_data, points, noise_list(noise), weights)
+        self._bind(Heterodyne, given, "heterodyne", points, noise_list(noise), weights)
 
     @classmethod
     def histogram(
@@ -299,12 +189,15 @@ class Heterodyne(_Shots):
         self.modes, self.noise, self.edges = 1, noise, (x, y)
         given = {"counts": self.counts, "x_edges": x, "y_edges": y, "noise": noise}
         bins = table(self.counts, x.size - 1)
-        self._bind(cls.histogram, given, _core.histogram_data, bins, tuple(x), tuple(y), noises[0])
+        self._bind(cls.histogram, given, "histogram", bins, tuple(x), tuple(y), noises[0])
         self._size = self.counts.size
         return self
 
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        return _pictures.mode_by_mode(_pictures.amplitudes, self, rho, dims)
 
-class Homodyne(_Shots):
+
+class Homodyne(Shots):
     """Quadratures, with <n|x, theta> = exp(i n theta) psi_n(x).
 
     Args:
@@ -334,13 +227,16 @@ class Homodyne(_Shots):
         self._bind(
             Homodyne,
             {**given, "vacuum_variance": vacuum_variance},
-            _core.homodyne_data,
+            "homodyne",
             table(self.theta, self.modes),
             outcomes,
             numbers_list("efficiency", efficiency),
             weights,
             self.vacuum_variance,
         )
+
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        return _pictures.mode_by_mode(_pictures.quadratures, self, rho, dims)
 
 
 def phases_for(theta: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -355,20 +251,3 @@ def phases_for(theta: ArrayLike, shape: tuple[int, ...]) -> Array:
             f"theta must be one number, one per shot, or have the shape of x, {shape}; "
             f"got {phases.shape}"
         ) from None
-
-
-def data_list(data: Data | Sequence[Data], *, may_be_empty: bool = False) -> list[Data]:
-    """The parts of a joint fit, which must agree on the number of modes."""
-    parts = list(data) if isinstance(data, list | tuple) else [data]
-    checked = [part for part in parts if isinstance(part, Data)]
-    for part in parts:
-        if not isinstance(part, Data):
-            raise TypeError(
-                "data must be Wigner, Husimi, Heterodyne, Homodyne, PhotonNumber or Custom, or a "
-                f"list of them; got {type(part).__name__}"
-            )
-    if not checked and not may_be_empty:
-        raise ValueError("data is empty")
-    if len({part.modes for part in checked}) > 1:
-        raise ValueError(f"data must agree on the modes, got {[part.modes for part in checked]}")
-    return checked

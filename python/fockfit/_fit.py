@@ -9,7 +9,7 @@ from typing import Any
 from . import _core
 from ._arguments import Dims, State, dims_for, integer, number, runtime_of, seed_of, state_table
 from ._arrays import Array, Table, device_of, empty, table
-from ._data import Data, data_list
+from ._base import Data, data_list
 from ._extras import require
 from ._progress import Progress, progress_bar
 from ._result import Result, result_from

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from . import _plot, _store
 from ._arguments import State, state_table
 from ._arrays import Array, to_host
-from ._data import Data
+from ._base import Data
 from ._extras import require
 from ._operators import fidelity
 

@@ -9,7 +9,7 @@ import numpy as np
 from . import _core, _store
 from ._arguments import Dims, dims_for, is_sequence, runtime_of
 from ._arrays import cupy
-from ._data import Data, data_list
+from ._base import Data, data_list
 from ._result import Result, result_from
 
 _CONTENT = "fockfit stream"

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import as_array
-from .._data import Data, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
+from .._base import Data
+from .._data import Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
 from .layout import Arrays
 from .source import FileError
 

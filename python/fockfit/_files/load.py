@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._arguments import integer, number
 from .._arrays import ArrayLike, as_array
-from .._data import Data
+from .._base import Data
 from .._store import FilePath
 from . import binary, roles
 from .build import Frame, build

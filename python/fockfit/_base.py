@@ -1,0 +1,189 @@
+"""What all kinds of data share, and what those with the same loss do."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core, _pictures
+from ._arguments import Dims, State, dims_for, state_table
+from ._arrays import AUTO, Array, ArrayLike, Table, as_array, device_of, empty, table, to_host
+
+#: Draws one replica of a set of data.
+Resampler: TypeAlias = Callable[[np.random.Generator], "Data"]
+
+#: With a smaller share of the values to spare, their residuals say too little about their noise.
+_LEAST_FREEDOM = 0.2
+#: Counts that are not whole and add up to less than this are shares, not shots.
+_LEAST_SHOTS = 100
+_MOST_MODES = 64
+
+
+class Data:
+    """What all kinds of data share. The arrays are not copied, and are never modified."""
+
+    #: The number of modes.
+    modes: int
+
+    def _bind(
+        self,
+        make: Callable[..., "Data"],
+        arguments: dict[str, Any],
+        kind: str,
+        *parts: Any,
+    ) -> None:
+        """Build the core's object from ``parts``; ``make(**arguments)`` would do it all again."""
+        tables = [p for part in parts for p in (part if isinstance(part, list) else [part])]
+        tables = [one for one in tables if isinstance(one, Table)]
+        self._make, self._arguments = make, arguments
+        self._device = device_of(*tables)
+        self._size: int = tables[0].rows
+        self._native = _core.kinds[kind](*parts)
+
+    def _replace(self, **changes: Any) -> "Data":
+        return self._make(**{**self._arguments, **changes})
+
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        """The picture of these data beside their fit."""
+        return []
+
+    def _resampler(self, rho: Array, dims: tuple[int, ...], freedom: float) -> Resampler:
+        """``freedom`` is the share of all points that the fit ``rho`` has left to spare."""
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[Callable[[], "Data"], tuple[()]]:
+        """Pickle by the constructor's arguments."""
+        return partial(self._make, **self._arguments), ()
+
+    def __len__(self) -> int:
+        """The number of points."""
+        return self._size
+
+    def __repr__(self) -> str:
+        """The kind and the size."""
+        return f"<{type(self).__name__}: {len(self)} points, {self.modes} mode(s)>"
+
+    def predict(self, state: State, dims: Dims) -> Array:
+        """Return Tr[rho Pi_i] for each point, flat: the value, density or bin probability."""
+        levels = dims_for(dims, self.modes)
+        given = state_table("state", state, levels)
+        out = empty((len(self),), float, max(self._device, given.device))
+        self._native.predict(given, levels, table(out), AUTO)
+        return out
+
+    def operators(self, dims: Dims) -> Array:
+        """Return the dense operators Pi_i, of shape (n, D, D). A fit never builds these."""
+        levels = dims_for(dims, self.modes)
+        _core.require_memory(levels, len(self))
+        size = math.prod(levels)
+        out = empty((len(self), size, size), complex, self._device)
+        self._native.operators(levels, table(out), AUTO)
+        return out
+
+
+class Values(Data):
+    """Data that are fitted by least squares."""
+
+    alpha: Array
+
+    def _observe(self, values: ArrayLike, sigma: ArrayLike | None) -> tuple[Table, Table | None]:
+        self.values = as_array("values", values, real=True)
+        self.sigma = None if sigma is None else as_array("sigma", sigma, real=True)
+        if self.sigma is None:
+            return table(self.values), None
+        if self.sigma.size > 1 and self.sigma.shape != self.values.shape:
+            raise ValueError(
+                f"sigma must be one number or have the shape of values, {self.values.shape}; "
+                f"got {self.sigma.shape}"
+            )
+        return table(self.values), table(self.sigma)
+
+    def _place(self, alpha: ArrayLike) -> Table:
+        self.alpha = as_array("alpha", alpha)
+        shape, wanted = self.alpha.shape, self.values.shape
+        if wanted not in (shape, shape[:-1]):
+            raise ValueError(
+                f"alpha must have the shape of values, {wanted}, or that plus a last axis of "
+                f"modes; got {shape}"
+            )
+        self.modes = 1 if shape == wanted else _mode_count("alpha", shape[-1])
+        return table(self.alpha, self.modes)
+
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        return _pictures.point_by_point(self, rho, dims, type(self).__name__)
+
+    def _resampler(self, rho: Array, dims: tuple[int, ...], freedom: float) -> Resampler:
+        """Gaussian noise of the stated sigma, or else the residuals with random signs."""
+        predicted = to_host(self.predict(rho, dims)).reshape(self.values.shape)
+        if self.sigma is not None:
+            sigma = to_host(self.sigma)
+            return lambda rng: self._replace(values=rng.normal(predicted, sigma))
+        if freedom < _LEAST_FREEDOM:
+            raise ValueError(
+                "sigma is needed: there are too few values to tell their noise from a fit"
+            )
+        residuals = (to_host(self.values) - predicted) / math.sqrt(freedom)
+        return lambda rng: self._replace(
+            values=predicted + residuals * rng.choice([-1, 1], residuals.shape)
+        )
+
+
+class Shots(Data):
+    """Data that are fitted by maximum likelihood."""
+
+    def _place(self, name: str, outcomes: Array) -> Table:
+        if outcomes.ndim > 2:
+            raise ValueError(f"{name} must have the shape (n,) or (n, modes), got {outcomes.shape}")
+        self.modes = _mode_count(name, outcomes.shape[1]) if outcomes.ndim == 2 else 1
+        return table(outcomes, self.modes)
+
+    def _weigh(self, counts: ArrayLike | None, rows: int) -> Table | None:
+        self.counts: Array | None = None
+        if counts is None:
+            return None
+        self.counts = as_array("counts", counts, real=True)
+        if self.counts.shape not in ((rows,), (rows, 1)):
+            raise ValueError(f"counts must have the shape ({rows},), got {self.counts.shape}")
+        return table(self.counts)
+
+    def _resampler(self, rho: Array, dims: tuple[int, ...], freedom: float) -> Resampler:
+        """The shots, drawn again with replacement."""
+        counts = np.ones(len(self)) if self.counts is None else to_host(self.counts).astype(float)
+        total = round(counts.sum())
+        if total < 2 or (total < _LEAST_SHOTS and (counts % 1).any()):
+            raise ValueError(
+                f"counts add up to {counts.sum():.3g}, but error bars need the number of shots: "
+                "scale the counts to it"
+            )
+        shares = counts.ravel() / counts.sum()
+        return lambda rng: self._replace(
+            counts=rng.multinomial(total, shares).reshape(counts.shape)
+        )
+
+
+def _mode_count(name: str, length: int) -> int:
+    if length > _MOST_MODES:
+        raise ValueError(
+            f"the last axis of {name} counts modes, but has {length} entries: is it transposed?"
+        )
+    return length
+
+
+def data_list(data: Data | Sequence[Data], *, may_be_empty: bool = False) -> list[Data]:
+    """The parts of a joint fit, which must agree on the number of modes."""
+    parts = list(data) if isinstance(data, list | tuple) else [data]
+    checked = [part for part in parts if isinstance(part, Data)]
+    for part in parts:
+        if not isinstance(part, Data):
+            raise TypeError(
+                "data must be Wigner, Heterodyne or another kind of Data, or a list of them; "
+                f"got {type(part).__name__}"
+            )
+    if not checked and not may_be_empty:
+        raise ValueError("data is empty")
+    if len({part.modes for part in checked}) > 1:
+        raise ValueError(f"data must agree on the modes, got {[part.modes for part in checked]}")
+    return checked
