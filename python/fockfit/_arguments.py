@@ -1,14 +1,14 @@
 """The arguments that many functions share: counts, dims, states and noise."""
 
 import math
-import numbers
 import operator
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arrays import ArrayLike, Table, as_array, on_device, table
+from ._arrays import ROUNDING, ArrayLike, Table, as_array, on_device, table
 
 #: Levels per mode: one number for all modes, or one each.
 Dims: TypeAlias = int | Sequence[int]
@@ -18,11 +18,21 @@ State: TypeAlias = Any
 Noise: TypeAlias = Any
 
 
+def _scalar(name: str, value: Any) -> Any:
+    """The number in an array of one entry, of any library."""
+    if not hasattr(value, "item") or math.prod(getattr(value, "shape", (0,))) != 1:
+        return value
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} is masked")
+    return value.item()
+
+
 def integer(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
     """A whole number within limits. Whole floats such as 1e6 will do."""
+    value = _scalar(name, value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
-    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__") or np.ndim(value):
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     whole = operator.index(value)
     if whole < least:
@@ -33,15 +43,23 @@ def integer(name: str, value: Any, least: int = 1, most: int = 2**62) -> int:
     return whole
 
 
+def complex_number(name: str, value: Any) -> complex:
+    """A number of any type."""
+    value = _scalar(name, value)
+    if not (isinstance(value, str) or is_sequence(value)):
+        with suppress(TypeError):
+            return complex(value)
+    raise TypeError(f"{name} must be a number, got {value!r}")
+
+
 def number(name: str, value: Any) -> float:
     """A real number that is not NaN."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {value!r}")
-    if math.isnan(value):
+    z = complex_number(name, value)
+    if math.isnan(z.real):
         raise ValueError(f"{name} must be a number, got NaN")
-    return float(value)
+    if not abs(z.imag) <= ROUNDING * abs(z.real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    return z.real
 
 
 def seed_of(seed: Any) -> int:

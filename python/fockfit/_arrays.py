@@ -16,6 +16,9 @@ ArrayLike: TypeAlias = Any
 #: Where the arrays are, with the default thread count.
 AUTO = ("auto", 0)
 
+#: An imaginary part below this share is rounding, from sums that may have been in single precision.
+ROUNDING = 1e-5
+
 _SCALARS = {np.dtype(name): code for code, name in enumerate(("f4", "f8", "c8", "c16"))}
 _DLPACK_CUDA = (2, 13)  # Device memory and managed memory.
 
@@ -82,7 +85,7 @@ def _host_array(name: str, x: ArrayLike) -> NDArray[Any]:
 
 def _real(name: str, array: Array) -> Array:
     """Expectation values often come as complex numbers with a rounding error for imaginary part."""
-    if not float(abs(array.imag).max()) <= 1e-9 * float(abs(array.real).max()):
+    if not float(abs(array.imag).max()) <= ROUNDING * float(abs(array.real).max()):
         raise ValueError(f"{name} must be real and finite, but is complex: are arguments swapped?")
     return array.real
 

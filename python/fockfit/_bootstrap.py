@@ -48,7 +48,8 @@ class Bootstrap:
         The function may return an array. Near a pure state every fit is biased towards mixed
         states, and so is the interval: it will lie below a true fidelity or purity of 1.
         """
-        if not 0 < number("level", level) < 1:
+        level = number("level", level)
+        if not 0 < level < 1:
             raise ValueError(f"level must be between 0 and 1, got {level}")
         values = np.real_if_close([function(state) for state in self.states], tol=1e6)
         if np.iscomplexobj(values) or not np.isfinite(values).all():

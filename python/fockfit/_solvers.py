@@ -13,7 +13,9 @@ class _Settings:
     step: float | None = None
 
     def __post_init__(self) -> None:
-        if self.step is not None and not 0 < number("step", self.step) <= 1e30:
+        if self.step is not None:
+            object.__setattr__(self, "step", number("step", self.step))
+        if self.step is not None and not 0 < self.step <= 1e30:
             raise ValueError(f"step must be positive and finite, got {self.step}")
         for name in ("batch_size", "inner", "epochs"):
             if getattr(self, name, None) is not None:

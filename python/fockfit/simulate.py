@@ -66,7 +66,8 @@ def wigner(
     values = _operators.wigner(state, alpha, dims)
     if parity:
         values = values * (math.pi / 2) ** len(_arguments.state_and_dims(state, dims)[1])
-    if sigma is None or _arguments.number("sigma", sigma) == 0:
+    sigma = 0.0 if sigma is None else _arguments.number("sigma", sigma)
+    if sigma == 0:
         return Wigner(alpha, values, parity=parity)
     if not 0 < sigma < math.inf:
         raise ValueError(f"sigma must be finite and not negative, got {sigma}")

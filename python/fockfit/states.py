@@ -54,14 +54,14 @@ def fock(dims: int | Sequence[int], n: int | Sequence[int]) -> NDArray[np.comple
 
 def coherent(dim: int, alpha: complex) -> NDArray[np.complex128]:
     """Return the ket |alpha>: its true amplitudes, cut at ``dim`` levels and normalised."""
-    ket = _amplitudes(dim, alpha)
+    ket = _amplitudes(dim, _arguments.complex_number("alpha", alpha))
     return _kept(ket, float(np.vdot(ket, ket).real), "coherent")
 
 
 def cat(dim: int, alpha: complex, phase: float = 0.0) -> NDArray[np.complex128]:
     """Return the ket |alpha> + exp(i phase) |-alpha>, normalised. It is even by default."""
+    alpha, phase = _arguments.complex_number("alpha", alpha), _arguments.number("phase", phase)
     ket = _amplitudes(dim, alpha)
-    phase = _arguments.number("phase", phase)
     ket[::2] *= 1 + cmath.exp(1j * phase)
     ket[1::2] *= 1 - cmath.exp(1j * phase)
     whole = 2 + 2 * math.cos(phase) * math.exp(-2 * abs(alpha) ** 2)
@@ -72,7 +72,8 @@ def cat(dim: int, alpha: complex, phase: float = 0.0) -> NDArray[np.complex128]:
 
 def thermal(dim: int, photons: float) -> NDArray[np.complex128]:
     """Return the thermal density matrix with this mean photon number, cut and normalised."""
-    if not 0 <= _arguments.number("photons", photons) < math.inf:
+    photons = _arguments.number("photons", photons)
+    if not 0 <= photons < math.inf:
         raise ValueError(f"photons must be finite and not negative, got {photons}")
     weights = (photons / (photons + 1)) ** np.arange(_arguments.integer("dim", dim)) / (photons + 1)
     return _kept(np.diag(weights), float(weights.sum()), "thermal")

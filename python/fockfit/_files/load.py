@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import integer, number
+from .._arguments import complex_number, integer, number
 from .._arrays import ArrayLike, as_array
 from .._base import Data
 from .._store import FilePath
@@ -90,6 +90,7 @@ def load(
         raise ValueError(
             f"layout must be 'grid', and decimal '.' or ','; got {layout!r}, {decimal!r}"
         )
+    scale = complex_number("scale", scale)
     if not cmath.isfinite(scale) or scale == 0:
         raise ValueError(f"scale must be finite and not zero, got {scale}")
     reader = _Reader(

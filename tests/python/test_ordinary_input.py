@@ -1,0 +1,50 @@
+"""What other libraries and papers hand over is taken as it is meant."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import xarray as xr
+
+import fockfit as ff
+import reference as ref
+
+ALPHA = ref.square_grid(2, 9)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_a_rounding_imaginary_part_is_dropped(dtype):
+    values = ff.wigner([0, 1], ALPHA)
+    data = ff.Wigner(ALPHA, (values + 3e-7j).astype(dtype))
+    assert abs(data.values - values).max() < 1e-7
+    with pytest.raises(ValueError, match="must be real"):
+        ff.Wigner(ALPHA, (values + 1e-3j).astype(dtype))
+
+
+@pytest.mark.parametrize(
+    "wrap", [xr.DataArray, np.array, np.float32, Decimal, Fraction, mpmath.mpf, np.ma.array]
+)
+def test_a_number_is_a_number(wrap):
+    def results(n):
+        state = ff.states.cat(8, n(0.5), n(1))
+        shots = ff.simulate.heterodyne(state, 8, 300, noise=n(0.5))
+        return [
+            ff.reconstruct(shots, 8, tol=n(0.5), time_limit=n(64)).rho,
+            ff.reconstruct(shots, 8, solver=ff.PGD(step=n(0.25)), max_iterations=2).rho,
+            ff.simulate.homodyne(state, 8, 9, efficiency=[n(0.5)]).x,
+            ff.simulate.wigner(ff.states.thermal(8, n(0.25)), 8, ALPHA, sigma=n(0.5)).values,
+            ff.Homodyne(0, [1], vacuum_variance=n(0.25)).operators(2),
+        ]
+
+    for seen, expected in zip(results(wrap), results(float), strict=True):
+        assert np.array_equal(seen, expected)
+
+
+def test_a_whole_number_in_an_array():
+    data = ff.simulate.heterodyne([0, 1], xr.DataArray(2), xr.DataArray(50.0), seed=np.array(1))
+    assert ff.reconstruct(data, xr.DataArray(3), rank=np.array([1])).dims == (3,)
+    for bad in ("3", xr.DataArray(2.5), np.array(True), np.ma.masked):
+        with pytest.raises((TypeError, ValueError), match="rank"):
+            ff.reconstruct(data, 3, rank=bad)
