@@ -1,4 +1,4 @@
-"""The arguments that many functions share: counts, dims, states and noise."""
+"""The arguments that many functions share: numbers, counts and dims."""
 
 import math
 import operator
@@ -8,14 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arrays import ROUNDING, ArrayLike, Table, as_array, on_device, table
+from ._arrays import ROUNDING
 
 #: Levels per mode: one number for all modes, or one each.
 Dims: TypeAlias = int | Sequence[int]
-#: A ket, a density matrix or a ``qutip.Qobj``.
-State: TypeAlias = Any
-#: Thermal photons or a density matrix: one for all modes, or a list with one each.
-Noise: TypeAlias = Any
 
 
 def _scalar(name: str, value: Any) -> Any:
@@ -91,56 +87,6 @@ def dims_for(dims: Any, modes: int) -> tuple[int, ...]:
     if len(dims) == 0:
         raise ValueError("dims is empty")
     return tuple(integer("dims", d) for d in dims)
-
-
-def _is_qobj(value: object) -> bool:
-    return hasattr(value, "full") and hasattr(value, "dims")
-
-
-def state_table(name: str, state: State, dims: tuple[int, ...] | None = None) -> Table:
-    """A ket as a column, or a density matrix. A Qobj of several modes must match ``dims``."""
-    if _is_qobj(state):
-        own = tuple(state.dims[0])
-        if dims is not None and len(own) > 1 and own != dims and math.prod(own) > 1:
-            raise ValueError(f"{name} has the dims {own}, which do not match dims={dims}")
-        state = state.full()
-    elif hasattr(state, "rho") and hasattr(state, "gap"):
-        state = state.rho
-    array = as_array(name, state)
-    if array.ndim not in (1, 2) or (array.ndim == 2 and array.shape[1] not in (1, len(array))):
-        raise ValueError(f"{name} must be a ket or a square matrix, got the shape {array.shape}")
-    return table(array, array.shape[1] if array.ndim == 2 else 1)
-
-
-def state_and_dims(state: State, dims: Dims | None) -> tuple[Table, tuple[int, ...]]:
-    """A state with its dims, where no data say how many modes there are."""
-    if dims is None and _is_qobj(state):
-        dims = state.dims[0]
-    if is_sequence(dims):
-        levels = dims_for(dims, 0)
-        return state_table("state", state, levels), levels
-    size = state_table("state", state).rows
-    d = size if dims is None else integer("dims", dims)
-    modes = max(round(math.log(size, d)), 1) if d > 1 else 1
-    levels = (d,) * (modes if d**modes == size else 1)
-    return state_table("state", state, levels), levels
-
-
-def noise_list(noise: Noise) -> list[float | Table]:
-    """One entry for all modes, or one each."""
-    if _is_qobj(noise) or on_device(noise) or not is_sequence(noise):
-        return [_one_noise(noise)]
-    if len(noise) == 0:
-        raise ValueError("noise is empty")
-    if all(not _is_qobj(row) and np.ndim(row) == 1 for row in noise):
-        return [_one_noise(noise)]
-    return [_one_noise(one) for one in noise]
-
-
-def _one_noise(noise: ArrayLike) -> float | Table:
-    if _is_qobj(noise):
-        return state_table("noise", noise.proj() if noise.isket else noise)
-    return state_table("noise", noise) if is_sequence(noise) else number("noise", noise)
 
 
 def numbers_list(name: str, value: Any) -> list[float]:

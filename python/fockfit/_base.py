@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _pictures
-from ._arguments import Dims, State, dims_for, state_table
+from ._arguments import Dims, dims_for
 from ._arrays import AUTO, Array, ArrayLike, Table, as_array, device_of, empty, table, to_host
+from ._state_arguments import State, state_table
 
 #: Draws one replica of a set of data.
 Resampler: TypeAlias = Callable[[np.random.Generator], "Data"]

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._arguments import Dims, generator, integer, number, runtime_of, seed_of, state_table
+from ._arguments import Dims, generator, integer, number, runtime_of, seed_of
 from ._arrays import to_host
 from ._base import Data, Resampler, data_list
 from ._fit import Job, reconstruct
 from ._progress import progress_bar
 from ._result import Result
+from ._state_arguments import state_table
 
 #: An eigenvalue below this is taken for zero, in counting the parameters of a fit.
 _LEAST_WEIGHT = 1e-4

@@ -6,9 +6,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from . import _pictures
-from ._arguments import Noise, noise_list, number, numbers_list
+from ._arguments import number, numbers_list
 from ._arrays import Array, ArrayLike, as_array, broadcast, table, to_host
 from ._base import Shots, Values
+from ._state_arguments import Noise, noise_list
 
 
 class Wigner(Values):

@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 from . import _core
-from ._arguments import Dims, State, dims_for, integer, number, runtime_of, seed_of, state_table
+from ._arguments import Dims, dims_for, integer, number, runtime_of, seed_of
 from ._arrays import Array, Table, device_of, empty, table
 from ._base import Data, data_list
 from ._extras import require
 from ._progress import Progress, progress_bar
 from ._result import Result, result_from
 from ._solvers import Solver, solver_settings
+from ._state_arguments import State, state_within
 
 #: Dense matrices that a fit holds at the least, for a refusal before anything is allocated.
 _LEAST_MATRICES = 15
@@ -75,7 +76,7 @@ def reconstruct(
         tol: The gap to reach, in nats or chi-squared; for values without sigma, in units of
             objective / n. The default is min(1e-3 D^2, 10).
         rank: The largest rank allowed. That is not convex, so ``converged`` then means stationary.
-        initial: A state to start from, such as the last result's.
+        initial: A state to start from, such as the last result. Another cutoff is padded or cut.
         max_iterations: The most iterations.
         time_limit: Seconds after which to stop iterating. The certificate takes one more pass.
         device: "auto" (where the arrays are), "cpu", "cuda" or "cuda:N".
@@ -99,7 +100,7 @@ def reconstruct(
         }
         if max_iterations is not None:
             settings["max_iterations"] = integer("max_iterations", max_iterations, 0)
-        start = None if initial is None else state_table("initial", initial, levels)
+        start = None if initial is None else state_within("initial", initial, levels)
         return Job(parts, levels, settings, start, runtime_of(device, threads))
 
     if comm is None:

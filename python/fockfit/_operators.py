@@ -3,18 +3,9 @@
 import numpy as np
 
 from . import _core
-from ._arguments import (
-    Dims,
-    Noise,
-    State,
-    integer,
-    is_sequence,
-    noise_list,
-    seed_of,
-    state_and_dims,
-    state_table,
-)
+from ._arguments import Dims, integer, is_sequence, seed_of
 from ._arrays import AUTO, Array, ArrayLike, Table, as_array, device_of, empty, table
+from ._state_arguments import Noise, State, comparable, noise_list, state_and_dims
 
 
 def grid(x: ArrayLike, y: ArrayLike) -> Array:
@@ -75,9 +66,9 @@ def wigner(state: State, alpha: ArrayLike, dims: Dims | None = None) -> Array:
     """Return W(alpha) = (2/pi)^m Tr[rho D P D†], which integrates to 1.
 
     Args:
-        state: A ket, a density matrix or a Qobj. It is not normalised for you.
+        state: A ket, a density matrix, a Qobj or a Result. It is not normalised for you.
         alpha: Complex points; for several modes, with a last axis of modes.
-        dims: The levels per mode. None means one mode, or the dims of a Qobj.
+        dims: The levels per mode. None means one mode, or the dims of a Qobj or a Result.
 
     >>> import fockfit as ff
     >>> print(f"{ff.wigner(ff.states.fock(3, 1), 0):.6f}")
@@ -120,11 +111,19 @@ def project(matrices: ArrayLike) -> Array:
 def fidelity(a: State, b: State) -> float:
     """Return the squared fidelity of two states, each normalised first.
 
+    The one with the lower cutoff is padded. Two plain arrays count as states of one mode.
+
     >>> import fockfit as ff
     >>> round(ff.fidelity([1, 0], [1, 1]), 12)
     0.5
     """
-    return _core.fidelity(state_table("a", a), state_table("b", b), AUTO)
+    return named_fidelity(a=a, b=b)
+
+
+def named_fidelity(**states: State) -> float:
+    """The same, with the names that errors are to use."""
+    first, second = comparable(states)
+    return _core.fidelity(first, second, AUTO)
 
 
 def rows_of_modes(count: int, dims: tuple[int, ...]) -> tuple[int, ...]:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import noise_list, numbers_list
+from ._arguments import numbers_list
 from ._arrays import Table, to_host
+from ._state_arguments import noise_list
 
 _MOST_SHOTS = 500_000
 _MOST_MODE_ROWS = 4

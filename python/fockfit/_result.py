@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _plot, _store
-from ._arguments import State, state_table
 from ._arrays import Array, to_host
 from ._base import Data
 from ._extras import require
-from ._operators import fidelity
+from ._operators import named_fidelity
+from ._state_arguments import State
 
 _HISTORY = np.dtype([("iteration", np.int64), ("objective", float), ("gap", float)])
 _SCALARS = {
@@ -73,11 +73,8 @@ class Result:
         return float((abs(self.rho) ** 2).sum())
 
     def fidelity(self, target: State) -> float:
-        """Return the squared fidelity to a ket, a density matrix or a Qobj."""
-        size = state_table("target", target, self.dims).rows
-        if size != len(self.rho):
-            raise ValueError(f"target has {size} levels, but the result has {len(self.rho)}")
-        return fidelity(self.rho, target)
+        """Return the squared fidelity to a state, which may have another cutoff."""
+        return named_fidelity(rho=self, target=target)
 
     def to_qutip(self) -> Any:
         """Return the state as a ``qutip.Qobj`` with its dims."""

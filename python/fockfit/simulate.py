@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import _arguments, _arrays, _core, _operators
-from ._arguments import Dims, Noise, State
+from ._arguments import Dims
 from ._arrays import ArrayLike
 from ._data import Heterodyne, Homodyne, Wigner, phases_for
+from ._state_arguments import Noise, State, noise_list, state_and_dims
 
 __all__ = ["heterodyne", "homodyne", "wigner"]
 
@@ -21,9 +22,9 @@ def heterodyne(
     ``noise`` is thermal photons or a density matrix rho_h, for all modes or as a list. A matrix is
     far slower to draw from.
     """
-    given, levels = _arguments.state_and_dims(state, dims)
+    given, levels = state_and_dims(state, dims)
     out = np.empty(_operators.rows_of_modes(_arguments.integer("shots", shots), levels), complex)
-    noises, seed = _arguments.noise_list(noise), _arguments.seed_of(seed)
+    noises, seed = noise_list(noise), _arguments.seed_of(seed)
     _core.simulate_heterodyne(given, levels, _arrays.table(out), noises, seed, _arrays.AUTO)
     return Heterodyne(out, noise=noise)
 
@@ -42,7 +43,7 @@ def homodyne(
     ``theta`` is one phase, one per shot, or one per shot and mode. By default each is drawn
     uniformly from [0, pi).
     """
-    given, levels = _arguments.state_and_dims(state, dims)
+    given, levels = state_and_dims(state, dims)
     out = np.empty(_operators.rows_of_modes(_arguments.integer("shots", shots), levels))
     seed = _arguments.seed_of(seed)
     if theta is None:
@@ -65,7 +66,7 @@ def wigner(
     """Give W, or the parity, at ``alpha``, plus Gaussian noise of standard deviation ``sigma``."""
     values = _operators.wigner(state, alpha, dims)
     if parity:
-        values = values * (math.pi / 2) ** len(_arguments.state_and_dims(state, dims)[1])
+        values = values * (math.pi / 2) ** len(state_and_dims(state, dims)[1])
     sigma = 0.0 if sigma is None else _arguments.number("sigma", sigma)
     if sigma == 0:
         return Wigner(alpha, values, parity=parity)

@@ -48,3 +48,18 @@ def test_a_whole_number_in_an_array():
     for bad in ("3", xr.DataArray(2.5), np.array(True), np.ma.masked):
         with pytest.raises((TypeError, ValueError), match="rank"):
             ff.reconstruct(data, 3, rank=bad)
+
+
+@pytest.mark.parametrize(("dim", "decimals", "error"), [(8, 4, 1e-3), (30, 4, 1e-3), (6, 3, 5e-3)])
+def test_a_state_copied_from_a_paper(dim, decimals, error):
+    exact = ref.random_state(dim, 1)
+    printed = exact.round(decimals)
+    assert np.linalg.eigvalsh(printed)[0] < -2e-5
+    assert ff.fidelity(printed, exact) > 1 - error
+    data = ff.simulate.heterodyne(printed, dim, 200)
+    assert ff.reconstruct(data, dim, initial=printed).converged
+    q = ff.husimi([0, 1], 2 * ALPHA, noise=printed)
+    assert q.min() >= -1e-15
+    assert abs(q - ff.husimi([0, 1], 2 * ALPHA, noise=exact)).max() < error
+    with pytest.raises(ValueError, match="positive semidefinite"):
+        ff.fidelity(exact - 0.02 * np.eye(dim), exact)

@@ -23,6 +23,7 @@ FOCKFIT_API void husimi(const View& state, const View& alpha, const Dims& dims, 
 FOCKFIT_API void project(const View& matrices, Output<Complex> out, const Runtime& runtime = {});
 
 /// The squared fidelity (Tr sqrt(sqrt(a) b sqrt(a)))^2 of the two states, after normalising them.
+/// If one is smaller, they count as states of one mode, and it is padded with empty levels.
 FOCKFIT_API double fidelity(const View& a, const View& b, const Runtime& runtime = {});
 
 }  // namespace fockfit

@@ -67,7 +67,7 @@ struct Options {
   /// The default is min(1e-3 D^2, 10).
   std::optional<double> tol;
   std::optional<Index> rank;  ///< The largest rank allowed. Needs Auto or LBFGS.
-  View initial;               ///< A state to start from.
+  View initial;               ///< A state to start from. One mode's may have another cutoff.
   std::optional<Index> max_iterations;
   std::optional<double> time_limit;  ///< Seconds. The certificate is computed after it.
   std::uint64_t seed = 0;

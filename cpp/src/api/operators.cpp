@@ -98,11 +98,10 @@ void project(const View& matrices, Output<Complex> out, const Runtime& runtime) 
 
 // With a = A A† and b = B B†, the root of the fidelity is the sum of the singular values of A† B.
 double fidelity(const View& a, const View& b, const Runtime& runtime) {
-  if (a.rows != b.rows) {
-    refuse("the states a and b must have the same dimension, got ", a.rows, " and ", b.rows);
-  }
   Engine engine(runtime, common_device(a.device, b.device));
-  Matrix overlap = inner(load_factor("a", engine, a, a.rows), load_factor("b", engine, b, a.rows));
+  const Index shared = std::min(a.rows, b.rows);
+  const Matrix first = load_factor("a", engine, a, a.rows).with_rows(shared);
+  Matrix overlap = inner(first, load_factor("b", engine, b, b.rows).with_rows(shared));
   if (overlap.rows() < overlap.cols()) overlap = overlap.transposed();
   // Column norms keep the small singular values, which the roots of eigenvalues would lose.
   const Matrix rotated = product(overlap, eigh(inner(overlap, overlap)).vectors);

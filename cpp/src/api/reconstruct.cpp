@@ -96,6 +96,17 @@ std::string shared_cpu_backend(Ranks& ranks) {
   return names[slowest];
 }
 
+/// U of unit norm, or nothing.
+Matrix first_state(Engine& engine, const View& initial, const Dims& dims) {
+  if (initial.rows == 0) return {};
+  if (dims.size() > 1 || initial.rows == dims[0]) {
+    return load_factor("initial", engine, initial, checked_size(dims));
+  }
+  const Matrix u = load_factor("initial", engine, initial, initial.rows).with_rows(dims[0]);
+  if (!(norm(u) > kAboveRounding)) refuse("initial has no weight within dims ", dims_text(dims));
+  return u.clone(1 / norm(u));
+}
+
 Result fit(const std::vector<Data>& data, const Dims& dims, const Options& options, Ranks& ranks) {
   const Index size = checked_size(dims);
   check_options(options, size);
@@ -104,8 +115,7 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   Engine engine(options.runtime, common_device(device, options.initial.device),
                 shared_cpu_backend(ranks));
   require_matrices(engine, dims, kMatricesInUse + engine.traits().workers);
-  Matrix initial =
-      options.initial.rows > 0 ? load_factor("initial", engine, options.initial, size) : Matrix();
+  Matrix initial = first_state(engine, options.initial, dims);
   Digest digest(dims, options);
   digest.add(engine.on_host());
   digest.add(initial.cols());

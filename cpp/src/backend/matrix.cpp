@@ -53,6 +53,12 @@ Matrix Matrix::columns(Index first, Index count, double scale) const {
   return part;
 }
 
+Matrix Matrix::with_rows(Index count) const {
+  Matrix other = zeros(engine(), count, cols_);
+  engine()->gather(complex_view(), {0, std::min(count, rows_)}, {other.data(), 2, 2 * count, 1});
+  return other;
+}
+
 Matrix Matrix::moved_to(Engine& other) const {
   if (&other == &engine()) return clone();
   Matrix copy(other, rows_, cols_);

@@ -30,6 +30,8 @@ class Matrix : public Buffer {
 
   [[nodiscard]] Matrix clone(double scale = 1) const { return columns(0, cols_, scale); }
   [[nodiscard]] Matrix columns(Index first, Index count, double scale = 1) const;
+  /// Cut, or padded with zeros, to this many rows.
+  [[nodiscard]] Matrix with_rows(Index count) const;
   [[nodiscard]] Matrix moved_to(Engine& other) const;
   [[nodiscard]] Matrix transposed() const;
   [[nodiscard]] View complex_view() const;

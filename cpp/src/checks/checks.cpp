@@ -11,6 +11,11 @@ namespace {
 /// Single-precision input is Hermitian and positive to about this.
 constexpr double kSlack = 1e-5;
 
+/// Entries printed to three decimals move an eigenvalue by up to this times sqrt(D). Such a matrix
+/// stands for the nearest state, unless that would change a fidelity in its second digit.
+constexpr double kPrintedError = 1e-3;
+constexpr double kMostNegative = 1e-2;
+
 /// From this size, a factor is first sought among those with one in this many of the columns, and
 /// kept if it gives the matrix back to this error.
 constexpr Index kLeastThinSize = 64;
@@ -30,6 +35,12 @@ std::string first_bad_row(const View& view) {
     }
   }
   return "";
+}
+
+bool is_positive(const Matrix& hermitian, double slack) {
+  Matrix lifted = hermitian.clone();
+  lifted.shift_diagonal(slack);
+  return hermitian.engine()->cholesky(lifted.rows(), lifted.data(), true);
 }
 
 /// Pivoted Cholesky, which costs D r^2 for a matrix of rank r. Empty if the rank is high or the
@@ -150,11 +161,12 @@ Matrix load_factor(const std::string& name, Engine& engine, const View& state, I
     Matrix rho = u.clone(1 / weight);
     u = engine.on_host() && size >= kLeastThinSize ? thin_factor(rho) : Matrix();
     if (u.empty()) {
-      Matrix lifted = rho.clone();
-      lifted.shift_diagonal(kSlack);
-      if (!engine->cholesky(size, lifted.data(), true)) {
-        refuse(name, " must be positive semidefinite, but has the eigenvalue ",
-               lowest_eigenvalue(std::move(rho)) * weight, "; project() gives the nearest state");
+      if (!is_positive(rho, kSlack)) {
+        if (!is_positive(rho, std::min(kPrintedError * std::sqrt(real(size)), kMostNegative))) {
+          refuse(name, " must be positive semidefinite, but has the eigenvalue ",
+                 lowest_eigenvalue(std::move(rho)) * weight, "; project() gives the nearest state");
+        }
+        project_in_place(rho);
       }
       u = square_root(std::move(rho), kRoundingEigenvalue * std::sqrt(real(size)), size);
     }

@@ -32,7 +32,8 @@ void require_matrices(const Engine& engine, const Dims& dims, double matrices, d
 
 /// A ket or a Hermitian matrix with `size` rows, as it was given.
 Matrix load_state(const std::string& name, Engine& engine, const View& state, Index size);
-/// U, of unit norm, with U U† the normalised state. Refuses a matrix that is not positive.
+/// U, of unit norm, with U U† the normalised state. Refuses a matrix that is further
+/// from positive than printing it could make it.
 Matrix load_factor(const std::string& name, Engine& engine, const View& state, Index size);
 
 template <class T>

@@ -22,9 +22,11 @@ void set_noise_matrix(const View& matrix, Mode& mode) {
   if (matrix.rows != matrix.cols) {
     refuse("noise must be a square density matrix, got ", matrix.rows, " x ", matrix.cols);
   }
-  load_factor("noise", host, matrix, matrix.rows);
-  const Matrix rho = load_state("noise", host, matrix, matrix.rows);
+  const Matrix u = load_factor("noise", host, matrix, matrix.rows);
+  Matrix rho = load_state("noise", host, matrix, matrix.rows);
   const double total = trace(rho);
+  // As it was given, it keeps its band of zeros. But no shot's density may be negative.
+  if (lowest_eigenvalue(rho.clone()) < -kAboveRounding) rho = outer(u, u).clone(total);
   if (std::abs(total - 1) > kTraceSlack) refuse("noise must have trace 1, got ", total);
   Index size = rho.rows();
   while (size > 1 && rho(size - 1, size - 1).real() < kEmptyLevel) --size;
