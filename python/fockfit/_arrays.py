@@ -66,8 +66,15 @@ def as_array(name: str, x: ArrayLike, *, real: bool = False) -> Array:
     return _real(name, array) if real and array.dtype.kind == "c" else array
 
 
+def _has_masked(x: ArrayLike) -> bool:
+    """NumPy drops the masks of arrays in a list, so those are looked at one by one."""
+    if not isinstance(x, list | tuple):
+        return isinstance(x, np.ma.MaskedArray) and bool(np.ma.is_masked(x))
+    return not set(map(type, x)) <= {float, complex, int} and any(map(_has_masked, x))
+
+
 def _host_array(name: str, x: ArrayLike) -> NDArray[Any]:
-    if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x):
+    if _has_masked(x):
         raise ValueError(f"{name} has masked entries: pass only the points that are to be used")
     try:
         array = np.asarray(x)
@@ -93,6 +100,15 @@ def _real(name: str, array: Array) -> Array:
 def to_host(array: Array) -> NDArray[Any]:
     """The array in NumPy."""
     return np.asarray(array.get() if on_device(array) else array)
+
+
+def frozen(array: Array) -> Array:
+    """A read-only copy, for an argument that the core copies, and whose changes it would miss."""
+    if on_device(array):
+        return array
+    copy = np.array(array)
+    copy.flags.writeable = False
+    return copy
 
 
 def broadcast(array: Array, shape: tuple[int, ...]) -> Array:

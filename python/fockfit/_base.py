@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from . import _core, _pictures
 from ._arguments import Dims, dims_for
 from ._arrays import AUTO, Array, ArrayLike, Table, as_array, device_of, empty, table, to_host
+from ._labels import Axes, aligned, axes_of, axes_of_grid
 from ._state_arguments import State, state_table
 
 #: Draws one replica of a set of data.
@@ -43,6 +44,13 @@ class Data:
         self._device = device_of(*tables)
         self._size: int = tables[0].rows
         self._native = _core.kinds[kind](*parts)
+        self._fixed = {"modes", "edges", *arguments}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse a change that the fit would not see."""
+        if name in getattr(self, "_fixed", ()):
+            raise AttributeError(f"{name} cannot be changed: make a new {type(self).__name__}")
+        super().__setattr__(name, value)
 
     def _replace(self, **changes: Any) -> "Data":
         return self._make(**{**self._arguments, **changes})
@@ -90,9 +98,12 @@ class Values(Data):
 
     alpha: Array
 
-    def _observe(self, values: ArrayLike, sigma: ArrayLike | None) -> tuple[Table, Table | None]:
-        self.values = as_array("values", values, real=True)
-        self.sigma = None if sigma is None else as_array("sigma", sigma, real=True)
+    def _observe(
+        self, values: ArrayLike, sigma: ArrayLike | None, axes: Axes | None = None
+    ) -> tuple[Table, Table | None]:
+        axes = axes or axes_of(values)
+        self.values = aligned("values", values, axes, real=True)
+        self.sigma = None if sigma is None else aligned("sigma", sigma, axes, real=True)
         if self.sigma is None:
             return table(self.values), None
         if self.sigma.size > 1 and self.sigma.shape != self.values.shape:
@@ -102,8 +113,15 @@ class Values(Data):
             )
         return table(self.values), table(self.sigma)
 
-    def _place(self, alpha: ArrayLike) -> Table:
-        self.alpha = as_array("alpha", alpha)
+    def _observe_at(
+        self, alpha: ArrayLike, values: ArrayLike, sigma: ArrayLike | None
+    ) -> tuple[Table, Table, Table | None]:
+        """Arrays that name their axes are put in the same order, which is that of a plain grid."""
+        self._axes = axes_of(values)
+        if set(self._axes or ()) == {"x", "y"} and not {"x", "y"} <= set(axes_of(alpha) or ()):
+            self._axes = axes_of_grid(as_array("alpha", alpha)) or self._axes
+        observed = self._observe(values, sigma, self._axes)
+        self.alpha = aligned("alpha", alpha, self._axes)
         shape, wanted = self.alpha.shape, self.values.shape
         if wanted not in (shape, shape[:-1]):
             raise ValueError(
@@ -111,7 +129,7 @@ class Values(Data):
                 f"modes; got {shape}"
             )
         self.modes = 1 if shape == wanted else _mode_count("alpha", shape[-1])
-        return table(self.alpha, self.modes)
+        return table(self.alpha, self.modes), *observed
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
         return _pictures.point_by_point(self, rho, dims, type(self).__name__)

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from . import _pictures
 from ._arguments import number, numbers_list
-from ._arrays import Array, ArrayLike, as_array, broadcast, table, to_host
+from ._arrays import Array, ArrayLike, as_array, broadcast, frozen, table, to_host
 from ._base import Shots, Values
+from ._labels import Axes, aligned, axes_of, in_radians, rows_first
 from ._state_arguments import Noise, noise_list
 
 
@@ -31,8 +32,7 @@ class Wigner(Values):
         sigma: ArrayLike | None = None,
         parity: bool = False,
     ) -> None:
-        observed = self._observe(values, sigma)
-        points = self._place(alpha)
+        points, *observed = self._observe_at(alpha, values, sigma)
         self.parity = bool(parity)
         given = {"alpha": self.alpha, "values": self.values, "sigma": self.sigma, "parity": parity}
         self._bind(Wigner, given, "wigner", points, *observed, self.parity)
@@ -60,8 +60,7 @@ class Husimi(Values):
         sigma: ArrayLike | None = None,
         noise: Noise = 0.0,
     ) -> None:
-        observed = self._observe(values, sigma)
-        points = self._place(alpha)
+        points, *observed = self._observe_at(alpha, values, sigma)
         self.noise = noise
         given = {"alpha": self.alpha, "values": self.values, "sigma": self.sigma, "noise": noise}
         self._bind(Husimi, given, "husimi", points, *observed, noise_list(noise))
@@ -83,9 +82,8 @@ class PhotonNumber(Values):
     def __init__(
         self, alpha: ArrayLike, n: ArrayLike, values: ArrayLike, *, sigma: ArrayLike | None = None
     ) -> None:
-        observed = self._observe(values, sigma)
-        points = self._place(alpha)
-        self.n = as_array("n", n, real=True)
+        points, *observed = self._observe_at(alpha, values, sigma)
+        self.n = frozen(aligned("n", n, self._axes, real=True))
         try:
             photons = table(broadcast(self.n, self.alpha.shape), self.modes)
         except ValueError:
@@ -155,7 +153,7 @@ class Heterodyne(Shots):
     def __init__(
         self, shots: ArrayLike, *, noise: Noise = 0.0, counts: ArrayLike | None = None
     ) -> None:
-        self.shots = as_array("shots", shots)
+        self.shots = aligned("shots", shots, rows_first(shots))
         points = self._place("shots", self.shots)
         weights = self._weigh(counts, points.rows)
         self.noise = noise
@@ -176,9 +174,9 @@ class Heterodyne(Shots):
             noise: Thermal photons or a density matrix rho_h.
         """
         self = cls.__new__(cls)
-        self.counts = as_array("counts", counts, real=True)
-        x = to_host(as_array("x_edges", x_edges, real=True))
-        y = to_host(as_array("y_edges", y_edges, real=True))
+        self.counts = frozen(aligned("counts", counts, ("y", "x"), real=True))
+        x = frozen(to_host(as_array("x_edges", x_edges, real=True)))
+        y = frozen(to_host(as_array("y_edges", y_edges, real=True)))
         if x.ndim != 1 or y.ndim != 1 or self.counts.shape != (y.size - 1, x.size - 1):
             raise ValueError(
                 f"counts[y, x] must have one entry less than y_edges {y.shape} and x_edges "
@@ -218,9 +216,9 @@ class Homodyne(Shots):
         counts: ArrayLike | None = None,
         vacuum_variance: float = 0.5,
     ) -> None:
-        self.x = as_array("x", x, real=True)
+        self.x = aligned("x", x, rows_first(x), real=True)
         outcomes = self._place("x", self.x)
-        self.theta = phases_for(theta, self.x.shape)
+        self.theta = phases_for(theta, self.x.shape, rows_first(x))
         weights = self._weigh(counts, outcomes.rows)
         self.efficiency = efficiency
         self.vacuum_variance = number("vacuum_variance", vacuum_variance)
@@ -240,10 +238,11 @@ class Homodyne(Shots):
         return _pictures.mode_by_mode(_pictures.quadratures, self, rho, dims)
 
 
-def phases_for(theta: ArrayLike, shape: tuple[int, ...]) -> Array:
+def phases_for(theta: ArrayLike, shape: tuple[int, ...], axes: Axes | None = None) -> Array:
     """One phase for each outcome."""
-    phases = as_array("theta", theta, real=True)
-    if phases.ndim == 1 and len(shape) == 2 and len(phases) == shape[0]:
+    phases = in_radians(theta, aligned("theta", theta, axes or rows_first(theta), real=True))
+    per_mode = axes is not None and len(axes) == 2 and axes_of(theta) == axes[1:]
+    if phases.ndim == 1 and len(shape) == 2 and len(phases) == shape[0] and not per_mode:
         phases = phases.reshape(-1, 1)
     try:
         return broadcast(phases, shape)

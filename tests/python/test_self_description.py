@@ -1,8 +1,10 @@
 """What an argument says of itself is heeded: its dims, axis names, units and masks."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import qutip
+import xarray as xr
 
 import fockfit as ff
 import reference as ref
@@ -54,3 +56,87 @@ def test_a_start_is_padded_or_cut():
     assert wider[:2, :3, :2, :3].reshape(6, 6) == pytest.approx(FIT.rho, abs=1e-12)
     assert start(single, 8, RHO)[:6, :6] == pytest.approx(RHO, abs=1e-12)
     assert start(single, 4, RHO) == pytest.approx(RHO[:4, :4] / RHO[:4, :4].trace(), abs=1e-12)
+
+
+X, Y = np.linspace(-3, 3, 15), np.linspace(-2.5, 2.5, 15)
+GRID = X + 1j * Y[:, None]
+COHERENT = np.exp(-2 * abs(GRID - (1 + 0.3j)) ** 2) * 2 / np.pi
+SIGMA = 0.01 + 0.001 * np.arange(225).reshape(15, 15)
+
+
+def named(array, x="x", y="y"):
+    """Indexed [x, y], and saying so."""
+    return xr.DataArray(array.T, dims=(x, y))
+
+
+@pytest.mark.parametrize(
+    ("alpha", "values", "sigma"),
+    [
+        (GRID, named(COHERENT), named(SIGMA)),
+        (GRID, named(COHERENT, "Re(alpha)", "Im(alpha)"), SIGMA),
+        (GRID, named(COHERENT, "I", "Q").T, named(SIGMA, "I", "Q")),
+        (GRID, named(COHERENT, "q", "p"), SIGMA),
+        (GRID.T, named(COHERENT).T, named(SIGMA).T),
+        (named(GRID, "u", "v").T, named(COHERENT, "u", "v"), named(SIGMA, "u", "v").T),
+        (GRID, pd.DataFrame(COHERENT.T).rename_axis(index="re", columns="im"), SIGMA),
+    ],
+)
+def test_named_axes_are_matched(alpha, values, sigma):
+    for data in (
+        ff.Wigner(alpha, values, sigma=sigma),
+        ff.Husimi(alpha, values, sigma=sigma),
+        ff.PhotonNumber(alpha, 0, values, sigma=sigma),
+    ):
+        order = np.lexsort((data.alpha.real.ravel(), data.alpha.imag.ravel()))
+        assert np.array_equal(data.values.ravel()[order], COHERENT.ravel())
+        assert np.array_equal(data.sigma.ravel()[order], SIGMA.ravel())
+
+
+def test_named_axes_of_shots():
+    counts = np.arange(9.0).reshape(3, 3)
+    assert np.array_equal(ff.Heterodyne.histogram(named(counts), X[:4], Y[:4]).counts, counts)
+    assert np.array_equal(ff.Heterodyne(named(PAIRS[:3], "mode", "shot")).shots, PAIRS[:3])
+    x = PAIRS[:2].real
+    data = ff.Homodyne(xr.DataArray([0, 1], dims="mode"), named(x, "mode", "shot"))
+    assert np.array_equal(data.x, x)
+    assert np.array_equal(data.theta, [[0, 1], [0, 1]])
+
+
+def test_the_unit_of_phases():
+    degrees = xr.DataArray([0, 45, 90], attrs={"units": "deg"})
+    converted = degrees.copy(data=np.radians(degrees.data))
+    in_pi = xr.DataArray([0, 0.25, 0.5], attrs={"units": "\u03c0"})
+    for theta in (degrees, converted, in_pi, xr.DataArray(np.radians([0, 45, 90]))):
+        assert ff.Homodyne(theta, np.ones(3)).theta == pytest.approx(np.radians([0, 45, 90]))
+        assert ff.simulate.homodyne([1], 1, 3, theta=theta).theta[2] == pytest.approx(np.pi / 2)
+
+
+def test_masks_inside_lists():
+    masked = np.ma.masked_greater(COHERENT, 0.5)
+    for call in (
+        lambda: ff.Wigner(GRID, list(masked)),
+        lambda: ff.Wigner([GRID], [tuple(masked)]),
+        lambda: ff.Wigner([0, 1], [0.5, np.ma.masked]),
+        lambda: ff.Heterodyne([1j, 2j], noise=[np.ma.masked]),
+        lambda: ff.Custom([[masked]], [1]),
+    ):
+        with pytest.raises(ValueError, match="masked"):
+            call()
+    assert len(ff.Wigner(GRID, list(np.ma.masked_greater(COHERENT, 1)))) == 225
+
+
+def test_what_the_fit_would_ignore_cannot_be_changed():
+    shots, bins = ff.Heterodyne(PAIRS), ff.Heterodyne.histogram(np.ones((1, 1)), [0, 1], [0, 1])
+    for data, name in (
+        (shots, "noise"),
+        (shots, "shots"),
+        (shots, "modes"),
+        (bins, "edges"),
+        (ff.Wigner(GRID, COHERENT), "parity"),
+        (ff.Homodyne(0, X), "efficiency"),
+    ):
+        with pytest.raises(AttributeError, match=f"{name} cannot be changed"):
+            setattr(data, name, 0.5)
+    for copied in (bins.counts, bins.edges[0], ff.PhotonNumber(X, np.ones(15), X).n):
+        with pytest.raises(ValueError, match="read-only"):
+            copied += 1

@@ -1,72 +1,18 @@
 """Which column or dataset is which: by the caller's choice, by name, or by position."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+from .._names import ROLE_OF, key
 from .source import FileError
 
 #: The indices of the columns that play each role, one for each mode.
 Roles: TypeAlias = dict[str, list[int]]
 Choice: TypeAlias = Sequence[str | int] | Mapping[str, str | int | Sequence[str | int]]
 
-_PARTS = ("", "alpha", "beta", "a", "s", "shot", "shots", "part", "disp", "displacement")
-_AXES = ("", "vec", "vector", "s", "axis", "vals", "values", "list")
-_NAMES = {
-    "x": {
-        *(w for p in _PARTS for re_ in ("re", "real") for w in (re_ + p, p + re_)),
-        *("x" + a for a in _AXES),
-        *("i", "alphax", "alphar", "inphase"),
-    },
-    "y": {
-        *(w for p in _PARTS for im in ("im", "imag", "imaginary") for w in (im + p, p + im)),
-        *(y + a for y in "yp" for a in _AXES),
-        *("alphay", "alphai"),
-    },
-    "alpha": {
-        "alpha",
-        "alphas",
-        "beta",
-        "shot",
-        "shots",
-        "displacement",
-        "displacements",
-        "points",
-    },
-    "values": {
-        *("value", "values", "val", "w", "wigner", "wignerdata", "parity", "husimi", "qfunc"),
-        *("z", "signal", "data", "probability", "prob", "walpha", "qalpha"),
-    },
-    "sigma": {"sigma", "std", "stderr", "err", "error", "errors", "uncertainty", "sd"},
-    "counts": {"count", "counts", "weight", "weights", "hist", "histogram"},
-    "theta": {"theta", "thetas", "phase", "phases", "phi", "angle", "angles", "lophase"},
-    "n": {"n", "photons", "photonnumber"},
-    "x_edges": {"xedges"},
-    "y_edges": {"yedges"},
-}
-_ROLE_OF = {name: role for role, names in _NAMES.items() for name in names}
 _PER_MODE = ("x", "y", "alpha", "theta", "n")
 _SYNONYMS = {"shots": "alpha", "re": "x", "im": "y", "value": "values"}
-_GREEK = {
-    "\u03b1": "alpha",
-    "\u03b2": "beta",
-    "\u03b8": "theta",
-    "\u03c6": "phi",
-    "\u03c3": "sigma",
-}
-
-
-def _key(name: str) -> tuple[str, int]:
-    """A name without case, units and punctuation, and its mode number."""
-    plain = unicodedata.normalize("NFKC", name.rpartition("/")[2] or name).lower()
-    if re.search(r"/\s*(rad|v|mv|deg|a\.?u\.?)$", name.lower()):
-        plain = name.lower().rpartition("/")[0]
-    plain = re.sub(r"\[.*?\]|\((?!\s*(?:alpha|beta|[\u03b1\u03b2])).*?\)", "", plain)
-    for letter, spelled in _GREEK.items():
-        plain = plain.replace(letter, spelled)
-    digits = re.search(r"[0-9]{1,3}", plain)
-    return re.sub(r"[^a-z]", "", plain), int(digits[0]) if digits else -1
 
 
 def _allowed(kind: str) -> set[str]:
@@ -78,7 +24,7 @@ def _allowed(kind: str) -> set[str]:
 
 
 def _role(word: str, words: set[str], kind: str) -> str | None:
-    role = _ROLE_OF.get(word)
+    role = ROLE_OF.get(word)
     if kind == "homodyne" and word in ("q", "quadrature", "quadratures", "value", "values"):
         role = "x"
     elif word == "q":  # The partner of I, the partner of p, or the Husimi function.
@@ -92,7 +38,7 @@ def _role(word: str, words: set[str], kind: str) -> str | None:
 
 def by_name(names: Sequence[str], kind: str) -> Roles:
     """The roles that the names give away. Several names for one role must be numbered modes."""
-    keys = [_key(name) for name in names]
+    keys = [key(name) for name in names]
     words = {word for word, _ in keys}
     roles: Roles = {}
     for index in sorted(range(len(keys)), key=lambda i: keys[i][1]):
@@ -104,7 +50,7 @@ def by_name(names: Sequence[str], kind: str) -> Roles:
 def check_distinct(roles: Roles, names: Sequence[str], chosen: Roles) -> None:
     """Refuse to guess between two candidates."""
     for role, indices in roles.items():
-        modes = {_key(names[i])[1] for i in indices}
+        modes = {key(names[i])[1] for i in indices}
         if role not in chosen and len(indices) > (len(modes) if role in _PER_MODE else 1):
             raise FileError(
                 f"{[names[i] for i in indices]} could each be the {role}: choose with columns= "
@@ -146,8 +92,12 @@ def find(names: Sequence[str], wanted: str | int) -> int:
         plain = wanted.strip().lstrip("/")
         lower = [name.lower() for name in names]
         leaves = [name.rpartition("/")[2] for name in lower]
-        for known, key in ((list(names), plain), (lower, plain.lower()), (leaves, plain.lower())):
-            matches = [i for i, name in enumerate(known) if name == key]
+        for known, sought in (
+            (list(names), plain),
+            (lower, plain.lower()),
+            (leaves, plain.lower()),
+        ):
+            matches = [i for i, name in enumerate(known) if name == sought]
             if len(matches) == 1:
                 return matches[0]
     if re.fullmatch(r"[0-9]{1,9}", str(wanted).strip()) and int(wanted) < len(names):
