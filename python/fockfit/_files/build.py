@@ -53,6 +53,7 @@ def _oriented(arrays: Arrays, x: str, y: str, frame: Frame, spare: int) -> Array
 
 
 def _edges(centres: NDArray[Any]) -> NDArray[Any]:
+    centres = as_array("an axis", centres, real=True).astype(float)
     steps = np.diff(centres)
     if len(steps) == 0 or not np.allclose(steps, steps.mean(), rtol=0.01, atol=0):
         raise FileError("unequal bins cannot be told from their centres: store x_edges and y_edges")

@@ -1,14 +1,15 @@
-"""From a table or a set of datasets to arrays with a meaning."""
+"""From a table to arrays with a meaning."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._names import is_percent, plane_axes, radians_in
 from . import roles
-from .binary import Datasets, fields_of
 from .source import Cells, FileError
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
@@ -33,18 +34,29 @@ class Request:
         return "counts" if self.kind == "heterodyne" else "values"
 
 
-def _gathered(found: roles.Roles, read: Any) -> Arrays:
+def _in_plain_units(role: str, array: NDArray[Any], labels: list[str]) -> NDArray[Any]:
+    """``labels`` are whatever may give the unit. The first that does counts."""
+    if role == "theta":
+        size = next((size for size in map(radians_in, labels) if size != 1), 1)
+    else:
+        size = 0.01 if role in ("values", "sigma") and any(map(is_percent, labels)) else 1
+    return array if size == 1 else size * array
+
+
+def gathered(
+    found: roles.Roles, read: Callable[[int], NDArray[Any]], labels: Callable[[int], list[str]]
+) -> Arrays:
     """Several columns for one role become a last axis of modes."""
     arrays = {}
     for role, indices in found.items():
-        parts = [read(i) for i in indices]
+        parts = [_in_plain_units(role, read(i), labels(i)) for i in indices]
         if len({part.shape for part in parts}) > 1:
             raise FileError(f"the {role} of the modes differ in shape")
         arrays[role] = parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
     return arrays
 
 
-def _combined(chosen: roles.Roles, names: list[str], request: Request) -> roles.Roles:
+def combined(chosen: roles.Roles, names: list[str], request: Request) -> roles.Roles:
     """Names fill in whatever a mapping leaves open."""
     if chosen and not isinstance(request.columns, Mapping):
         return chosen
@@ -61,26 +73,51 @@ def _is_counting(numbers: NDArray[Any]) -> bool:
     return len(numbers) > 1 and np.array_equal(numbers, np.arange(len(numbers)))
 
 
+def _corner_axes(corner: str) -> tuple[str, str] | None:
+    r"""The axes of a grid. Its corner names the rows, as pandas has it, or reads rows\columns."""
+    rows, columns = [*re.split(r"[\\/|]| vs\.? ", corner, maxsplit=1), ""][:2]
+    return plane_axes(rows, columns)
+
+
+def _check_is_grid(cells: Cells, x: NDArray[Any], y: NDArray[Any], request: Request) -> None:
+    """A table of columns whose first cell is odd looks like a labelled grid."""
+    reason = ""
+    steps = [np.diff(axis.real.astype(float)) for axis in (x, y)]
+    usual = roles.by_position(cells.complex_columns, request.kind, request.modes)
+    is_unlike_a_grid = bool(cells.corner) or len(y) > 2 * len(x)
+    if request.kind in ("homodyne", "number") or request.columns is not None:
+        reason = "columns are needed"
+    elif any(
+        not roles.missing(roles.by_name(h, request.kind), request.kind) for h in cells.headers
+    ):
+        reason = "a header names its columns"
+    elif not all((step > 0).all() or (step < 0).all() for step in steps):
+        reason = "the first row and column do not both rise or fall"
+    elif usual and is_unlike_a_grid and not _corner_axes(cells.corner) and request.layout is None:
+        reason = "that needs layout='grid' (--layout)"
+    if reason and cells.x_labels is None:
+        raise cells.error(f"it cannot be read as a labelled grid, since {reason}")
+    if reason:
+        place = "row 1" if cells.line is None else f"line {cells.line}"
+        raise FileError(
+            f"{place}, column 1: {cells.corner!r} is {'not a number' if cells.corner else 'empty'}."
+            f" Nor is it the corner of a labelled grid, since {reason}"
+        )
+
+
 def _grid(cells: Cells, request: Request) -> Arrays:
     numbers, x = cells.numbers, cells.x_labels
     if x is None:
         numbers, x = numbers[1:], numbers[0, 1:]
-    y = numbers[:, 0]
-    if request.kind in ("homodyne", "number") or request.columns is not None:
-        raise cells.error(
-            "the first cell is no number, as in a labelled grid, but columns are needed"
-        )
+    y, matrix = numbers[:, 0], numbers[:, 1:]
+    _check_is_grid(cells, x, y, request)
     if _is_counting(x) and _is_counting(y) and request.layout != "grid":
         raise cells.error("the labels are row and column numbers, not amplitudes. " + _HOW)
-    for name, axis in (("first row", x), ("first column", y)):
-        steps = np.diff(axis.real)
-        if not ((steps > 0).all() or (steps < 0).all()):
-            raise cells.error(
-                f"the first cell is no number, as in a labelled grid, but the {name} neither "
-                "rises nor falls"
-            )
-    x, y = (y, x) if request.transpose else (x, y)
-    return {"x": x, "y": y, request.measured: numbers[:, 1:]}
+    if request.transpose:  # Which says the same as such a corner, and is applied later.
+        return {"x": y, "y": x, request.measured: matrix}
+    if _corner_axes(cells.corner) == ("x", "y"):
+        return {"x": y, "y": x, request.measured: matrix.T}
+    return {"x": x, "y": y, request.measured: matrix}
 
 
 def _column_roles(cells: Cells, request: Request) -> tuple[roles.Roles, list[str]]:
@@ -90,7 +127,7 @@ def _column_roles(cells: Cells, request: Request) -> tuple[roles.Roles, list[str
     chosen = {}
     if request.columns is not None:
         chosen = roles.by_choice(request.columns, names, cells.complex_columns, kind)
-    found = _combined(chosen, names, request)
+    found = combined(chosen, names, request)
     if not roles.missing(found, kind):
         return found, names
     usual = roles.by_position(cells.complex_columns, kind, request.modes)
@@ -127,12 +164,11 @@ def from_cells(cells: Cells, request: Request) -> Arrays:
             raise cells.error(f"column {index + 1}, {names[index]!r}, does not hold numbers")
     if request.kind == "heterodyne" and found == {"alpha": list(range(numbers.shape[1]))}:
         return {"alpha": numbers}  # Memory-mapped shots stay where they are.
-    arrays = _gathered(found, cells.column)
-    if request.kind == "homodyne":
-        if any("deg" in names[i].lower() or "\u00b0" in names[i] for i in found["theta"]):
-            arrays["theta"] = np.deg2rad(arrays["theta"])
-        elif not any(names) and request.columns is None:
-            _check_phases_first(cells, arrays["theta"], arrays["x"])
+    # A row of units lies between the names and the numbers.
+    labels = cells.headers[: cells.headers.index(names) + 1] if any(names) else []
+    arrays = gathered(found, cells.column, lambda index: [row[index] for row in labels])
+    if request.kind == "homodyne" and not any(names) and request.columns is None:
+        _check_phases_first(cells, arrays["theta"], arrays["x"])
     return arrays
 
 
@@ -141,10 +177,8 @@ def _check_phases_first(cells: Cells, theta: NDArray[Any], x: NDArray[Any]) -> N
         raise cells.error("the phase must come first, but the second column looks like it. " + _HOW)
 
 
-def from_array(array: NDArray[Any], request: Request) -> Arrays:
-    """Make sense of one array without a name."""
-    if array.dtype.names:
-        return from_datasets(fields_of(array), request)
+def from_table(array: NDArray[Any], request: Request) -> Arrays:
+    """Make sense of one array of numbers without a name."""
     if array.dtype.kind not in "biufc" or array.ndim not in (1, 2) or array.size == 0:
         raise FileError(
             f"expected a table of numbers, got {array.dtype} of the shape {array.shape}"
@@ -163,39 +197,3 @@ def from_array(array: NDArray[Any], request: Request) -> Arrays:
     ):
         return from_cells(Cells(table[1:], is_complex, x_labels=table[0, 1:]), request)
     return from_cells(Cells(table, is_complex), request)
-
-
-def from_datasets(datasets: Datasets, request: Request) -> Arrays:
-    """Make sense of named arrays."""
-    names = list(datasets)
-
-    def read(index: int) -> NDArray[Any]:
-        array = datasets[names[index]]()
-        if array.dtype.kind not in "biufc":
-            raise FileError(f"{names[index]!r} does not hold numbers")
-        return array.ravel() if array.ndim == 2 and 1 in array.shape else array
-
-    choice, chosen = request.columns, {}
-    if choice is not None and not isinstance(choice, Mapping):
-        picked = [roles.find(names, one) for one in choice] if len(names) > 1 else [0]
-        if len(picked) == 1:
-            inner = replace(request, columns=None if _names(names, choice) else choice)
-            return from_array(datasets[names[picked[0]]](), inner)
-        is_complex = [i in picked and np.iscomplexobj(read(i)) for i in range(len(names))]
-        chosen = roles.by_choice(choice, names, is_complex, request.kind)
-    elif choice is not None:
-        chosen = roles.by_choice(choice, names, [], request.kind)
-    elif len(names) == 1:
-        return from_array(datasets[names[0]](), request)
-    found = _combined(chosen, names, request)
-    if lacking := [role for role in roles.missing(found, request.kind) if role not in request.axes]:
-        raise FileError(
-            f"it is ambiguous which of {names[:40]} are {', '.join(lacking)}. Choose with "
-            "datasets= (--datasets x=NAME,y=NAME,values=NAME)"
-        )
-    return {**_gathered(found, read), **request.axes}
-
-
-def _names(names: list[str], choice: Any) -> bool:
-    """Whether a list picks a dataset, and not columns of the only one."""
-    return len(names) > 1 or (len(choice) == 1 and not str(choice[0]).isdigit())

@@ -14,7 +14,8 @@ from .._base import Data
 from .._store import FilePath
 from . import binary, roles
 from .build import Frame, build
-from .layout import Arrays, Request, from_array, from_cells, from_datasets
+from .containers import from_array, from_datasets
+from .layout import Arrays, Request, from_cells
 from .source import Cells, FileError, check_size
 from .text import read_text
 

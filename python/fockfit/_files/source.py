@@ -1,7 +1,9 @@
 """What a reader finds in a file, before any of it has a meaning."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -18,7 +20,8 @@ class Cells:
         numbers: Its rows.
         complex_columns: Whether each column holds complex numbers.
         headers: Lines above it that may name its columns, nearest first.
-        x_labels: The numbers of a first row with no corner cell, which make it a labelled grid.
+        x_labels: The numbers of a first row that starts with none, as in a labelled grid.
+        corner: What the file has in that corner.
         line: The line of its first row, in a text file.
     """
 
@@ -26,6 +29,7 @@ class Cells:
     complex_columns: list[bool]
     headers: list[list[str]] = field(default_factory=list)
     x_labels: NDArray[Any] | None = None
+    corner: str = ""
     line: int | None = None
 
     def column(self, index: int) -> NDArray[Any]:
@@ -36,6 +40,41 @@ class Cells:
     def error(self, cause: str) -> FileError:
         """An error about the layout as a whole."""
         return FileError(cause if self.line is None else f"line {self.line}: {cause}")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """An array in a container, and what the container says about it.
+
+    Attributes:
+        read: Nothing is read until this is called.
+        is_numeric: False for strings, empty arrays and the like, whose names count for nothing.
+        is_link: Whether it is a second name for an array, which counts only where no first does.
+        unit: Of its numbers.
+        axes: For each axis, its label or the name of the dataset that holds its coordinates.
+    """
+
+    read: Callable[[], NDArray[Any]]
+    is_numeric: bool = True
+    is_link: bool = False
+    unit: str = ""
+    axes: tuple[str, ...] = ()
+
+
+Datasets: TypeAlias = dict[str, Dataset]
+
+
+@contextmanager
+def blaming_the_file() -> Iterator[None]:
+    """Turn a library's errors into those of the file."""
+    try:
+        yield
+    except (FileError, ImportError):
+        raise
+    except Exception as error:  # Each library has its own ways to fail on a damaged file.
+        if "pickle" in str(error) or "Python objects" in str(error):
+            raise FileError("it holds pickled Python objects, which are never loaded") from None
+        raise FileError(f"it is damaged or incomplete: {error}") from error
 
 
 def check_size(size: float, limit: float, what: str = "it") -> None:
