@@ -1,5 +1,6 @@
 """Files as people save them give the clean file's numbers, or an error that says why not."""
 
+import itertools
 import json
 import pickle
 
@@ -125,6 +126,71 @@ def test_text(name, saved):
 def test_refusals(message, content, saved):
     with pytest.raises(ValueError, match=f"data.csv: .*{message}"):
         ff.load(saved(content), "wigner")
+
+
+TABLES = [
+    ("wigner", "re,im,W", [[f"0.{k}", "0.1", "0.5"] for k in range(9)]),
+    ("homodyne", "theta,x", [[f"0.{k}", f"-{k}.25"] for k in range(9)]),
+    ("heterodyne", "shots", [[f"0.{k}-1.5j"] for k in range(9)]),
+    ("number", "re,im,n,probability", [[f"0.{k}", "0.1", "2", "0.5"] for k in range(9)]),
+    (
+        "wigner",
+        "Run 7",
+        [["", "-1.5", "0.5", "1.5", "2.5"]] + [[f"{k}.5"] + ["0.1"] * 4 for k in range(5)],
+    ),
+]
+
+
+@pytest.mark.parametrize(("kind", "header", "rows"), TABLES)
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_an_odd_cell_is_blamed_on_its_own_line(kind, header, rows, separator, saved):
+    places = itertools.product([[], [header]], [0, 1, 2, len(rows) - 1], range(len(rows[0])))
+    for above, row, column in places:
+        cell = rows[row][column]
+        for odd in (["n/a"], ["#N/A"], ["nan"], ["1.2.3"], [cell, cell], [""], []):
+            if not cell or (len(rows[0]) == 1 and not any(odd)):  # No cell, or an empty line.
+                continue
+            if separator == " " and len(odd) == 2 and not rows[row][0]:  # Fills the corner.
+                continue
+            table = [list(cells) for cells in rows]
+            table[row][column : column + 1] = odd
+            text = "\n".join([*above, *map(",".join, table)]).replace(",", separator)
+            with pytest.raises(ValueError, match=rf"csv: line {len(above) + row + 1}(,| has)"):
+                ff.load(saved(text), kind)
+
+
+@pytest.mark.parametrize("corner", ["re", "x", "Re(alpha)", "x\\y", "I/Q", "amplitude\\im"])
+def test_a_corner_that_names_the_rows(corner, saved):
+    turned = f"{corner},-0.25,0.75\n" + "".join(
+        f"{x},{a},{b}\n" for x, (a, b) in zip(X, VALUES.T, strict=True)
+    )
+    assert_read(ff.load(saved(turned), "wigner"))
+    assert_read(ff.load(saved(turned), "wigner", transpose=True))
+    assert_read(ff.load(saved("im" + GRID), "wigner"))
+
+
+@pytest.mark.parametrize(
+    ("header", "right_angle"),
+    [
+        ("theta,x\ndeg,V", 90),
+        ("phase_deg,x", 90),
+        ("PhaseDeg,x", 90),
+        ("theta/pi,x", 0.5),
+        ("phase (\u03c0),x", 0.5),
+        ("phase [turns],x", 0.25),
+        ("phase (mrad),x", 500 * np.pi),
+        ("phase (0..2pi),x", np.pi / 2),
+        ("15 deg,steps\ntheta (rad),x", np.pi / 2),
+    ],
+)
+def test_the_unit_of_a_column_of_phases(header, right_angle, saved):
+    data = ff.load(saved(f"{header}\n0,-0.5\n{right_angle},0.25\n"), "homodyne")
+    assert_allclose(data.theta, [0, np.pi / 2])
+
+
+def test_a_column_of_percentages(saved):
+    percent = "".join(f"{x},{y},{100 * w}\n" for x, y, w in ROWS)
+    assert_read(ff.load(saved("re,im,parity (%)\n" + percent), "parity"))
 
 
 def test_mutated_text_is_read_whole_or_refused(tmp_path):

@@ -39,7 +39,13 @@ _SHEET_ERROR = re.compile(
 )
 _MISSING = re.compile(r"(?i)n/?a|null|none|err(or)?|missing|\?+|#.*")
 _DATE_OR_TIME = re.compile(r"\b\d\d?\.\d\d?\.\d{4}\b|\d:\d\d(:\d\d([.,]\d+)?)?")
+#: What is left of a number, unless it is a date.
+_GARBLED = re.compile(r"(?!.*\d{4}\b.*\d|.*\.\d{4}$)[-+.]?\d[-+.\deij]*")
 _LONGEST_CELL = 200
+#: Above the share of numbers among the words of a title, and below that in a row.
+_TITLE_SCORE = 0.6
+#: The first rows, which show what a row should look like.
+_LINES_COMPARED = 20
 
 Line = tuple[int, str]
 
@@ -118,7 +124,9 @@ def _dialect(lines: list[Line], decimal: str | None) -> _Dialect:
 
     def score(dialect: _Dialect) -> float:
         rows = [[cell for cell in dialect.split(line[:2000])[:40] if cell] for line in sample]
-        return sum(sum(dialect.numeric(row)) / len(row) for row in rows if row)
+        # White space also splits a title such as "Run 7", which must not tip the balance.
+        handicap = 0.0 if dialect.delimiter else _TITLE_SCORE
+        return sum(sum(dialect.numeric(row)) / len(row) for row in rows if row) - handicap
 
     marks = [decimal] if decimal else [".", ","]
     dialects = [_Dialect(d, mark) for mark in marks for d in (",", ";", "\t", "|", None)]
@@ -147,9 +155,17 @@ def _margin(cells: list[str]) -> int:
     return next((i for i, cell in enumerate(cells) if cell), 0)
 
 
+def _typical(body: list[Line], dialect: _Dialect) -> tuple[int, list[str]]:
+    """The number and cells of the first line that is like most, so that the odd one is blamed."""
+    rows = [(number, dialect.split(line)) for number, line in body[:_LINES_COMPARED]]
+    shapes = [tuple(dialect.numeric(cells)) for _, cells in rows]
+    return rows[shapes.index(max(shapes, key=shapes.count))]
+
+
 def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> Cells:
     """Parse the columns in ``used``. The others, such as time stamps, become NaN."""
-    first, width = body[0][0], len(dialect.split(body[0][1])) - margin
+    first, (model, cells) = body[0][0], _typical(body, dialect)
+    width = len(cells) - margin
     if len(used) == width and margin == 0 and dialect.decimal == ".":
         try:
             fast = np.loadtxt(
@@ -165,7 +181,7 @@ def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> 
         cells = dialect.split(line)
         if len(cells) != margin + width or any(cells[:margin]):
             raise FileError(
-                f"line {number} has {len(cells) - _margin(cells)} cells, but line {first} has "
+                f"line {number} has {len(cells) - _margin(cells)} cells, but line {model} has "
                 f"{width}: {line[:60]!r}. Mend it, or start it with # to leave it out"
             )
         for index in used:
@@ -203,6 +219,10 @@ def _body_start(lines: list[Line], dialect: _Dialect) -> int:
             continue
         if filled and (numeric[0] or len(cells) >= width) and 2 * sum(numeric) >= len(filled):
             return index
+        if len(cells) == width - 1 and sum(numeric) == len(cells) - 1 > 2:
+            return index  # The labels of a grid without a corner, one of them odd.
+        if len(cells) == width == 1 and (_MISSING.fullmatch(line) or _GARBLED.fullmatch(line)):
+            return index  # No name of a column.
         if len(cells) == width and any(numeric) and index + 1 < len(lines):
             following = dialect.split(lines[index + 1][1])
             if not _is_header(following, dialect) and dialect.numeric(following) == dialect.numeric(
@@ -236,10 +256,15 @@ def _grid_labels(body: list[Line], dialect: _Dialect) -> NDArray[Any] | None:
     """The first row's numbers, if it has no corner cell or a word there."""
     if len(body) < 2:
         return None
-    first, second = (dialect.split(line) for _, line in body[:2])
+    first, second = dialect.split(body[0][1]), _typical(body[1:], dialect)[1]
     margin = _margin(second)
     if len(first) == len(second) - 1 and not dialect.delimiter:
         first.insert(0, "")
+    if _margin(first) > margin and len(first) != len(second) > margin + 3:
+        raise FileError(
+            f"line {body[0][0]} has {len(first) - margin} cells, but the rows below it have "
+            f"{len(second) - margin}"
+        )
     if (
         len(first) != len(second)
         or len(first) < margin + 3
@@ -275,8 +300,8 @@ def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = Non
     start = _body_start(lines, dialect)
     labels = _grid_labels(lines[start:], dialect)
     body = lines[start + (labels is not None) :]
-    top = dialect.split(body[0][1])
-    margin = min(_margin(dialect.split(line)) for _, line in body[:20])
+    top = _typical(body, dialect)[1]
+    margin = min(_margin(dialect.split(line)) for _, line in body[:_LINES_COMPARED])
     width = len(top) - margin
     above = sorted(lines[:start] + [one for one in comments if one[0] < body[0][0]], reverse=True)
     found = (_header_cells(line, dialect, margin, width) for _, line in above[:200])
@@ -291,4 +316,6 @@ def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = Non
     cells.headers, cells.x_labels = headers, labels
     if labels is not None:
         cells.line = lines[start][0]
+        first = dialect.split(lines[start][1])
+        cells.corner = first[margin] if len(first) == len(top) else ""
     return cells
