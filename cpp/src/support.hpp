@@ -81,6 +81,12 @@ inline View column(const View& view, Index j) {
   return one;
 }
 
+inline View slice(const View& view, Index first, Index rows) {
+  View part = shifted(view, first * view.row_stride);
+  part.rows = rows;
+  return part;
+}
+
 /// The first row, `rows` times over.
 inline View repeated(View view, Index rows) {
   view.rows = rows;

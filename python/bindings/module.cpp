@@ -1,9 +1,10 @@
-// fockfit._core: the public C++ interface, one to one. Every long call releases the GIL.
+// fockfit._core: the C++ interface, one to one. Every long call releases the GIL.
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "api/internal.hpp"
 #include "arrays.hpp"
 #include "fockfit/fockfit.hpp"
 
@@ -26,7 +27,11 @@ void bind_data(py::module_& m) {
   using V = const View&;
   py::class_<Data>(m, "Data")
       .def("predict", &Data::predict, Unlocked())
-      .def("operators", &Data::operators, Unlocked());
+      .def("operators", &Data::operators, Unlocked())
+      .def("weights", [](const Data& data) {
+        const auto [weights, unit, counted] = internal::weights(data);
+        return py::make_tuple(to_array(weights), unit, counted);
+      });
   const py::dict kinds;
   m.attr("kinds") = kinds;
   const auto kind = [&](const char* name, auto make_data) {

@@ -1,6 +1,7 @@
 """What all kinds of data share, and what those with the same loss do."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
@@ -19,7 +20,7 @@ Resampler: TypeAlias = Callable[[np.random.Generator], "Data"]
 
 #: With a smaller share of the values to spare, their residuals say too little about their noise.
 _LEAST_FREEDOM = 0.2
-#: Counts that are not whole and add up to less than this are shares, not shots.
+#: Weights that are no multiples of anything and add up to less than this are shares, not shots.
 _LEAST_SHOTS = 100
 _MOST_MODES = 64
 
@@ -170,16 +171,22 @@ class Shots(Data):
 
     def _resampler(self, rho: Array, dims: tuple[int, ...], freedom: float) -> Resampler:
         """The shots, drawn again with replacement."""
-        counts = np.ones(len(self)) if self.counts is None else to_host(self.counts).astype(float)
-        total = round(counts.sum())
-        if total < 2 or (total < _LEAST_SHOTS and (counts % 1).any()):
+        weights, unit, counted = self._native.weights()
+        total = weights.sum()
+        if not counted:
+            unit = 1.0
+        if total / unit < (1.5 if counted else _LEAST_SHOTS):
             raise ValueError(
-                f"counts add up to {counts.sum():.3g}, but error bars need the number of shots: "
+                f"counts add up to {total:.3g}, but error bars need the number of shots: "
                 "scale the counts to it"
             )
-        shares = counts.ravel() / counts.sum()
+        if not counted:
+            warnings.warn(
+                f"counts are not whole, and are taken for {total:.4g} shots", stacklevel=4
+            )
+        shape = (len(self),) if self.counts is None else self.counts.shape
         return lambda rng: self._replace(
-            counts=rng.multinomial(total, shares).reshape(counts.shape)
+            counts=unit * rng.multinomial(round(total / unit), weights / total).reshape(shape)
         )
 
 

@@ -11,7 +11,19 @@ from numpy.typing import NDArray
 from ._arrays import Array, ArrayLike, as_array, to_host
 from ._data import Heterodyne, Wigner
 
+#: Shots at a time, so that memory-mapped ones are never copied whole.
 _CHUNK = 1 << 18
+#: A fault must stand this many standard errors out...
+_SIGMAS = 5
+#: ...and be larger than a good calibration of the gain, or of the offset, leaves.
+_GAIN_SLACK = 0.01
+_OFFSET_SLACK = 0.05
+
+#: The search for alpha_scale: the range of the farthest point's |alpha|, the trials over it, and
+#: the rounds that then narrow it fourfold each, to nine digits.
+_FARTHEST = (0.2, 200)
+_FIRST_TRIALS = 60
+_ROUNDS = 14
 
 
 def estimate_noise(off: Heterodyne | ArrayLike) -> Any:
@@ -26,27 +38,28 @@ def estimate_noise(off: Heterodyne | ArrayLike) -> Any:
     2.0
     """
     data = off if isinstance(off, Heterodyne) else Heterodyne(off)
-    if data.edges is None:
-        shots, counts, blur = data.shots.reshape(len(data), -1), data.counts, 0.0
+    counts, unit, _ = (None, 1.0, True) if data.counts is None else data._native.weights()
+    if counts is None or data.edges is None:
+        shots, blur = data.shots.reshape(len(data), -1), 0.0
     else:
-        shots, counts, blur = _bin_centres(to_host(data.counts), *data.edges)
+        shots, counts, blur = _bin_centres(counts.reshape(len(data.edges[1]) - 1, -1), *data.edges)
     total, squares = 0.0, np.zeros(data.modes)
     sums = np.zeros(data.modes, complex)
     for first in range(0, len(shots), _CHUNK):
         part = to_host(shots[first : first + _CHUNK]).astype(complex)
-        weights = np.ones(len(part)) if counts is None else to_host(counts[first : first + _CHUNK])
+        weights = np.ones(len(part)) if counts is None else counts[first : first + _CHUNK]
         total += weights.sum()
-        sums += weights.ravel() @ part
-        squares += weights.ravel() @ abs(part) ** 2
+        sums += weights @ part
+        squares += weights @ abs(part) ** 2
     if len(shots) < 2:
         raise ValueError("off must hold at least two shots")
     variance = squares / total - abs(sums / total) ** 2 - blur
-    error = 5 / math.sqrt(total if total > 1.5 else 1e6) + 0.01
+    error = _SIGMAS / math.sqrt(total / unit) + _GAIN_SLACK
     if variance.min() < 1 - error:
         raise ValueError(
             f"off has a variance of {variance.min():.3g}, below the vacuum's 1: check the gain"
         )
-    if (abs(sums / total) > (error + 0.05) * np.sqrt(variance)).any():
+    if (abs(sums / total) > (error + _OFFSET_SLACK) * np.sqrt(variance)).any():
         warnings.warn("off is not centred on 0: subtract that offset from all shots", stacklevel=2)
     noise = np.maximum(variance - 1, 0)
     return float(noise[0]) if data.modes == 1 else noise
@@ -99,15 +112,18 @@ def calibrate_parity(alpha: ArrayLike, vacuum_values: ArrayLike) -> ParityCalibr
         offset = signal.mean() - contrast * shape.mean()
         return float(np.sum((signal - offset - contrast * shape) ** 2)), contrast, offset
 
-    first = np.linspace(math.log(0.2), math.log(200), 60) - math.log(squares.max()) / 2
+    first = (
+        np.linspace(math.log(_FARTHEST[0]), math.log(_FARTHEST[1]), _FIRST_TRIALS)
+        - math.log(squares.max()) / 2
+    )
     trials = first
-    for _ in range(14):
+    for _ in range(_ROUNDS):
         best = int(np.argmin([fit(t)[0] for t in trials]))
         log_scale, step = trials[best], trials[1] - trials[0]
         trials = np.linspace(log_scale - step, log_scale + step, 9)
     residual, contrast, offset = fit(log_scale)
     explained = np.sum((signal - signal.mean()) ** 2) - residual
-    significant = explained > 25 * residual / len(signal) and np.ptp(signal) > 0
+    significant = explained > _SIGMAS**2 * residual / len(signal) and np.ptp(signal) > 0
     if not (significant and first[0] < log_scale < first[-1]):
         raise ValueError("vacuum_values show no Gaussian peak at alpha = 0 that the points resolve")
     return ParityCalibration(float(contrast), float(offset), math.exp(log_scale))

@@ -144,7 +144,7 @@ class Heterodyne(Shots):
         shots: Complex amplitudes, of shape (n,) or (n, modes), scaled so that the vacuum gives
             E|alpha|^2 = 1 + noise. They may be memory-mapped, and complex64.
         noise: Thermal photons or a density matrix rho_h: one for all modes, or a list.
-        counts: How often each shot occurred.
+        counts: How often each shot occurred, or weights of any scale.
     """
 
     #: The x and y edges, if the data are a histogram.
@@ -167,8 +167,8 @@ class Heterodyne(Shots):
         """Binned shots of one mode, with the operators integrated over each bin.
 
         Args:
-            counts: Indexed [y, x]: the transpose of what ``numpy.histogram2d(x, y)`` gives. They
-                need not be whole, but the tolerance and the error bars take them for shots.
+            counts: Indexed [y, x]: the transpose of what ``numpy.histogram2d(x, y)`` gives. Shares
+                or a density will do too.
             x_edges: The edges in Re alpha. Bins may be unequal, and the outer edges infinite.
             y_edges: The edges in Im alpha.
             noise: Thermal photons or a density matrix rho_h.
@@ -203,7 +203,7 @@ class Homodyne(Shots):
         theta: The phase in radians: one number, one per shot, or one per shot and mode.
         x: The outcomes, of shape (n,) or (n, modes).
         efficiency: Of the detector, in (0, 1]: one for all modes, or a list.
-        counts: How often each outcome occurred.
+        counts: How often each outcome occurred, or weights of any scale.
         vacuum_variance: The variance of x that the vacuum gives.
     """
 

@@ -112,7 +112,7 @@ def amplitudes(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Pane
         x = y = np.linspace(-reach, reach, 41)
         counts = np.histogram2d(shots.imag, shots.real, [y, x], weights=weights)[0]
     else:
-        (x, y), counts = data.edges, to_host(data.counts)
+        (x, y), counts = data.edges, data._native.weights()[0].reshape(data.counts.shape)
     bins = data.histogram(np.ones(counts.shape), x, y, noise=noise)
     fit = bins.predict(rho, len(rho)).reshape(counts.shape)
     rows, cols = (np.isfinite(np.diff(edges)) for edges in (y, x))

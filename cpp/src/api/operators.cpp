@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "api/internal.hpp"
 #include "checks/checks.hpp"
 #include "linear_map/edoc.hpp"
 #include "linear_map/linear_map.hpp"
@@ -48,6 +49,11 @@ void Data::operators(const Dims& dims, Output<Complex> out, const Runtime& runti
   const Operators& own = measurement_of(*this).operators;
   Engine engine(runtime, common_device(own.device(), out.device));
   LinearMap(engine, own, dims).assemble(out);
+}
+
+std::tuple<std::vector<double>, double, bool> internal::weights(const Data& data) {
+  const auto& loss = std::get<Likelihood>(measurement_of(data).loss);
+  return {column_or_ones(loss.counts, data.size()), loss.unit, loss.counted};
 }
 
 void wigner(const View& state, const View& alpha, const Dims& dims, Output<double> out,

@@ -82,13 +82,14 @@ void check_coverage(Evidence& evidence, const Totals& totals, double value) {
   const double size = real(evidence.rho.rows());
   const double rank = effective_rank(evidence.rho);
   const double unknowns = 2 * size * rank - rank * rank - 1;
-  if (totals.weight() < unknowns) {
-    evidence.warnings.push_back(text(kUndetermined, totals.weight(), " point(s) cannot fix the ",
-                                     unknowns, " parameters of a state of rank ", rank,
+  if (totals.observations() < unknowns) {
+    evidence.warnings.push_back(text(kUndetermined, totals.observations(),
+                                     " point(s) cannot fix the ", unknowns,
+                                     " parameters of a state of rank ", rank,
                                      " in these dims. Take more points, or lower dims."));
     return;
   }
-  const double noise = totals.knows_noise() ? 1 : std::sqrt(value / totals.weight()) + 1e-12;
+  const double noise = totals.knows_noise() ? 1 : std::sqrt(value / totals.observations()) + 1e-12;
   for (std::size_t k = 0; k < evidence.dims.size(); ++k) {
     const std::vector<Index> window = window_of(evidence.reduced[k]);
     const Index highest = *std::max_element(window.begin(), window.end());

@@ -14,15 +14,21 @@ struct Likelihood {
   static constexpr double kNats = 1;
 
   struct Sums {
-    double weight = 0;  ///< Of all the counts.
+    double weight = 0;    ///< Of all the counts.
+    double shots = 0;     ///< That they stand for.
+    double resolved = 0;  ///< The same, but erring upwards where that is a guess.
 
     [[nodiscard]] double gap(double violation) const;
-    [[nodiscard]] static double threshold(double tol) { return tol; }
-    [[nodiscard]] double state_variance(double size) const { return size / weight; }
+    /// One nat of the shots themselves, in the unit of the counts.
+    [[nodiscard]] double nat() const { return weight / resolved; }
+    [[nodiscard]] double state_variance(double size) const { return size / shots; }
     [[nodiscard]] double statistical_gap() const;
   };
 
   View counts;  ///< Empty if each point is one shot.
+  /// The weight of one shot. Counts may have any scale: shares, densities and averages are common.
+  double unit = 1;
+  bool counted = true;  ///< The counts are whole multiples of `unit`. If not, that is a guess.
 
   static Likelihood of(const View& counts, Index count);
 

@@ -1,5 +1,7 @@
 #include "losses/loss.hpp"
 
+#include <algorithm>
+
 #include "support.hpp"
 
 namespace fockfit {
@@ -11,16 +13,20 @@ void Totals::add(const Squares::Sums& sums) {
   squares_.unweighted += sums.unweighted;
 }
 
-void Totals::add(const Likelihood::Sums& sums) { likelihood_.weight += sums.weight; }
+void Totals::add(const Likelihood::Sums& sums) {
+  likelihood_.weight += sums.weight;
+  likelihood_.shots += sums.shots;
+  likelihood_.resolved += sums.resolved;
+}
 
 void Totals::add(const Totals& other) {
   add(other.squares_);
   add(other.likelihood_);
 }
 
-std::array<double*, 5> Totals::numbers() {
-  return {&squares_.count, &squares_.signal, &squares_.weighted, &squares_.unweighted,
-          &likelihood_.weight};
+std::array<double*, 7> Totals::numbers() {
+  return {&squares_.count,     &squares_.signal,   &squares_.weighted,   &squares_.unweighted,
+          &likelihood_.weight, &likelihood_.shots, &likelihood_.resolved};
 }
 
 void Totals::check() const {
@@ -53,8 +59,11 @@ double Totals::gap(double value, double violation) const {
   return is_partly_quadratic() ? violation : likelihood_.gap(violation);
 }
 
-double Totals::threshold(double tol, double value) const {
-  return has_poles() ? Likelihood::Sums::threshold(tol) : squares_.threshold(tol, value);
+double Totals::threshold(double tol, bool chosen, double value) const {
+  if (is_quadratic()) return squares_.threshold(tol, chosen, value);
+  const double reachable = kFinestFit * value_scale();
+  if (!chosen && !is_partly_quadratic()) return std::max(tol * likelihood_.nat(), reachable);
+  return std::min(tol, std::max(tol * likelihood_.nat(), reachable));
 }
 
 }  // namespace fockfit

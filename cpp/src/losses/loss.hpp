@@ -20,7 +20,7 @@ class Totals {
   void add(const Likelihood::Sums& sums);
   void add(const Totals& other);
   /// The numbers to add up across ranks.
-  [[nodiscard]] std::array<double*, 5> numbers();
+  [[nodiscard]] std::array<double*, 7> numbers();
   /// Throws unless the terms can be added up.
   void check() const;
 
@@ -30,6 +30,8 @@ class Totals {
   [[nodiscard]] bool knows_noise() const { return squares_.unweighted == 0; }
   /// The objective over this is the objective per point.
   [[nodiscard]] double weight() const { return likelihood_.weight + squares_.count; }
+  /// How many values and shots there are, whatever the scale of the counts.
+  [[nodiscard]] double observations() const { return likelihood_.shots + squares_.count; }
   /// The constant that a factor of e in all the predictions takes off the objective.
   [[nodiscard]] double log_weight() const { return likelihood_.weight; }
 
@@ -58,8 +60,9 @@ class Totals {
 
   /// A bound on objective - optimum, if the slack has no eigenvalue below -violation.
   [[nodiscard]] double gap(double value, double violation) const;
-  /// The threshold on the gap that `tol` stands for.
-  [[nodiscard]] double threshold(double tol, double value) const;
+  /// The threshold on the gap that `tol` stands for. One that the caller has `chosen` is kept to
+  /// in the stated unit, even where the data suggest another.
+  [[nodiscard]] double threshold(double tol, bool chosen, double value) const;
 
  private:
   [[nodiscard]] double signal() const { return squares_.signal * Squares::kNats / nats(); }

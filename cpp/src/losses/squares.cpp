@@ -8,8 +8,10 @@
 namespace fockfit {
 namespace {
 
-/// Exact data are fitted until the loss is this share of the signal: six digits in the values.
-constexpr double kExactFit = 1e-12;
+/// Below this chi-squared per point, sigma only gives relative weights and is no unit for `tol`.
+constexpr double kOverstatedNoise = 0.1;
+/// The fit then goes on to this share of the signal at most, which no measured noise is below.
+constexpr double kFinestWithSigma = 1e-9;
 
 }  // namespace
 
@@ -49,8 +51,10 @@ double Squares::Sums::gap(double value, double violation) {
   return violation >= 2 * value ? value : violation * (1 - violation / (4 * value));
 }
 
-double Squares::Sums::threshold(double tol, double value) const {
-  return unweighted == 0 ? tol : std::max(tol * value / count, kExactFit * signal);
+double Squares::Sums::threshold(double tol, bool chosen, double value) const {
+  if (unweighted > 0) return std::max(tol * value / count, kFinestFit * signal);
+  if (chosen) return tol;
+  return std::min(tol, std::max(tol * value / count / kOverstatedNoise, kFinestWithSigma * signal));
 }
 
 double Squares::Sums::state_variance(double size, double value) const {

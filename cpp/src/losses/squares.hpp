@@ -7,6 +7,9 @@
 
 namespace fockfit {
 
+/// No fit need come closer than this share of the objective's scale: six digits in exact values.
+inline constexpr double kFinestFit = 1e-12;
+
 struct Squares {
   static constexpr LossKind kKind = LossKind::squares;
   static constexpr bool kHasPoles = false;
@@ -22,7 +25,7 @@ struct Squares {
     /// The gap that an eigenvalue of -violation in the slack leaves.
     [[nodiscard]] static double gap(double value, double violation);
     /// The threshold on the gap, for a `tol` in chi-squared.
-    [[nodiscard]] double threshold(double tol, double value) const;
+    [[nodiscard]] double threshold(double tol, bool chosen, double value) const;
     /// The square of the error that noise leaves in a state of this size.
     [[nodiscard]] double state_variance(double size, double value) const;
     /// About the gap of the true state.

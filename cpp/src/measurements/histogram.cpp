@@ -27,6 +27,26 @@ void check_edges(const std::string& name, const std::vector<double>& edges, Inde
   }
 }
 
+/// A density that was stored in single precision integrates to 1 this closely.
+constexpr double kNormalised = 1e-6;
+
+/// The counts, unless their integral shows them to be a density over unequal bins.
+View as_weights(std::vector<double> counts, const std::array<std::vector<double>, 4>& sides) {
+  const auto area = [&](std::size_t i) {
+    return (sides[1][i] - sides[0][i]) * (sides[3][i] - sides[2][i]);
+  };
+  double integral = 0;
+  bool equal = true;
+  for (std::size_t i = 0; i < counts.size(); ++i) {
+    integral += counts[i] * area(i);
+    equal = equal && std::abs(area(i) / area(0) - 1) < kNormalised;
+  }
+  if (!equal && std::abs(integral - 1) < kNormalised) {
+    for (std::size_t i = 0; i < counts.size(); ++i) counts[i] *= area(i);
+  }
+  return {std::move(counts)};
+}
+
 }  // namespace
 
 Data Heterodyne::histogram(const View& counts, const std::vector<double>& x_edges,
@@ -47,12 +67,13 @@ Data Heterodyne::histogram(const View& counts, const std::vector<double>& x_edge
       sides[3].push_back(std::max(y_edges[j], y_edges[j + 1]));
     }
   }
-  bins.modes[0].inputs.clear();
-  for (auto& side : sides) bins.modes[0].inputs.push_back({"edges", std::move(side)});
   View flat = copy_to_host(counts, Rows{0, counts.rows});
   flat.rows = bins.count;
   flat.cols = 1;
   flat.row_stride = sizeof(double);
+  flat = as_weights(column_on_host(flat), sides);
+  bins.modes[0].inputs.clear();
+  for (auto& side : sides) bins.modes[0].inputs.push_back({"edges", std::move(side)});
   return Data(Heterodyne(
       finished({"histogram", bins, Likelihood::of(flat, bins.count), {}, "the gain and noise"})));
 }

@@ -23,7 +23,7 @@ Monitor::Monitor(const Options& options, Index size, Ranks& ranks)
 }
 
 double Monitor::tolerance(const Objective& objective, double value) const {
-  return objective.totals().threshold(tol_, value);
+  return objective.totals().threshold(tol_, options_->tol.has_value(), value);
 }
 
 double Monitor::seconds() const {

@@ -11,7 +11,7 @@ constexpr Index kLargestModelled = 40;
 constexpr Index kOnlineRank = 32;
 constexpr double kStepPoints = 512;
 
-double points_of(const Objective& batch) { return batch.totals().weight(); }
+double points_of(const Objective& batch) { return batch.totals().observations(); }
 
 Matrix minimum_of(const Quadratic& model, Engine& host, Index size, double accuracy) {
   double scale = 1e-300;
@@ -45,7 +45,8 @@ Expansion expand(const Memory& memory, Objective& batch, const std::vector<doubl
   Expansion expansion;
   double noise = 1e-300;
   for (Index i = 0; i < n; ++i) noise += model.hessian[i * (n + 1)];
-  expansion.surprise = dot(at.gradient, at.gradient) / noise;
+  expansion.surprise =
+      dot(at.gradient, at.gradient) / noise * points_of(batch) / batch.totals().weight();
   model.gradient = model.gradient_at(host, memory.model.centre);
   model.centre = memory.model.centre;
   const double weight = batch.totals().nats();

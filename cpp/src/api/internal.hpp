@@ -1,0 +1,13 @@
+// What the Python package needs of the library beyond its public headers. It is not installed.
+#pragma once
+
+#include <tuple>
+
+#include "fockfit/data.hpp"
+
+namespace fockfit::internal {
+
+/// Of data that are shots: each point's weight, that of one shot, and whether that is known.
+FOCKFIT_API std::tuple<std::vector<double>, double, bool> weights(const Data& data);
+
+}  // namespace fockfit::internal
