@@ -121,3 +121,26 @@ def test_the_seed_alone_fixes_the_samples(monkeypatch):
     monkeypatch.setenv("FOCKFIT_THREADS", "3")
     assert np.array_equal(first, draw(1))
     assert not np.isin(first, draw(2)).any()
+
+
+@pytest.mark.parametrize(
+    "lobes", [{6: 1, -6: 1}, {5: 1, -5: 0.2}, {5: 1, -5: 1, 5j: 1, -5j: 1j}], ids=str
+)
+def test_points_find_the_fringes_between_far_lobes(lobes):
+    state = sum(weight * ff.states.coherent(75, alpha) for alpha, weight in lobes.items())
+    alpha = ref.square_grid(8.5, 600)
+    size = abs(
+        sum(
+            a
+            * np.conj(b)
+            * np.exp(-2 * (alpha - u) * np.conj(alpha - v) + np.conj(v) * u)
+            * np.exp(-(abs(u) ** 2 + abs(v) ** 2) / 2)
+            for u, a in lobes.items()
+            for v, b in lobes.items()
+        )
+    )
+    points = ff.sample_points(state, 75, 4000)
+    for region in (lambda z: abs(z) < 2, lambda z: z.real < -4):
+        assert region(points).mean() == pytest.approx(
+            size[region(alpha)].sum() / size.sum(), abs=0.025
+        )

@@ -1,6 +1,7 @@
 // Importance sampling of |W|, by many Metropolis chains that step together so that W is computed
 // in batches.
 #include <algorithm>
+#include <numeric>
 
 #include "checks/checks.hpp"
 #include "fockfit/simulate.hpp"
@@ -10,7 +11,27 @@
 namespace fockfit {
 namespace {
 
+/// Enough to compute W in efficient batches. More would only lengthen the burn-in.
 constexpr Index kMostChains = 2048;
+
+/// Shots from Q that map the state out, down to parts of it that weigh a thousandth.
+constexpr Index kLandmarks = 4096;
+
+/// W is narrower than Q, so this far beyond the farthest of those shots it is below 1e-10.
+constexpr double kBeyondShots = 1;
+
+/// How often each move is tried. The rest are short steps of this length, the size of the vacuum.
+constexpr double kJumpShare = 0.3;
+constexpr double kHopShare = 0.4;
+constexpr double kStep = 0.6;
+/// Most moves change one mode. This share changes all, to cross between entangled lobes.
+constexpr double kAllModesShare = 0.3;
+
+/// Steps between a chain's points, which leave them all but independent, and how many times that
+/// the burn-in takes.
+constexpr Index kStepsApart = 12;
+constexpr Index kStepsPerMode = 8;
+constexpr Index kBurnIn = 8;
 
 class Chains {
  public:
@@ -22,36 +43,46 @@ class Chains {
         modes_(std::ssize(dims)),
         state_(load_factor("state", host_, state, checked_size(dims))),
         random_(seed, -1),
-        points_(std::max<Index>(count, 64) * modes_),
+        points_(kLandmarks * modes_),
         centre_(modes_),
-        variance_(modes_) {
+        variance_(modes_),
+        reach_(modes_) {
     simulate::heterodyne(state, dims, points_, {}, seed, runtime);
     const double share = real(modes_) / real(std::ssize(points_));
     for (Index i = 0; i < std::ssize(points_); ++i) centre_[i % modes_] += share * points_[i];
     for (Index i = 0; i < std::ssize(points_); ++i) {
       variance_[i % modes_] += share * std::norm(points_[i] - centre_[i % modes_]);
+      reach_[i % modes_] = std::max(reach_[i % modes_], std::abs(points_[i]) + kBeyondShots);
     }
+    place_landmarks();
     points_.resize(count * modes_);
     heights_ = heights(points_);
   }
 
   [[nodiscard]] const std::vector<Complex>& points() const { return points_; }
 
-  /// Half of the moves are short steps. The others jump to a Gaussian that covers the state, and
-  /// so cross between its lobes. Most move one mode; some move all, for entangled lobes.
+  /// A move is a short step, a jump to a Gaussian that covers the state, or a hop. Fringes lie
+  /// halfway between two lobes, so a hop is by half or all of the way between two landmarks.
   void step() {
     std::vector<Complex> proposed = points_;
     std::vector<double> log_ratio(heights_.size());
     for (std::size_t chain = 0; chain < heights_.size(); ++chain) {
-      const bool jump = random_.uniform() < 0.5;
-      const bool all = random_.uniform() < 0.3;
-      const Index chosen =
-          std::min(static_cast<Index>(random_.uniform() * real(modes_)), modes_ - 1);
+      const double move = random_.uniform();
+      const bool hop = move > 1 - kHopShare;
+      const bool all = random_.uniform() < (hop ? 1 - kAllModesShare : kAllModesShare);
+      const Index chosen = pick(modes_);
+      const Complex* from = &landmarks_[pick(kLandmarks) * modes_];
+      const Complex* to = &landmarks_[pick(kLandmarks) * modes_];
+      const double way = move > 1 - kHopShare / 4 ? 1 : 0.5;
       for (Index k = all ? 0 : chosen; k <= (all ? modes_ - 1 : chosen); ++k) {
         Complex& alpha = proposed[chain * modes_ + k];
         const Complex z = random_.gaussian();
-        if (jump) log_ratio[chain] += std::norm(z) - std::norm(alpha - centre_[k]) / variance_[k];
-        alpha = jump ? centre_[k] + std::sqrt(variance_[k]) * z : alpha + 0.6 * z;
+        if (move < kJumpShare) {
+          log_ratio[chain] += std::norm(z) - std::norm(alpha - centre_[k]) / variance_[k];
+          alpha = centre_[k] + std::sqrt(variance_[k]) * z;
+        } else {
+          alpha += hop ? way * (to[k] - from[k]) : kStep * z;
+        }
       }
     }
     const std::vector<double> found = heights(proposed);
@@ -64,11 +95,42 @@ class Chains {
   }
 
  private:
+  Index pick(Index size) {
+    return std::min(static_cast<Index>(random_.uniform() * real(size)), size - 1);
+  }
+
+  /// A fringe is as high as the root of its lobes' weights, so light lobes are made more likely:
+  /// the shots are drawn again in proportion to 1 / sqrt(Q), up to the typical shot's tenfold.
+  void place_landmarks() {
+    constexpr double kMostBoost = 10;
+    std::vector<double> q(kLandmarks);
+    const Operators at_shots = husimi_at("alpha", View(points_, modes_), Role::amplitude, {});
+    LinearMap(host_, at_shots, dims_).apply(state_, true, q);
+    const double typical = std::accumulate(q.begin(), q.end(), 0.0) / real(kLandmarks);
+    while (std::ssize(landmarks_) < kLandmarks * modes_) {
+      const Index i = pick(kLandmarks);
+      if (std::pow(random_.uniform() * kMostBoost, 2) * q[i] > typical) continue;
+      landmarks_.insert(landmarks_.end(), &points_[i * modes_], &points_[i * modes_] + modes_);
+    }
+  }
+
+  /// |W|. Far outside the state it is as dear to compute as it is small, and counts as 0.
   std::vector<double> heights(const std::vector<Complex>& points) {
-    std::vector<double> values(points.size() / modes_);
-    LinearMap(host_, wigner_at(View(points, modes_), true), dims_).apply(state_, true, values);
-    for (double& v : values) v = std::abs(v);
-    return values;
+    std::vector<Complex> near;
+    std::vector<std::size_t> chains;
+    for (std::size_t chain = 0; chain < points.size() / modes_; ++chain) {
+      const Complex* point = &points[chain * modes_];
+      const auto within = [](Complex alpha, double reach) { return std::abs(alpha) < reach; };
+      if (!std::equal(point, point + modes_, reach_.begin(), within)) continue;
+      near.insert(near.end(), point, point + modes_);
+      chains.push_back(chain);
+    }
+    std::vector<double> all(points.size() / modes_);
+    if (chains.empty()) return all;
+    std::vector<double> values(chains.size());
+    LinearMap(host_, wigner_at(View(near, modes_), true), dims_).apply(state_, true, values);
+    for (std::size_t i = 0; i < chains.size(); ++i) all[chains[i]] = std::abs(values[i]);
+    return all;
   }
 
   Engine host_;
@@ -76,8 +138,8 @@ class Chains {
   Index modes_;
   Matrix state_;
   Random random_;
-  std::vector<Complex> points_, centre_;
-  std::vector<double> variance_, heights_;
+  std::vector<Complex> points_, landmarks_, centre_;
+  std::vector<double> variance_, reach_, heights_;
 };
 
 }  // namespace
@@ -90,9 +152,9 @@ void sample_points(const View& state, const Dims& dims, Output<Complex> out, std
     refuse("out must be host memory for a positive number of points, each of ", modes, " mode(s)");
   }
   Chains chains(state, dims, std::min(out.size / modes, kMostChains), seed, runtime);
-  const Index apart = 12 + 8 * modes;
+  const Index apart = kStepsApart + kStepsPerMode * modes;
   for (Index done = 0; done < out.size; done += std::ssize(chains.points())) {
-    for (Index i = 0; i < (done == 0 ? 6 : 1) * apart; ++i) chains.step();
+    for (Index i = 0; i < (done == 0 ? kBurnIn : 1) * apart; ++i) chains.step();
     std::copy_n(chains.points().begin(), std::min(std::ssize(chains.points()), out.size - done),
                 out.data + done);
   }
