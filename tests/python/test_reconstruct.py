@@ -167,6 +167,21 @@ def test_a_rank_limit_is_stationary_and_keeps_the_true_gap(name):
         assert objective(np.outer(near, near.conj())) > r.objective - r.tol / 100
 
 
+@pytest.mark.parametrize(
+    ("truth", "start"), [([0, 1, 0, 0], [1, 0, 0, 0]), ([0, 0, 0.5, 0.5], [0.5, 0.5, 0, 0])]
+)
+def test_a_rank_limit_does_not_stop_at_a_saddle(truth, start):
+    alpha, rank = ref.square_grid(3, 31), np.count_nonzero(truth)
+    values = ref.expectations(ref.wigner_factors(alpha, 4), np.diag(truth))
+    data = ff.Wigner(alpha.ravel(), values)
+    r = ff.reconstruct(data, 4, rank=rank, initial=np.diag(start))
+    assert r.converged
+    assert r.populations == pytest.approx(truth, abs=1e-4)
+    assert not ff.reconstruct(
+        data, 4, rank=rank, initial=np.diag(start), max_iterations=1
+    ).converged
+
+
 @pytest.mark.parametrize("solver", SOLVERS[:3])
 def test_initial_is_where_the_fit_starts(solver):
     data, dims, _, best = problem("values")

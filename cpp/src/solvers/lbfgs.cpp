@@ -80,6 +80,9 @@ constexpr double kBarrierOfNoise = 0.01;
 /// Single precision knows the gradient to about this share of its scale.
 constexpr double kCoarseNoise = 3e-7;
 
+/// The weight of the random move that tells a minimum at the rank limit from a saddle.
+constexpr double kKick = 0.1;
+
 /// Without poles, the objective's own bound often spares the check, and the rank stays low.
 bool checks_are_dear(const Objective& objective) {
   return objective.totals().has_poles() && objective.flops(0) > kDearCheck * objective.flops(2);
@@ -137,6 +140,22 @@ class RankAdaptation {
     }
     if (rank <= descent_.rank() || out_of_turn()) return;
     add_random_columns(rank - descent_.rank(), std::min(kMostRandomWeight, descent_.state_error()));
+  }
+
+  /// A given start can be a saddle, which is stationary too, so U is moved off it at random. The
+  /// descent comes back to a minimum, but falls away from a saddle.
+  Estimate confirm_minimum(Estimate best) {
+    while (best.stationary && !monitor_.converged(objective_, best)) {
+      add_random_columns(0, kKick);
+      recheck_residual_ = HUGE_VAL;
+      Estimate next = run();
+      if (!(next.value < best.value - tolerance())) {
+        best.stationary = !out_of_turn();
+        break;
+      }
+      best = std::move(next);
+    }
+    return best;
   }
 
   Estimate run() {
@@ -335,7 +354,7 @@ Estimate lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& tur
            : product(u, leading_directions(u, most_rank));
   RankAdaptation method(objective, monitor, std::move(u), most_rank, turn);
   if (cold && checks_are_dear(objective)) method.warm_up();
-  return method.run();
+  return cold ? method.run() : method.confirm_minimum(method.run());
 }
 
 }  // namespace fockfit
