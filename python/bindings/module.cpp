@@ -95,9 +95,7 @@ bool report(const py::object& callback, const Progress& p) {
   return stop.cast<bool>();
 }
 
-py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& settings,
-             const View& initial, Output<Complex> out, const Runtime& runtime,
-             const py::object& callback, const py::object& sum) {
+Options options_from(const py::dict& settings, const Runtime& runtime) {
   Options options;
   options.solver = solver_from(settings);
   options.tol = setting<double>(settings, "tol");
@@ -106,9 +104,16 @@ py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& se
   options.time_limit = setting<double>(settings, "time_limit");
   options.seed = setting<std::uint64_t>(settings, "seed").value_or(0);
   options.diagnose = setting<bool>(settings, "diagnose").value_or(true);
+  options.runtime = runtime;
+  return options;
+}
+
+py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& settings,
+             const View& initial, Output<Complex> out, const Runtime& runtime,
+             const py::object& callback, const py::object& sum) {
+  Options options = options_from(settings, runtime);
   options.initial = initial;
   options.output = out;
-  options.runtime = runtime;
   if (!callback.is_none()) {
     options.callback = [&](const Progress& p) {
       return with_gil([&] { return report(callback, p); });
@@ -161,6 +166,9 @@ void bind(py::module_& m) {
   m.def("simulate_heterodyne", simulate::heterodyne, Unlocked());
   m.def("simulate_homodyne", simulate::homodyne, Unlocked());
   m.def("require_memory", require_memory);
+  m.def("require_fit", [](const Dims& dims, const py::dict& settings, const Runtime& runtime) {
+    internal::require_fit(dims, options_from(settings, runtime));
+  });
   m.def("version", version);
   m.def("backends", [] {
     py::list all;

@@ -16,9 +16,6 @@ from ._result import Result, result_from
 from ._solvers import Solver, solver_settings
 from ._state_arguments import State, state_within
 
-#: Dense matrices that a fit holds at the least, for a refusal before anything is allocated.
-_LEAST_MATRICES = 15
-
 
 @dataclass
 class Job:
@@ -32,8 +29,11 @@ class Job:
 
     def __post_init__(self) -> None:
         """Make room for the state, where the arrays are."""
-        _core.require_memory(self.dims, _LEAST_MATRICES)
         device = max([device_of(self.initial), *(part._device for part in self.data)])
+        if self.runtime[0] == "cpu" or (self.runtime[0] == "auto" and device < 0):
+            _core.require_fit(self.dims, self.settings, self.runtime)
+        else:
+            _core.require_memory(self.dims, 1)
         size = math.prod(self.dims)
         self.rho: Array = empty((size, size), complex, -1 if self.runtime[0] == "cpu" else device)
         self._out = table(self.rho)
@@ -63,6 +63,7 @@ def reconstruct(
     progress: bool | None = None,
     callback: Callable[[Progress], object] | None = None,
     comm: Any = None,
+    diagnose: bool = True,
 ) -> Result:
     """Find the density matrix that fits the data best, and prove how close to the best it is.
 
@@ -78,13 +79,14 @@ def reconstruct(
         rank: The largest rank allowed. That is not convex, so ``converged`` then means stationary.
         initial: A state to start from, such as the last result. Another cutoff is padded or cut.
         max_iterations: The most iterations.
-        time_limit: Seconds after which to stop iterating. The certificate takes one more pass.
+        time_limit: Seconds for the fit and its checks. The certificate takes one more pass.
         device: "auto" (where the arrays are), "cpu", "cuda" or "cuda:N".
         threads: CPU threads. The default is FOCKFIT_THREADS, or else every core.
         seed: For random starts and batches. With the same input and threads, it fixes every bit.
         progress: Whether to show a bar. By default, long fits do on a terminal or in a notebook.
         callback: Called with a `Progress` after each iteration. Returning True stops the fit.
         comm: An mpi4py communicator. Each rank passes its own shard, and all get the same result.
+        diagnose: False leaves out the checks of the data behind ``warnings``.
     """
 
     def prepare(modes: int) -> Job:
@@ -94,6 +96,7 @@ def reconstruct(
         settings = {
             **solver_settings(solver),
             "seed": seed_of(seed),
+            "diagnose": bool(diagnose),
             "tol": None if tol is None else number("tol", tol),
             "rank": None if rank is None else integer("rank", rank),
             "time_limit": None if time_limit is None else number("time_limit", time_limit),

@@ -73,6 +73,25 @@ TEST(another_thread_can_cancel) {
   CHECK(result.warnings.at(0).find("cancelled") != std::string::npos);
 }
 
+TEST(a_newton_step_is_cancelled_in_its_middle) {
+  const Data data = shots_of(random_state(12, 3, 3), {12}, 3000, 2);
+  std::atomic<bool> cancel{false};
+  Options options;
+  options.cancel = &cancel;
+  options.tol = 1e-9;
+  bool armed = false;
+  Index last = 0;
+  options.runtime.poll = [&] { cancel = armed; };
+  options.callback = [&](const Progress& progress) {
+    if (!armed) last = progress.iteration;
+    armed = armed || progress.solver == "newton";
+    return false;
+  };
+  const Result result = reconstruct(data, {12}, options);
+  CHECK(armed && result.iterations == last && std::isfinite(result.gap));
+  CHECK(result.warnings.at(0).find("cancelled") != std::string::npos);
+}
+
 TEST(an_exception_from_poll_passes_through_the_workers) {
   const Data data = shots_of(random_state(4, 1, 4), {2, 2}, 20000);
   for (const int allowed : {0, 7, 90}) {
@@ -137,6 +156,10 @@ TEST(ranks_agree_and_fail_together) {
   Pair().run([&](int rank, Options& options) {
     CHECK_THROWS(std::invalid_argument, "ranks differ",
                  reconstruct(shards[rank], {4 + rank}, options));
+  });
+  Pair().run([&](int rank, Options& options) {  // These starts have the same rank and purity.
+    options.initial = std::vector<double>{1, 1, 1, rank == 0 ? 1.0 : -1.0};
+    CHECK_THROWS(std::invalid_argument, "initial", reconstruct(shards[rank], {4}, options));
   });
 }
 

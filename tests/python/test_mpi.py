@@ -50,6 +50,7 @@ def one_rank(folder):
         "tol": {"tol": -1 if odd else None},
         "modes": {"dims": (2, 2) if odd else 2},
         "dims": {"dims": 3 if odd else 2},
+        "initial": {"initial": np.eye(8)[int(odd)] + 0.1, "max_iterations": 0},
         "nan": {"data": spoiled},
     }
     report = {}
@@ -92,7 +93,7 @@ def test_ranks(ranks, tmp_path):
         assert [report[name] for report in reports] == ["RuntimeError", error, "RuntimeError"][
             :ranks
         ]
-    for name in ("modes", "dims", "nan"):
+    for name in ("modes", "dims", "nan", "initial"):
         assert all(report[name] in ("ValueError", "RuntimeError") for report in reports)
 
 

@@ -19,8 +19,8 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 MEMORY = """
 import re, sys, threading, time
 import numpy as np, fockfit as ff
-def allocated():
-    return 1024 * int(re.search(r"RssAnon:\\s+(\\d+)", open("/proc/self/status").read())[1])
+def allocated(what="RssAnon"):
+    return 1024 * int(re.search(what + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
@@ -187,6 +187,31 @@ for i in range(200):
 print(allocated() - before)
 """
     assert int(python(MEMORY + code)) < 1.5e6  # The batches came to 6 MB.
+
+
+@linux_only
+@pytest.mark.parametrize(
+    ("dims", "data", "options"),
+    [
+        ((20, 20), "ff.Heterodyne(alpha)", "initial=np.eye(400), max_iterations=7"),
+        ((2, 250), "ff.Wigner(alpha, alpha[:, 0].real)", "max_iterations=2"),
+        ((400,), "ff.Wigner(alpha, alpha[:, 0].real)", "max_iterations=2"),
+    ],
+)
+def test_a_fit_is_refused_with_less_memory_than_it_would_take(python, dims, data, options):
+    code = f"""
+import resource
+alpha = np.random.default_rng(0).normal(size=(1000, {2 * len(dims)})).view(complex)
+data, before = {data}, allocated("VmRSS")
+ff.reconstruct(data, {dims}, {options})
+taken = allocated("VmHWM") - before
+resource.setrlimit(resource.RLIMIT_DATA, (allocated("VmData") + taken, -1))
+try:
+    ff.reconstruct(data, {dims}, {options})
+except MemoryError as error:
+    print(float(re.search(r"call needs (\\S+) GB", str(error))[1]) * 1e9 / taken)
+"""
+    assert 1 < float(python(MEMORY + code)) < 4
 
 
 @linux_only

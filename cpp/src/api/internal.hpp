@@ -3,11 +3,14 @@
 
 #include <tuple>
 
-#include "fockfit/data.hpp"
+#include "fockfit/reconstruct.hpp"
 
 namespace fockfit::internal {
 
 /// Of data that are shots: each point's weight, that of one shot, and whether that is known.
 FOCKFIT_API std::tuple<std::vector<double>, double, bool> weights(const Data& data);
+
+/// Throws OutOfMemory if the host could not hold such a fit, whatever the data.
+FOCKFIT_API void require_fit(const Dims& dims, const Options& options);
 
 }  // namespace fockfit::internal

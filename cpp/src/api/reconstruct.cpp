@@ -3,6 +3,7 @@
 
 #include <bit>
 
+#include "api/internal.hpp"
 #include "backend/loader.hpp"
 #include "checks/checks.hpp"
 #include "diagnostics/diagnostics.hpp"
@@ -10,9 +11,6 @@
 
 namespace fockfit {
 namespace {
-
-/// Dense D x D arrays alive at once in the hungriest solver, besides one per worker.
-constexpr double kMatricesInUse = 14;
 
 template <class T>
 void check_positive(const char* name, const std::optional<T>& value, bool zero_is_fine = false) {
@@ -60,13 +58,16 @@ class Digest {
     std::visit([&](const auto& settings) { add_settings(settings); }, options.solver);
   }
   void add(std::uint64_t number) { value_ = hash(value_, number); }
-  void add(const Buffer& numbers) { add(std::optional(numbers.empty() ? 0 : norm(numbers))); }
+  void add(const Buffer& numbers) {
+    if (numbers.empty()) return;
+    for (const double x : numbers.to_host()) add(std::bit_cast<std::uint64_t>(x + 0.0));
+  }
   [[nodiscard]] std::uint64_t value() const { return value_; }
 
  private:
   template <class T>
   void add(const std::optional<T>& number) {
-    add(number ? std::bit_cast<std::uint64_t>(*number) : 0);
+    add(number ? ~std::bit_cast<std::uint64_t>(*number) : 0);
   }
   template <class Settings>
   void add_settings(const Settings& settings) {
@@ -96,6 +97,11 @@ std::string shared_cpu_backend(Ranks& ranks) {
   return names[slowest];
 }
 
+void require_room(const Engine& engine, const Dims& dims, const Options& options, double more) {
+  const double bytes = solve_bytes(options, checked_size(dims), engine.traits().workers);
+  require_matrices(engine, dims, 1, bytes + more);  // The one is the result.
+}
+
 /// U of unit norm, or nothing.
 Matrix first_state(Engine& engine, const View& initial, const Dims& dims) {
   if (initial.rows == 0) return {};
@@ -114,15 +120,16 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   const int device = common_device(device_of(measurements), options.output.device);
   Engine engine(options.runtime, common_device(device, options.initial.device),
                 shared_cpu_backend(ranks));
-  require_matrices(engine, dims, kMatricesInUse + engine.traits().workers);
+  require_room(engine, dims, options, 0);
   Matrix initial = first_state(engine, options.initial, dims);
   Digest digest(dims, options);
   digest.add(engine.on_host());
-  digest.add(initial.cols());
+  if (ranks.shared()) digest.add(initial);
   ranks.agree(digest.value(), "dims, solver, tol, rank, seed, initial or device");
 
   Monitor monitor(options, size, ranks);
   Objective objective(engine, measurements, dims, ranks);
+  require_room(engine, dims, options, objective.bytes());
   Estimate estimate = solve(objective, monitor, std::move(initial));
   if (!std::isfinite(estimate.value) && monitor.iterations() == 0 && !monitor.stopped()) {
     refuse("data hold a point that no state within dims ", dims_text(dims),
@@ -161,13 +168,17 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
     engine.deliver(estimate.rho.size(), estimate.rho.transposed().data(),
                    reinterpret_cast<double*>(options.output.data), options.output.device);
   }
-  digest.add(estimate.rho);
+  if (ranks.shared()) digest.add(estimate.rho);
   digest.add(std::bit_cast<std::uint64_t>(result.gap));
-  ranks.agree(digest.value(), "their result: do they run the same build, from the same initial?");
+  ranks.agree(digest.value(), "their result: do they run the same build?");
   return result;
 }
 
 }  // namespace
+
+void internal::require_fit(const Dims& dims, const Options& options) {
+  require_room(Engine({"cpu", options.runtime.threads, {}}), dims, options, 0);
+}
 
 Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Options& options) {
   Ranks ranks(options.sum_across_ranks);

@@ -1,5 +1,6 @@
 #include "backend/engine.hpp"
 
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -11,6 +12,9 @@
 
 namespace fockfit {
 namespace {
+
+/// Less memory than this is not worth asking the system about.
+constexpr double kAlwaysFits = 1e8;
 
 int choose_device(const std::string& name, int data_device) {
   if (name == "auto") return data_device;
@@ -27,12 +31,22 @@ int choose_device(const std::string& name, int data_device) {
   refuse("device must be 'auto', 'cpu', 'cuda' or 'cuda:N', got '", name, "'");
 }
 
-/// The machine's memory, or a container's limit if that is lower.
+/// The machine's memory, or the limit of a container or of the process if that is lower.
 double host_bytes() {
   double bytes = real(sysconf(_SC_PHYS_PAGES)) * real(sysconf(_SC_PAGE_SIZE));
   for (const char* path :
        {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
     if (double limit = 0; std::ifstream(path) >> limit) bytes = std::min(bytes, limit);
+  }
+  double mapped = 0;
+  double data = 0;
+  double skipped = 0;
+  std::ifstream("/proc/self/statm") >> mapped >> skipped >> skipped >> skipped >> skipped >> data;
+  for (const auto& [resource, pages] : {std::pair{RLIMIT_AS, mapped}, {RLIMIT_DATA, data}}) {
+    if (rlimit limit{}; getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
+      const double used = pages * real(sysconf(_SC_PAGE_SIZE));
+      bytes = std::min(bytes, std::max(static_cast<double>(limit.rlim_cur) - used, 0.0));
+    }
   }
   return bytes;
 }
@@ -69,19 +83,31 @@ std::string Engine::device_name() const {
 Engine& Engine::host() {
   if (on_host()) return *this;
   if (!host_) {
-    host_ =
-        std::make_unique<Engine>(Runtime{"cpu", runtime_.threads, runtime_.poll}, -1, cpu_backend_);
+    host_ = std::make_unique<Engine>(Runtime{"cpu", runtime_.threads, [this] { poll(); }}, -1,
+                                     cpu_backend_);
   }
   return *host_;
 }
 
+bool Engine::within(const Limit& limit, const std::function<void()>& action) {
+  limits_.push_back(&limit);
+  const std::shared_ptr<void> lift(nullptr, [&](void*) { limits_.pop_back(); });
+  try {
+    action();
+  } catch (const Reached& reached) {
+    if (reached.limit != &limit) throw;
+    return false;
+  }
+  return true;
+}
+
 void Engine::require(double bytes, const std::string& what) const {
-  if (on_host() && bytes < 1e8) return;
+  if (on_host() && bytes < kAlwaysFits) return;
   const double available = on_host() ? host_bytes() : traits().free_bytes;
   if (bytes <= available) return;
   throw OutOfMemory(text(what, " needs ", bytes / 1e9, " GB, but ",
-                         on_host() ? "this machine" : "the device", " has ", available / 1e9,
-                         " GB"));
+                         on_host() ? "this process" : "the device",
+                         on_host() ? " can have " : " has ", available / 1e9, " GB"));
 }
 
 View Engine::reachable(const View& view) const {

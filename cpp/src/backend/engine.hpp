@@ -30,7 +30,18 @@ class Engine {
   /// Gives the caller its chance to interrupt. Only the calling thread may use it.
   void poll() const {
     if (runtime_.poll) runtime_.poll();
+    for (const Limit* limit : limits_) {
+      if ((*limit)()) throw Reached{limit};
+    }
   }
+
+  /// Runs `action`, but abandons it at the first poll that finds `limit` true. False if it did.
+  using Limit = std::function<bool()>;
+  bool within(const Limit& limit, const std::function<void()>& action);
+
+  /// The flops of the passes over data so far.
+  [[nodiscard]] double work() const { return work_; }
+  void add_work(double flops) { work_ += flops; }
 
   /// Throws OutOfMemory if `bytes` exceed the memory here. `what` starts the message.
   void require(double bytes, const std::string& what) const;
@@ -48,7 +59,13 @@ class Engine {
   void trim() noexcept;
 
  private:
+  struct Reached {
+    const Limit* limit;
+  };
+
   Runtime runtime_;
+  std::vector<const Limit*> limits_;
+  double work_ = 0;
   std::string cpu_backend_;
   std::unique_ptr<Backend> backend_;
   std::unique_ptr<Engine> host_;

@@ -78,6 +78,11 @@ double conversion(Index size, Index rank) {
   return real(size) * real(size) * (kTwoProducts * real(rank) + kReordering);
 }
 
+double assembly(Index size) {
+  constexpr double kPerEntry = 60;  // It goes point by point.
+  return kPerEntry * real(size) * real(size);
+}
+
 double hessian_point(Index size) {
   constexpr double kPerEntry = 1.2;  // Only one triangle is computed.
   return kPerEntry * std::pow(real(size), 4);
@@ -114,6 +119,61 @@ double interior_step(Index size) {
   const double d = real(size);
   return kCholesky * std::pow(d, 6) + kPerEntry * std::pow(d, 4) + kEigensolves * eigensolve(size) +
          kOverhead;
+}
+
+double contraction_bytes(const Layout& layout) {
+  constexpr double kBothPrecisions = 12;  // The bytes of a double and a float.
+  constexpr double kWidestVector = 64;
+  const Dims& dims = layout.dims;
+  const double size = std::accumulate(dims.begin(), dims.end(), 1.0, std::multiplies<>());
+  const double levels = std::accumulate(dims.begin(), dims.end(), 0.0);
+  const double largest = real(*std::max_element(dims.begin(), dims.end()));
+  // The tensor form holds its sums, a rounded state, and the features of two Kronecker halves.
+  double halves = HUGE_VAL;
+  double first = 1;
+  for (const Index d : dims) {
+    halves = std::min(halves, first + size * size / first);
+    first *= real(d * d);
+  }
+  double bytes = 2 * kBothPrecisions * size * size;
+  if (dims.size() > 1) {
+    bytes += 2 * (kBothPrecisions * real(layout.tile) * halves + kWidestVector * largest * largest);
+  }
+  // The modewise form is the cheaper only up to about this rank, and holds a U for each point.
+  const double rank = size / (2 * levels) + 1;
+  const double modewise =
+      2 * kBothPrecisions * size * rank * real(layout.tile) + 4 * kWidestVector * largest * largest;
+  return bytes + (layout.kets ? 0 : modewise);
+}
+
+namespace {
+
+// In complex arrays, as measured on fits at full rank.
+constexpr double kDenseArrays = 14;  ///< D x D, in the hungriest solver.
+constexpr double kFactorArrays =
+    16;  ///< D x rank: two points of a line search, and what they need.
+/// The pairs of L-BFGS take this many D x D arrays, or more while those are small.
+constexpr double kHistoryArrays = 8;
+constexpr double kLeastHistoryBytes = 32e6;
+
+double history_bytes(Index size) {
+  return std::max(kHistoryArrays * 16 * real(size) * real(size), kLeastHistoryBytes);
+}
+
+}  // namespace
+
+double solver_bytes(Index size, Index rank) {
+  return 16 * real(size) * (kDenseArrays * real(size) + kFactorArrays * real(rank)) +
+         (rank > 0 ? history_bytes(size) : 0);
+}
+
+Index affordable_pairs(Index size, Index rank) {
+  return static_cast<Index>(history_bytes(size) / (32 * real(size) * real(rank)));
+}
+
+double hessian_bytes(Index size, int workers) {
+  constexpr double kCopies = 4;  // The sum, the old model, the new one and its Cholesky factor.
+  return 8 * std::pow(real(size), 4) * (kCopies + workers);
 }
 
 }  // namespace fockfit::cost

@@ -1,6 +1,6 @@
-// The cost model: what each kind of work takes, in flops at the rate of a GEMM. Every choice
-// between forms, solvers and thread counts is made from these, never from a clock, so that it is
-// the same on every run. `size` is D.
+// The cost model: what each kind of work takes, in bytes or in flops at the rate of a GEMM. Every
+// choice between forms, solvers and thread counts is made from these, never from a clock, so that
+// it is the same on every run. `size` is D.
 #pragma once
 
 #include "backend/backend.hpp"
@@ -28,6 +28,9 @@ double contraction(const Layout& layout, const Plan& plan);
 /// Turning U U† into a tensor, and the adjoint back. A rank of 0 is a dense matrix.
 double conversion(Index size, Index rank);
 
+/// Writing one point's operator out, and adding it to another.
+double assembly(Index size);
+
 /// One point's share of a Hessian.
 double hessian_point(Index size);
 
@@ -45,5 +48,19 @@ double lbfgs_step(Index size, Index rank, Index pairs);
 
 /// A step of the interior-point method.
 double interior_step(Index size);
+
+// Memory, in bytes. These are upper bounds.
+
+/// One worker's contractions in all forms and both precisions, apart from a Gram matrix.
+double contraction_bytes(const Layout& layout);
+
+/// What the solvers hold, where L-BFGS may reach this rank. A rank of 0 leaves it out.
+double solver_bytes(Index size, Index rank);
+
+/// How many pairs L-BFGS may remember within that.
+Index affordable_pairs(Index size, Index rank);
+
+/// What Newton's method adds.
+double hessian_bytes(Index size, int workers);
 
 }  // namespace fockfit::cost

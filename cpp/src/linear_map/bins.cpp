@@ -2,6 +2,7 @@
 // centres instead would blur the state.
 #include <algorithm>
 
+#include "cost/cost.hpp"
 #include "linear_map/tiles.hpp"
 
 namespace fockfit {
@@ -108,6 +109,7 @@ double integrate(const Rule& xs, const Rule& ys, Factors& factors, Complex* sum)
   const Buffer logs(host, layout.tile);
   const Buffer operators(host, 2 * layout.tile * size);
   const auto nodes = static_cast<Index>(xs.size() * ys.size());
+  host.add_work(real(nodes) * (cost::factor(factors.spec(0)) + cost::assembly(layout.dims[0])));
   double scale = -HUGE_VAL;
   for (Index first = 0; first < nodes; first += layout.tile) {
     const Index count = std::min(layout.tile, nodes - first);

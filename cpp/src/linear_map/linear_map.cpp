@@ -64,6 +64,9 @@ void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
     std::array<Contraction*, 2> forward{};
     Contraction* backward = nullptr;
   };
+  const Plan& plan = pass.sum != nullptr ? pass.adjoint : pass.operands[0].plan;
+  engine_->add_work(real(pass.batch ? pass.batch->count : count()) *
+                    (cost::contraction(layout(), plan) + (tiles_.cached() ? 0 : tiles_.flops())));
   std::vector<Worker> team(workers(pass));
   slots_.resize(std::max(slots_.size(), team.size()));
   for (std::size_t w = 0; w < team.size(); ++w) {

@@ -112,6 +112,13 @@ double Tiles::flops() const {
   return sum;
 }
 
+double Tiles::bytes() const {
+  const bool tabled = operators_.modes[0].family == Family::table;
+  const double scratch = sizeof(double) * real(record_size_) * (tabled ? 3 : 1);
+  return sizeof(double) * real(cache_.size()) +
+         engine_->traits().workers * (scratch + cost::contraction_bytes(layout()));
+}
+
 void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
   const Engine& engine = *engine_;
   const Index tile = layout().tile;

@@ -55,6 +55,13 @@ class Tiles {
   /// Worker w visits tiles w, w + workers, ... in order. `batch` replaces the usual rows.
   void each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit);
 
+  /// Whether the last tile, and so every one, has been computed and kept.
+  [[nodiscard]] bool cached() const {
+    return std::ssize(cached_) * layout().tile >= rows().count && cached_.back() != 0;
+  }
+  /// The most memory that passes take, on all workers.
+  [[nodiscard]] double bytes() const;
+
   /// What computing one point's factors costs.
   [[nodiscard]] double flops() const;
 

@@ -52,6 +52,12 @@ bool Objective::allows_coarse() const {
 
 Objective Objective::part(double share) const { return {*engine_, data_, dims_, *ranks_, share}; }
 
+double Objective::bytes() const {
+  double sum = 0;
+  for (const Term& term : terms_) sum += term.map().tiles().bytes();
+  return sum;
+}
+
 double Objective::flops(Index rank, bool coarse) const {
   // Whether the factors are cached is each rank's own matter, so all reckon with half.
   double sum = factor_flops_ / 2 + cost::kPass;

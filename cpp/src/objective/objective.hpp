@@ -52,6 +52,8 @@ class Objective {
   /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host.
   std::vector<double> hessian(const Matrix& rho, const std::optional<Batch>& batch);
 
+  /// The most memory that passes take on this rank.
+  [[nodiscard]] double bytes() const;
   /// Flops for a pass at this rank; a rank of 0 is a dense matrix.
   [[nodiscard]] double flops(Index rank, bool coarse = false) const;
 

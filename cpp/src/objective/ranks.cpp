@@ -12,6 +12,9 @@ enum Slot : std::uint8_t { kFailed, kFlag, kRanks, kDigest, kDigestSquared, kSlo
 /// A digest is cut to this prime, so that sums of its squares over many ranks are exact.
 constexpr std::uint64_t kDigestRange = 65521;
 
+/// Two such cuts let a difference through once in four billion times.
+constexpr int kDigestRounds = 2;
+
 constexpr const char* kOutOfStep = "the steps that they have taken";
 
 }  // namespace
@@ -61,7 +64,7 @@ void Ranks::sum(const Buffer& buffer, double& number) {
 bool Ranks::any(bool flag) { return shared() ? header(flag, 0, kOutOfStep) : flag; }
 
 void Ranks::agree(std::uint64_t digest, const char* what) {
-  if (shared()) header(false, digest, what);
+  for (int i = 0; shared() && i < kDigestRounds; ++i) header(false, hash(digest, i), what);
 }
 
 void Ranks::fail() noexcept {

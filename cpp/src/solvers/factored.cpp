@@ -43,7 +43,10 @@ constexpr double kLeastShare = 0.1;
 constexpr double kMostShare = 0.7;
 constexpr double kBlindShare = 0.3;
 
-std::size_t memory(const Matrix& u) { return u.cols() == 1 ? kPairsAtRankOne : kPairs; }
+std::size_t memory(const Matrix& u) {
+  const auto affordable = static_cast<std::size_t>(cost::affordable_pairs(u.rows(), u.cols()));
+  return std::min(u.cols() == 1 ? kPairsAtRankOne : kPairs, affordable);
+}
 
 }  // namespace
 
@@ -84,6 +87,7 @@ void FactoredDescent::add_barrier(Point& point) const {
 void FactoredDescent::restart(Point point) {
   pairs_.clear();
   move_to(std::move(point));
+  x_.u.engine().trim();
 }
 
 void FactoredDescent::narrow(const Matrix& w) {
@@ -94,6 +98,7 @@ void FactoredDescent::narrow(const Matrix& w) {
   }
   std::erase_if(pairs_, [](const Pair& pair) { return !(pair.curvature > 0); });
   move_to(evaluate(product(x_.u, w)));
+  w.engine().trim();  // Arrays of the old rank would never be used again.
 }
 
 void FactoredDescent::set_barrier(double total) {

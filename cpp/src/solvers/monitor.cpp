@@ -44,6 +44,17 @@ void Monitor::decide(bool asked) {
   if (ranks_->any(stopped()) && !stopped()) reason_ = "another rank stopped";
 }
 
+bool Monitor::expired() const {
+  return (options_->cancel != nullptr && options_->cancel->load()) ||
+         (options_->time_limit && seconds() >= *options_->time_limit);
+}
+
+bool Monitor::interruptible(Engine& engine, const std::function<void()>& action) {
+  if (engine.within([&] { return !ranks_->shared() && expired(); }, action)) return true;
+  decide(false);
+  return false;
+}
+
 void Monitor::step(const char* solver, const Objective& objective, double value, double gap,
                    const std::function<Matrix()>& rho) {
   solver_ = solver;

@@ -34,6 +34,12 @@ class Monitor {
   void step(const char* solver, const Objective& objective, double value, double gap,
             const std::function<Matrix()>& rho);
 
+  /// Whether time_limit has passed, or the fit was cancelled, on this rank.
+  [[nodiscard]] bool expired() const;
+  /// Runs a long part of an iteration, but stops the run in the middle of it once expired().
+  /// False if it did. Ranks must keep in step, so with several it is run to its end.
+  bool interruptible(Engine& engine, const std::function<void()>& action);
+
   /// Gives the last line of the history the certified figures.
   void conclude(const Estimate& estimate);
 

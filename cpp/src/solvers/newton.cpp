@@ -82,20 +82,21 @@ class Newton {
       double tolerance = monitor_.tolerance(objective_, x.value);
       if (share < 1) tolerance = std::max(tolerance, objective_.totals().statistical_gap(x.value));
       if (x.gap <= tolerance || !std::isfinite(x.gap)) break;
-      if (fresh) take_hessian(x.rho, i);
-      model_.centre = coordinates(x.rho);
-      model_.gradient = coordinates(x.slack);
       // The last step goes well inside the tolerance: that is cheap, and an interior point that
       // only just meets it is noticeably more mixed than the optimum.
       // After a warm-up every step may be the last, and following the interior path would only
       // add to the moves that a sampled Hessian gets wrong.
       const double aim = warmed && share == 1 ? kInnerAccuracy * tolerance
                                               : kInnerAccuracy * std::min(x.gap, best_gap_);
-      const Matrix target =
-          interior_
-              .minimise(model_,
-                        aim < 2 * tolerance ? std::min(aim, kInnerAccuracy * tolerance) : aim)
-              .moved_to(objective_.engine());
+      const double accuracy = aim < 2 * tolerance ? std::min(aim, kInnerAccuracy * tolerance) : aim;
+      Matrix target;
+      const auto minimise_model = [&] {  // Near the largest size, this takes many seconds.
+        if (fresh) take_hessian(x.rho, i);
+        model_.centre = coordinates(x.rho);
+        model_.gradient = coordinates(x.slack);
+        target = interior_.minimise(model_, accuracy).moved_to(objective_.engine());
+      };
+      if (!monitor_.interruptible(objective_.engine(), minimise_model)) break;
       Point next = search(x, target);
       const double ratio = next.gap / x.gap;
       const bool headway = next.gap < kHeadwayOfGap * best_gap_ ||

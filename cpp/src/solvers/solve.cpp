@@ -1,4 +1,6 @@
 // Runs the solver that was asked for, and holds the policy of Auto.
+#include "cost/cost.hpp"
+#include "solvers/quadratic.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit {
@@ -66,6 +68,13 @@ Estimate automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
 }
 
 }  // namespace
+
+double solve_bytes(const Options& options, Index size, int workers) {
+  const bool automatic = std::holds_alternative<Auto>(options.solver);
+  const bool factored = automatic || std::holds_alternative<LBFGS>(options.solver);
+  return cost::solver_bytes(size, factored ? std::min(options.rank.value_or(size), size) : 0) +
+         (automatic && size <= kLargestQuadratic ? cost::hessian_bytes(size, workers) : 0);
+}
 
 Estimate solve(Objective& objective, Monitor& monitor, Matrix initial) {
   const Options& options = monitor.options();

@@ -22,6 +22,9 @@ struct Turn {
 /// Runs the solver that the monitor's options name. `initial` is U of unit norm, or empty.
 Estimate solve(Objective& objective, Monitor& monitor, Matrix initial);
 
+/// The most memory that solve() takes beside the objective's own.
+double solve_bytes(const Options& options, Index size, int workers);
+
 /// `forecast` ends the turn as soon as the rate so far shows that it would run over.
 Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
              const Turn& turn, bool forecast = false);
