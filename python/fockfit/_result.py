@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _plot, _store
+from ._arguments import dims_for
 from ._arrays import Array, to_host
 from ._base import Data
 from ._extras import require
@@ -27,6 +28,10 @@ _SCALARS = {
     "backend": str,
 }
 _CONTENT = "fockfit result"
+#: Raise this when what is stored changes, and keep reading every earlier version.
+_FORMAT_VERSION = 1
+#: A stored state is one to this error, even if it was rounded to single precision.
+_STORED_ERROR = 1e-5
 
 
 @dataclass(eq=False, repr=False)
@@ -92,15 +97,16 @@ class Result:
         """Write everything but the data to ``path``, atomically, as an archive for numpy.load."""
         arrays = {name: getattr(self, name) for name in (*_SCALARS, "dims", "history")}
         words = np.array(self.warnings, dtype=str)
-        _store.write(path, _CONTENT, {**arrays, "rho": to_host(self.rho), "warnings": words})
+        arrays |= {"rho": to_host(self.rho), "warnings": words}
+        _store.write(path, _CONTENT, _FORMAT_VERSION, arrays)
 
     @classmethod
     def load(cls, path: _store.FilePath) -> "Result":
         """Read what `save` wrote."""
-        with _store.read(path, _CONTENT) as stored:
-            dims = tuple(int(d) for d in stored["dims"])
-            if stored["rho"].shape != (math.prod(dims),) * 2:
-                raise ValueError(f"rho does not match its dims, {dims}")
+        with _store.read(path, _CONTENT, _FORMAT_VERSION) as stored:
+            dims = dims_for(stored["dims"].tolist(), 1)
+            _check_state(stored["rho"], dims)
+            _check_record(stored)
             return cls(
                 rho=stored["rho"],
                 dims=dims,
@@ -136,6 +142,35 @@ class Result:
             *(f"  warning: {warning}" for warning in self.warnings),
         ]
         return "\n".join(lines)
+
+
+def _check_state(rho: NDArray[Any], dims: tuple[int, ...]) -> None:
+    if rho.shape != (math.prod(dims),) * 2 or rho.dtype.kind not in "fc":
+        raise ValueError(f"rho is no matrix of numbers that matches its dims, {dims}")
+    if not np.isfinite(rho).all():
+        raise ValueError("rho holds NaN or infinity")
+    if max(abs(rho - rho.conj().T).max(), abs(rho.trace() - 1)) > _STORED_ERROR:
+        raise ValueError("rho is not Hermitian with a trace of 1")
+    try:
+        np.linalg.cholesky(rho + _STORED_ERROR * np.eye(len(rho)))
+    except np.linalg.LinAlgError:
+        raise ValueError("rho has a negative eigenvalue") from None
+
+
+def _check_record(stored: dict[str, NDArray[Any]]) -> None:
+    for name, kind in _SCALARS.items():
+        kinds = "fi" if kind is float else np.dtype(kind).kind
+        if stored[name].ndim != 0 or stored[name].dtype.kind not in kinds:
+            raise ValueError(f"{name} is not one {kind.__name__}")
+    for name in ("gap", "tol", "iterations"):
+        if not stored[name] >= 0:
+            raise ValueError(f"{name} is {stored[name]}")
+    if stored["converged"] and not np.isfinite([stored["objective"], stored["gap"]]).all():
+        raise ValueError("it claims to have converged, but its objective or gap is not finite")
+    if stored["history"].dtype.names != _HISTORY.names or stored["history"].ndim != 1:
+        raise ValueError("history is not a list of iterations")
+    if stored["warnings"].dtype.kind != "U" or stored["warnings"].ndim != 1:
+        raise ValueError("warnings is not a list of sentences")
 
 
 def result_from(fields: dict[str, Any], rho: Array, data: Sequence[Data] = ()) -> Result:

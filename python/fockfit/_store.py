@@ -14,8 +14,11 @@ from numpy.typing import NDArray
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
-#: Raise this when a stored file changes, and keep reading every earlier version.
-FORMAT_VERSION = 1
+#: How NumPy and zipfile fail on a damaged archive.
+_DAMAGE = (
+    *(ValueError, TypeError, KeyError, EOFError, OverflowError, NotImplementedError),
+    *(zipfile.BadZipFile, zlib.error),
+)
 
 
 @contextmanager
@@ -37,14 +40,14 @@ def atomic(path: FilePath) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def write(path: FilePath, content: str, arrays: dict[str, Any]) -> None:
-    """Store arrays, marked with what they are."""
+def write(path: FilePath, content: str, version: int, arrays: dict[str, Any]) -> None:
+    """Store arrays, marked with what they are and with their format version."""
     with atomic(path) as file:
-        np.savez(file, content=content, format_version=FORMAT_VERSION, **arrays)
+        np.savez(file, content=content, format_version=version, **arrays)
 
 
 @contextmanager
-def read(path: FilePath, content: str) -> Iterator[dict[str, NDArray[Any]]]:
+def read(path: FilePath, content: str, newest: int) -> Iterator[dict[str, NDArray[Any]]]:
     """The arrays of a stored file. A fault in making sense of them is blamed on the file."""
     with Path(path).open("rb") as file:
         try:
@@ -55,9 +58,9 @@ def read(path: FilePath, content: str) -> Iterator[dict[str, NDArray[Any]]]:
                 if "content" not in archive or str(archive["content"]) != content:
                     raise ValueError("it holds something else")
                 version = int(archive["format_version"])
-                if not 1 <= version <= FORMAT_VERSION:
+                if not 1 <= version <= newest:
                     raise ValueError(f"its format version, {version}, needs a newer fockfit")
                 yield dict(archive)
-        except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except _DAMAGE as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"cannot read {path} as a {content}: {cause}") from error

@@ -154,6 +154,11 @@ def test_foreign_damaged_and_future_files_are_refused(tmp_path):
         ("something else", lambda: np.savez(path, rho=np.eye(2))),
         ("allow_pickle", lambda: np.savez(path, **{**arrays, "rho": np.array([{}])})),
         ("not a whole", lambda: path.write_bytes(whole[:900])),
+        ("NaN", lambda: np.savez(path, **{**arrays, "rho": np.nan * arrays["rho"]})),
+        ("trace", lambda: np.savez(path, **{**arrays, "rho": 2 * arrays["rho"]})),
+        ("dims", lambda: np.savez(path, **{**arrays, "dims": -arrays["dims"]})),
+        ("gap is -1", lambda: np.savez(path, **{**arrays, "gap": -1.0})),
+        ("history", lambda: np.savez(path, **{**arrays, "history": np.arange(3)})),
     ]:
         write()
         with pytest.raises(ValueError, match=message):

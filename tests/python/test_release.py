@@ -118,3 +118,14 @@ def test_a_stream_of_format_version_1_opens_whole_and_goes_on(dims, tmp_path):
     stream.update(ff.simulate.heterodyne(state, dims, 100))
     assert stream.result().iterations == before.iterations + 1
     assert stream.result().fidelity(state) > 0.9
+
+
+def test_a_stream_of_format_version_2_opens_whole_and_goes_on(tmp_path):
+    state, stream = ff.states.w((6, 7)), ff.Stream.load(STORED / "stream-2-6x7.npz")
+    stream.save(tmp_path / "again")
+    with np.load(STORED / "stream-2-6x7.npz") as stored, np.load(tmp_path / "again") as again:
+        assert stored["format_version"] == 2
+        assert np.array_equal(again["snapshot"], stored["snapshot"])
+    assert stream.result().fidelity(state) == pytest.approx(0.809, abs=0.01)  # As when stored.
+    stream.update(ff.simulate.heterodyne(state, (6, 7), 100))
+    assert stream.result().iterations == 3

@@ -1,6 +1,7 @@
 """Acquire, use, discard."""
 
 import math
+import pickle
 import weakref
 
 import numpy as np
@@ -98,3 +99,91 @@ def test_a_batch_is_not_kept():
     stream.update(ff.Heterodyne(shots))
     del shots
     assert alive() is None
+
+
+def histograms(state, count):
+    edges = np.linspace(-6, 6, 25)
+    for batch in shot_batches(state, len(state), count, 30_000):
+        yield np.histogram2d(batch.shots.imag, batch.shots.real, [edges, edges])[0], edges
+
+
+@pytest.mark.parametrize("dim", [14, 41])
+@pytest.mark.parametrize("scale", [1, 1 / 30_000])
+def test_histograms_and_shares_on_both_sides_of_40_levels(dim, scale):
+    cat = ff.states.cat(dim, 1.5j)
+    batches = [ff.Heterodyne.histogram(scale * c, e, e) for c, e in histograms(cat, 4)]
+    whole = ff.reconstruct(batches, dim, diagnose=False)
+    assert fed(dim, batches).result().fidelity(cat) > whole.fidelity(cat) - 0.01
+
+
+@pytest.mark.parametrize("dim", [10, 41])
+def test_homodyne_counts_one_phase_at_a_time(dim):
+    cat, edges, batches = ff.states.cat(dim, 1.3j), np.linspace(-6, 6, 241), []
+    for i in range(12):
+        x = ff.simulate.homodyne(cat, dim, 8000, theta=i * np.pi / 12, seed=i).x
+        counts = np.histogram(x, edges)[0]
+        batches.append(ff.Homodyne(i * np.pi / 12, edges[1:] - 0.025, counts=counts))
+    assert fed(dim, batches).result().fidelity(cat) > 0.985
+
+
+def test_a_large_grid_row_by_row():
+    cat = ff.states.cat(41, 2.5)
+    data = ff.simulate.wigner(cat, 41, ref.square_grid(4.5, 60), sigma=0.02)
+    rows = zip(np.split(data.alpha, 12), np.split(data.values, 12), strict=True)
+    r = fed(41, (ff.Wigner(a, v, sigma=0.02) for a, v in rows)).result()
+    assert r.fidelity(cat) > ff.reconstruct(data, 41).fidelity(cat) - 0.01
+
+
+@pytest.mark.parametrize("dims", [(3,), (7, 6)])
+def test_a_pickled_stream_goes_on_alike(dims):
+    first, second = shot_batches(ref.random_state(math.prod(dims), 1), dims, 2, 1000)
+    stream = fed(dims, [first])
+    copy = pickle.loads(pickle.dumps(stream))
+    for one in (stream, copy):
+        one.update(second)
+    assert np.array_equal(copy.result().rho, stream.result().rho)
+
+
+def test_a_signal_handler_may_save_but_not_update(python, tmp_path):
+    code = """
+import signal, sys, fockfit as ff
+batch = ff.simulate.heterodyne(ff.states.w((3, 3, 3)), 3 * (3,), 400_000)
+stream = ff.Stream(3)
+stream.update(ff.Heterodyne(batch.shots[:100]))
+def handler(*_):
+    stream.save(sys.argv[1])
+    stream.update(batch)
+signal.signal(signal.SIGALRM, handler)
+signal.setitimer(signal.ITIMER_REAL, 0.1)
+try:
+    while True:
+        stream.update(batch)
+except RuntimeError as error:
+    print(error, ff.Stream.load(sys.argv[1]).result().iterations == stream.result().iterations)
+"""
+    assert python(code, tmp_path / "stream").endswith("within its own update True\n")
+
+
+@pytest.mark.parametrize("dims", [(3,), (7, 6)])
+def test_a_damaged_stream_is_refused(dims, tmp_path):
+    path = tmp_path / "stream.npz"
+    fed(dims, shot_batches(ref.random_state(math.prod(dims), 1), dims, 1, 500)).save(path)
+    arrays = dict(np.load(path))
+    good = arrays["snapshot"]
+
+    def changed(index, value):
+        return {"snapshot": np.where(np.arange(len(good)) == index, value, good)}
+
+    for damage in (
+        changed(20, np.nan),
+        changed(2, -3),
+        changed(2 + len(dims), -1),
+        changed(9, 1e9),
+        {"snapshot": good[:-1]},
+        {"snapshot": np.r_[good, 0]},
+        {"dims": np.array(dims) + 1},
+        {"format_version": 3},
+    ):
+        np.savez(path, **{**arrays, **damage})
+        with pytest.raises(ValueError, match=r"cannot read .* as a fockfit stream"):
+            ff.Stream.load(path)

@@ -10,7 +10,8 @@
 
 namespace fockfit {
 
-/// Memory does not grow with the number of batches. Any thread may call any method.
+/// Memory is bounded, however many the batches. Any thread may call any method, and reading does
+/// not wait for an update.
 class FOCKFIT_API Stream {
  public:
   explicit Stream(const Dims& dims, const Runtime& runtime = {});

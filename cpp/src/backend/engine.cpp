@@ -57,15 +57,6 @@ Target packed(const View& view, double* data = nullptr) {
   return {data, view.cols * parts, parts, parts - 1};
 }
 
-/// A view of such rows.
-View owning(std::vector<double> numbers, const View& like) {
-  View result(std::move(numbers), packed(like).row_stride);
-  result.type = is_complex(like.type) ? Scalar::complex128 : Scalar::float64;
-  result.cols = like.cols;
-  result.col_stride *= packed(like).col_stride;
-  return result;
-}
-
 }  // namespace
 
 Engine::Engine(const Runtime& runtime, int data_device, const std::string& cpu_backend)
@@ -187,11 +178,19 @@ int common_device(int a, int b) {
   return std::max(a, b);
 }
 
+View packed_view(std::vector<double> numbers, const View& like) {
+  View result(std::move(numbers), packed(like).row_stride);
+  result.type = is_complex(like.type) ? Scalar::complex128 : Scalar::float64;
+  result.cols = like.cols;
+  result.col_stride *= packed(like).col_stride;
+  return result;
+}
+
 View copy_to_host(const View& view, const Rows& rows) {
   Engine engine({"auto", 1, {}}, view.device);
   const Buffer copy(engine, rows.count * packed(view).row_stride);
   engine->gather(view, rows, packed(view, copy.data()));
-  return owning(copy.to_host(), view);
+  return packed_view(copy.to_host(), view);
 }
 
 View copy_to_host(const View& view, const std::vector<Index>& rows) {
@@ -201,7 +200,7 @@ View copy_to_host(const View& view, const std::vector<Index>& rows) {
   for (Index i = 0; i < std::ssize(rows); ++i) {
     gather_from_host(source, {rows[i], 1}, packed(view, &numbers[i * width]));
   }
-  return owning(std::move(numbers), view);
+  return packed_view(std::move(numbers), view);
 }
 
 std::vector<double> column_or_ones(const View& view, Index count) {

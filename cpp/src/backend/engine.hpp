@@ -113,6 +113,9 @@ class Buffer {
 /// The device of two sets of arrays together: -1 if both are on the host.
 int common_device(int a, int b);
 
+/// A view that owns its rows, which lie without gaps. It is as wide and as complex as `like`.
+View packed_view(std::vector<double> numbers, const View& like);
+
 /// Rows of a view, wherever it is, as row-major float64 or complex128 on the host.
 View copy_to_host(const View& view, const Rows& rows);
 

@@ -83,13 +83,11 @@ Likelihood::Sums Likelihood::sums(Engine& engine, const Rows& rows) const {
   return {weight, weight / unit, counted ? weight / unit : std::max(weight / unit, kLeastResolved)};
 }
 
-std::vector<Index> Likelihood::contributing(Index count) const {
-  const std::vector<double> weights = column_or_ones(counts, count);
-  std::vector<Index> rows;
-  for (Index i = 0; i < count; ++i) {
-    if (weights[i] > 0) rows.push_back(i);
-  }
-  return rows;
+Likelihood Likelihood::merged(const std::vector<Index>& group, Index groups) const {
+  const std::vector<double> each = weights(std::ssize(group));
+  std::vector<double> sums(groups);
+  for (std::size_t i = 0; i < group.size(); ++i) sums[group[i]] += each[i];
+  return weighted(std::move(sums));
 }
 
 // The weights t / p are a dual point, with the gap t violation + (t - 1 - log t) weight.

@@ -41,7 +41,14 @@ struct Likelihood {
   }
 
   [[nodiscard]] Sums sums(Engine& engine, const Rows& rows) const;
-  [[nodiscard]] std::vector<Index> contributing(Index count) const;
+
+  [[nodiscard]] std::vector<double> weights(Index count) const {
+    return column_or_ones(counts, count);
+  }
+  [[nodiscard]] Likelihood weighted(std::vector<double> weights) const {
+    return {std::move(weights), unit, counted};
+  }
+  [[nodiscard]] Likelihood merged(const std::vector<Index>& group, Index groups) const;
 };
 
 }  // namespace fockfit

@@ -55,6 +55,7 @@ double Totals::statistical_gap(double value) const {
 
 // Each loss knows its best multiple of the dual point. Together they keep the one that they have.
 double Totals::gap(double value, double violation) const {
+  if (has_linear_term_) return violation;
   if (is_quadratic()) return Squares::Sums::gap(value, violation);
   return is_partly_quadratic() ? violation : likelihood_.gap(violation);
 }

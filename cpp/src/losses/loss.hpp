@@ -19,6 +19,8 @@ class Totals {
   void add(const Squares::Sums& sums);
   void add(const Likelihood::Sums& sums);
   void add(const Totals& other);
+  /// The losses' own bounds hold no longer.
+  void add_linear_term() { has_linear_term_ = true; }
   /// The numbers to add up across ranks.
   [[nodiscard]] std::array<double*, 7> numbers();
   /// Throws unless the terms can be added up.
@@ -43,7 +45,9 @@ class Totals {
   /// Whether that holds for a part of it.
   [[nodiscard]] bool is_partly_quadratic() const { return squares_.count > 0; }
   /// How far `value` lies above a bound that holds for any data. Infinite if there is none.
-  [[nodiscard]] double excess(double value) const { return has_poles() ? HUGE_VAL : value; }
+  [[nodiscard]] double excess(double value) const {
+    return has_poles() || has_linear_term_ ? HUGE_VAL : value;
+  }
 
   // Its scales, for a state of unit trace.
   [[nodiscard]] double value_scale() const { return likelihood_.weight + signal(); }
@@ -69,6 +73,7 @@ class Totals {
 
   Squares::Sums squares_;
   Likelihood::Sums likelihood_;
+  bool has_linear_term_ = false;
 };
 
 }  // namespace fockfit

@@ -1,7 +1,6 @@
 #include "losses/squares.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "checks/checks.hpp"
 
@@ -21,7 +20,7 @@ Squares Squares::of(const View& values, const View& sigma, Index count) {
   const Summary summary = check_real("sigma", sigma, sigma.rows == 1 ? 1 : count, 1);
   if (summary.min <= 0) refuse("sigma must be positive, got ", summary.min);
   if (summary.min < 1 / kLargestNumber) refuse("sigma must be at least 1e-30, got ", summary.min);
-  return {values, sigma.rows == 1 ? repeated(sigma, count) : sigma};
+  return {values, sigma.rows == 1 ? repeated(sigma, count) : sigma, true};
 }
 
 Squares::Sums Squares::sums(Engine& engine, const Rows& rows) const {
@@ -36,14 +35,31 @@ Squares::Sums Squares::sums(Engine& engine, const Rows& rows) const {
     engine->zero(step, p.data());
     engine->loss({}, observations(columns.data(), step), part.count, p.data(), signal.data());
   }
-  const double known = sigma.rows > 0 ? 1 : 0;
+  const double known = knows_noise ? 1 : 0;
   return {real(rows.count), signal.front(), known, 1 - known};
 }
 
-std::vector<Index> Squares::contributing(Index count) {
-  std::vector<Index> rows(count);
-  std::iota(rows.begin(), rows.end(), 0);
-  return rows;
+std::vector<double> Squares::weights(Index count) const {
+  std::vector<double> numbers = column_or_ones(sigma, count);
+  for (double& x : numbers) x = 1 / (x * x);
+  return numbers;
+}
+
+Squares Squares::weighted(std::vector<double> weights) const {
+  for (double& x : weights) x = 1 / std::sqrt(x);
+  return {values, std::move(weights), knows_noise};
+}
+
+Squares Squares::merged(const std::vector<Index>& group, Index groups) const {
+  const std::vector<double> each = weights(values.rows);
+  const std::vector<double> seen = column_on_host(values);
+  std::vector<double> sums(groups);
+  std::vector<double> means(groups);
+  for (std::size_t i = 0; i < group.size(); ++i) {
+    sums[group[i]] += each[i];
+    means[group[i]] += each[i] / sums[group[i]] * (seen[i] - means[group[i]]);
+  }
+  return Squares{std::move(means), {}, knows_noise}.weighted(std::move(sums));
 }
 
 // The residuals times t are a dual point, with the gap t violation + (1 - t)^2 value.

@@ -33,7 +33,8 @@ struct Squares {
   };
 
   View values;
-  View sigma;  ///< Empty if it was not given.
+  View sigma;                ///< Empty stands for 1.
+  bool knows_noise = false;  ///< If not, sigma gives only relative weights.
 
   /// Checks the arguments, for `count` points.
   static Squares of(const View& values, const View& sigma, Index count);
@@ -50,8 +51,13 @@ struct Squares {
   }
 
   [[nodiscard]] Sums sums(Engine& engine, const Rows& rows) const;
-  /// The points that add to the loss.
-  [[nodiscard]] static std::vector<Index> contributing(Index count);
+
+  /// What each point's term is proportional to.
+  [[nodiscard]] std::vector<double> weights(Index count) const;
+  /// The same observations with other weights.
+  [[nodiscard]] Squares weighted(std::vector<double> weights) const;
+  /// The loss, but for a constant, if point i has the operator number `group[i]` of `groups`.
+  [[nodiscard]] Squares merged(const std::vector<Index>& group, Index groups) const;
 };
 
 }  // namespace fockfit

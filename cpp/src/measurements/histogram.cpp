@@ -61,10 +61,10 @@ Data Heterodyne::histogram(const View& counts, const std::vector<double>& x_edge
   std::array<std::vector<double>, 4> sides;
   for (Index j = 0; j < counts.rows; ++j) {
     for (Index i = 0; i < counts.cols; ++i) {
-      sides[0].push_back(std::min(x_edges[i], x_edges[i + 1]));
-      sides[1].push_back(std::max(x_edges[i], x_edges[i + 1]));
-      sides[2].push_back(std::min(y_edges[j], y_edges[j + 1]));
-      sides[3].push_back(std::max(y_edges[j], y_edges[j + 1]));
+      sides[0].push_back(std::max(std::min(x_edges[i], x_edges[i + 1]), -kLargestNumber));
+      sides[1].push_back(std::min(std::max(x_edges[i], x_edges[i + 1]), kLargestNumber));
+      sides[2].push_back(std::max(std::min(y_edges[j], y_edges[j + 1]), -kLargestNumber));
+      sides[3].push_back(std::min(std::max(y_edges[j], y_edges[j + 1]), kLargestNumber));
     }
   }
   View flat = copy_to_host(counts, Rows{0, counts.rows});

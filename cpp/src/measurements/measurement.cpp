@@ -11,6 +11,23 @@ int Measurement::device() const {
   return found;
 }
 
+std::vector<double> Measurement::weights() const {
+  return std::visit([&](const auto& one) { return one.weights(count()); }, loss);
+}
+
+Measurement Measurement::weighted(std::vector<double> weights) const {
+  Measurement other = *this;
+  std::visit([&](auto& one) { one = one.weighted(std::move(weights)); }, other.loss);
+  return other;
+}
+
+Measurement Measurement::slice(Index first, Index rows) const {
+  Measurement part = *this;
+  part.operators.count = rows;
+  each_view(part, [&](View& view) { view = fockfit::slice(view, first, rows); });
+  return part;
+}
+
 Measurement Measurement::select(const std::vector<Index>& rows) const {
   Measurement part = *this;
   part.operators.count = std::ssize(rows);
@@ -43,7 +60,12 @@ Measurement Measurement::sample(Index most) const {
 }
 
 Measurement Measurement::contributing() const {
-  return select(std::visit([&](const auto& one) { return one.contributing(count()); }, loss));
+  const std::vector<double> each = weights();
+  std::vector<Index> rows;
+  for (Index i = 0; i < count(); ++i) {
+    if (each[i] != 0) rows.push_back(i);
+  }
+  return select(rows);
 }
 
 Measurement Measurement::marginal(std::size_t mode) const {
@@ -54,6 +76,14 @@ Measurement Measurement::marginal(std::size_t mode) const {
 
 std::shared_ptr<const Measurement> finished(Measurement measurement) {
   measurement.operators.check_inputs();
+  std::visit(
+      [&](const auto& loss) {
+        loss.each_view(loss, [&](const View& view) {
+          if (view.rows == measurement.count() && view.cols == 1) return;
+          throw std::logic_error("a measurement is malformed: its loss needs a number per point");
+        });
+      },
+      measurement.loss);
   return std::make_shared<const Measurement>(std::move(measurement));
 }
 

@@ -36,6 +36,11 @@ struct Measurement {
 
   [[nodiscard]] Index count() const { return operators.count; }
   [[nodiscard]] int device() const;
+  /// What each point's term of the loss is proportional to.
+  [[nodiscard]] std::vector<double> weights() const;
+  [[nodiscard]] Measurement weighted(std::vector<double> weights) const;
+  /// `rows` points from `first` on, where they are.
+  [[nodiscard]] Measurement slice(Index first, Index rows) const;
   /// These points, on the host.
   [[nodiscard]] Measurement select(const std::vector<Index>& rows) const;
   /// At most `most` distinct points, spread at random over the data, on the host.

@@ -50,7 +50,16 @@ bool Objective::allows_coarse() const {
          scale < kMostCoarseScale;
 }
 
-Objective Objective::part(double share) const { return {*engine_, data_, dims_, *ranks_, share}; }
+Objective Objective::part(double share) const {
+  Objective part(*engine_, data_, dims_, *ranks_, share);
+  if (!linear_.empty()) part.add_linear_term(linear_.clone(part.points_ / points_));
+  return part;
+}
+
+void Objective::add_linear_term(Matrix c) {
+  linear_ = std::move(c);
+  totals_.add_linear_term();
+}
 
 double Objective::bytes() const {
   double sum = 0;
@@ -101,7 +110,11 @@ Evaluation Objective::dense_pass(const Matrix& rho, const Matrix* direction,
 }
 
 Evaluation Objective::at(const Matrix& rho, const std::optional<Batch>& batch) {
-  return dense_pass(rho, nullptr, batch);
+  Evaluation at = dense_pass(rho, nullptr, batch);
+  if (linear_.empty()) return at;
+  at.value += dot(linear_, rho);
+  at.gradient.add(1, linear_);
+  return at;
 }
 
 // H V = A†(loss''(A rho) A V).
@@ -131,13 +144,16 @@ Evaluation Objective::at_factor(const Matrix& u, bool coarse, bool dense,
     pass.sum = pass.adjoint.form == Form::tensor ? tensor.data() : thin.data();
     value += terms_[t].run(pass, share.weight, share.floor);
   }
-  if (dense) {
-    ranks_->sum(tensor, value);
-    return {value, from_tensor(engine, dims_, tensor.data())};
+  if (!dense && !tensor.empty()) {
+    add_product(1, from_tensor(engine, dims_, tensor.data()), u, 1, thin);
   }
-  if (!tensor.empty()) add_product(1, from_tensor(engine, dims_, tensor.data()), u, 1, thin);
-  ranks_->sum(thin, value);
-  return {value, std::move(thin)};
+  ranks_->sum(dense ? tensor : thin, value);
+  Evaluation at{value, dense ? from_tensor(engine, dims_, tensor.data()) : std::move(thin)};
+  if (linear_.empty()) return at;
+  const Matrix pushed = product(linear_, u);
+  at.value += dot(u, pushed);
+  at.gradient.add(1, dense ? linear_ : pushed);
+  return at;
 }
 
 std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Batch>& batch) {

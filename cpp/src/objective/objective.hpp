@@ -40,6 +40,9 @@ class Objective {
   /// The same objective on about this share of the points.
   [[nodiscard]] Objective part(double share) const;
 
+  /// Adds Tr[rho C], for a Hermitian C. With several ranks, each passes the whole of it.
+  void add_linear_term(Matrix c);
+
   /// The value and G at a Hermitian matrix. The value is infinite at a pole.
   Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {});
   /// The value and G U at U U†. With `dense`, G itself.
@@ -76,6 +79,7 @@ class Objective {
   Index size_;
   std::vector<Term> terms_;
   Totals totals_;
+  Matrix linear_;  ///< C, or empty.
   double points_ = 0;
   double ket_points_ = 0;
   double factor_flops_ = 0;

@@ -14,11 +14,12 @@ constexpr double kMostTolerance = 10;
 
 }  // namespace
 
+double default_tolerance(Index size) {
+  return std::min(kTolerancePerParameter * real(size * size), kMostTolerance);
+}
+
 Monitor::Monitor(const Options& options, Index size, Ranks& ranks)
-    : options_(&options),
-      ranks_(&ranks),
-      tol_(options.tol.value_or(
-          std::min(kTolerancePerParameter * real(size * size), kMostTolerance))) {
+    : options_(&options), ranks_(&ranks), tol_(options.tol.value_or(default_tolerance(size))) {
   decide(false);
 }
 

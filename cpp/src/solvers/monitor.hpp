@@ -20,6 +20,8 @@ struct Estimate {
   bool stationary = false;  ///< No direction within the rank limit descends.
 };
 
+double default_tolerance(Index size);
+
 class Monitor {
  public:
   Monitor(const Options& options, Index size, Ranks& ranks);

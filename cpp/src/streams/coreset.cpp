@@ -1,0 +1,179 @@
+#include "streams/coreset.hpp"
+
+#include <algorithm>
+
+#include "checks/checks.hpp"
+#include "solvers/factored.hpp"
+#include "solvers/solvers.hpp"
+#include "streams/points.hpp"
+
+namespace fockfit {
+namespace {
+
+/// The share of the statistical variance that thinning adds is about the state's parameters over
+/// the points kept. So these many are kept for each of its D^2, up to a bound that keeps a large
+/// state's memory in hand.
+constexpr double kPointsPerEntry = 8;
+constexpr double kMostPoints = 262144;
+/// For points that are tables, or bins that become tables.
+constexpr double kMostTableBytes = 256e6;
+
+/// If merging leaves the sample fuller than this, it is thinned to this.
+constexpr double kStillFull = 0.75;
+constexpr double kKept = 0.5;
+
+/// The reference is fitted again, with its rank, whenever the data have grown by this factor.
+constexpr double kGrowthToRefit = 1.5;
+/// Otherwise it descends until an iteration gains less than this many nats for each level, which
+/// is far below its own noise. The first few only measure the curvature.
+constexpr double kLeastGain = 0.02;
+constexpr int kLeastSteps = 3;
+
+/// Iterations for a reference, which need only be within its noise, and for a result.
+constexpr Index kReferenceIterations = 100;
+constexpr Index kResultIterations = 1000;
+
+double capacity(const Measurement& set, const Dims& dims) {
+  const double entries = std::pow(real(checked_size(dims)), 2);
+  const double points = std::min(kPointsPerEntry * entries, kMostPoints);
+  double bytes = set.operators.binned ? 16 * entries : 1;
+  for (const Mode& mode : set.operators.modes) bytes += 16 * std::pow(real(mode.fixed_dim), 2);
+  return std::clamp(kMostTableBytes / bytes, 1.0, points);
+}
+
+/// The share of the whole capacity that the sets take, if none may take more than `most`.
+double fullness(const std::vector<Measurement>& sets, const Dims& dims, double most = HUGE_VAL) {
+  double sum = 0;
+  for (const Measurement& set : sets) {
+    sum += std::min(real(set.count()) / capacity(set, dims), most);
+  }
+  return sum;
+}
+
+/// The share that the largest sets are cut to. Small ones stay whole.
+double quota(const std::vector<Measurement>& sets, const Dims& dims) {
+  double most = kKept;
+  while (fullness(sets, dims, most) > kStillFull) most *= kStillFull;
+  return most;
+}
+
+/// A cache of the factors is many times the sample, and the allocator would keep it after an
+/// update.
+Objective objective_of(const Coreset& coreset, Engine& engine, const Dims& dims, Ranks& alone,
+                       bool cache) {
+  Objective objective(engine, coreset.sets, dims, alone, 1, cache);
+  if (!coreset.linear.empty()) {
+    const Matrix c = as_matrix(engine, objective.size(), coreset.linear);
+    objective.add_linear_term(c.clone(1 / objective.totals().nats()));
+  }
+  return objective;
+}
+
+Estimate fit(const Coreset& coreset, Objective& objective, Solver solver, Index iterations) {
+  Options options;
+  options.solver = solver;
+  options.max_iterations = iterations;
+  // Where the noise is unknown, the tolerance goes by the objective per point, dropped ones too.
+  if (!objective.totals().knows_noise()) {
+    options.tol = default_tolerance(objective.size()) / (1 + coreset.dropped / objective.points());
+  }
+  Monitor monitor(options, objective.size(), objective.ranks());
+  return solve(objective, monitor,
+               coreset.reference.empty()
+                   ? Matrix()
+                   : as_matrix(objective.engine(), objective.size(), coreset.reference));
+}
+
+Matrix new_reference(Coreset& coreset, Objective& objective) {
+  const Totals& totals = objective.totals();
+  if (totals.weight() < kGrowthToRefit * coreset.refitted) {
+    FactoredDescent descent(objective,
+                            as_matrix(objective.engine(), objective.size(), coreset.reference),
+                            objective.allows_coarse());
+    for (Index i = 0; i < kReferenceIterations; ++i) {
+      const double before = descent.point().value;
+      const double enough = totals.threshold(kLeastGain * real(objective.size()), true, before);
+      if (!descent.advance() || (i >= kLeastSteps && before - descent.point().value < enough))
+        break;
+    }
+    if (std::isfinite(descent.point().value)) return descent.unit_factor();
+  }
+  coreset.refitted = totals.weight();
+  return std::move(fit(coreset, objective, LBFGS{}, kReferenceIterations).factor);
+}
+
+void thin(Coreset& coreset, Engine& engine, const Dims& dims) {
+  Ranks alone;
+  Matrix u;
+  Matrix gradient;
+  {
+    Objective all = objective_of(coreset, engine, dims, alone, false);
+    u = new_reference(coreset, all);
+    gradient = all.at_factor(u, false, true).gradient.clone(all.totals().nats());
+  }
+  const double most = quota(coreset.sets, dims);
+  Random random(std::llround(coreset.thinnings += 1));
+  for (Measurement& set : coreset.sets) {
+    const double allowed = most * capacity(set, dims);
+    if (real(set.count()) <= allowed) continue;
+    coreset.dropped += real(set.count());
+    set = thinned(set, allowed, dims, u, random);
+    coreset.dropped -= real(set.count());
+  }
+  std::erase_if(coreset.sets, [](const Measurement& set) { return set.count() == 0; });
+  Objective kept(engine, coreset.sets, dims, alone, 1, false);
+  gradient.add(-kept.totals().nats(), kept.at_factor(u, false, true).gradient);
+  // On states of unit trace this shift is a constant. It keeps the objective near the losses' sum.
+  gradient.shift_diagonal(-dot(u, product(gradient, u)));
+  coreset.linear = gradient.to_host();
+  coreset.reference = u.to_host();
+}
+
+void append(std::vector<Measurement>& sets, const Measurement& part) {
+  const auto alike = std::find_if(sets.begin(), sets.end(),
+                                  [&](const Measurement& set) { return are_alike(set, part); });
+  if (alike == sets.end()) {
+    sets.push_back(part);
+  } else {
+    *alike = joined(*alike, part);
+  }
+}
+
+}  // namespace
+
+Matrix as_matrix(Engine& engine, Index size, const std::vector<double>& numbers) {
+  Matrix a(engine, size, std::ssize(numbers) / (2 * size));
+  engine->upload(a.size(), numbers.data(), a.data());
+  return a;
+}
+
+void Coreset::absorb(Objective& batch, const std::vector<Measurement>& data) {
+  const Dims& dims = batch.dims();
+  Random random(0);
+  const Matrix anywhere = Matrix::gaussian(batch.engine(), batch.size(), 2, random);
+  if (!std::isfinite(batch.at_factor(anywhere, false).value)) {
+    refuse("the batch holds a point that no state within dims can produce, or NaN");
+  }
+  for (const Measurement& one : data) {
+    const auto step = static_cast<Index>(std::ceil(kKept * capacity(one, dims)));
+    for (Index first = 0; first < one.count(); first += step) {
+      const Measurement part = one.slice(first, std::min(step, one.count() - first)).contributing();
+      if (part.count() > 0) append(sets, part.weighted(part.weights()));
+      if (fullness(sets, dims) <= 1) continue;
+      for (Measurement& set : sets) set = merged(set);
+      if (fullness(sets, dims) > kStillFull) thin(*this, batch.engine(), dims);
+    }
+  }
+}
+
+Matrix Coreset::estimate(Engine& host, const Dims& dims) const {
+  Coreset compact = *this;
+  for (Measurement& set : compact.sets) set = merged(set);
+  Ranks alone;
+  Objective objective = objective_of(compact, host, dims, alone, true);
+  Matrix rho = fit(compact, objective, Auto{}, kResultIterations).rho;
+  rho.hermitise();
+  return rho;
+}
+
+}  // namespace fockfit

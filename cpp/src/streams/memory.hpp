@@ -1,0 +1,35 @@
+// All that a stream remembers of its batches. Its size is bounded by the dims.
+#pragma once
+
+#include <variant>
+
+#include "streams/coreset.hpp"
+#include "streams/running_model.hpp"
+
+namespace fockfit {
+
+struct Memory {
+  explicit Memory(const Dims& levels);
+
+  Dims dims;
+  double batches = 0;
+  double observations = 0;
+  bool knows_noise = true;  ///< False if the batches are values without sigma.
+  std::variant<RunningModel, Coreset> summary;
+
+  /// Snapshots of version 1 held only U for a large state. Nothing tells how sure it is, so it
+  /// enters the estimate as an average, by the observations that it stands for.
+  std::vector<double> inherited;
+  double inherited_observations = 0;
+
+  void absorb(Engine& engine, const std::vector<Measurement>& data);
+  [[nodiscard]] Matrix estimate(Engine& host) const;
+
+  // snapshot.cpp
+  [[nodiscard]] std::vector<double> snapshot() const;
+  static Dims dims_of(const std::vector<double>& snapshot);
+  /// Fills in a new memory of those dims.
+  void restore(const std::vector<double>& snapshot);
+};
+
+}  // namespace fockfit

@@ -1,0 +1,117 @@
+#include "streams/points.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <numeric>
+#include <utility>
+
+#include "linear_map/linear_map.hpp"
+
+namespace fockfit {
+namespace {
+
+/// The search for a sample's level comes within a few per cent in this many rounds.
+constexpr int kLevelRounds = 12;
+
+template <class Owner>
+std::vector<View> views_of(const Owner& owner) {
+  std::vector<View> views;
+  Owner::each_view(owner, [&](const View& view) { views.push_back(view); });
+  return views;
+}
+
+const double* row_of(const View& packed, Index row) {
+  return static_cast<const double*>(shifted(packed, row * packed.row_stride).data);
+}
+
+/// The leverage of each point, up to a constant. Near a pole it grows as 1 / p.
+std::vector<double> importance(const Measurement& set, const Dims& dims, const Matrix& u) {
+  std::vector<double> sizes = set.weights();
+  if (!std::visit([](const auto& loss) { return loss.kHasPoles; }, set.loss)) return sizes;
+  std::vector<double> p(set.count());
+  TileOptions options;
+  options.normalise = true;
+  LinearMap map(u.engine(), set.operators, dims, options);
+  map.apply(u, true, p);
+  for (Index i = 0; i < set.count(); ++i) sizes[i] /= std::max(p[i] / map.scale(), kRounding);
+  return sizes;
+}
+
+}  // namespace
+
+bool are_alike(const Measurement& a, const Measurement& b) {
+  const auto settings = [](const Mode& m) {
+    return std::tuple(m.family, m.ratio, m.efficiency, m.input_scale, m.top_level, m.noise,
+                      m.fixed_dim, m.inputs[0].view.type);
+  };
+  const auto same = [&](const Mode& x, const Mode& y) { return settings(x) == settings(y); };
+  return a.loss.index() == b.loss.index() && a.operators.scale == b.operators.scale &&
+         a.operators.binned == b.operators.binned &&
+         std::ranges::equal(a.operators.modes, b.operators.modes, same);
+}
+
+Measurement joined(const Measurement& a, const Measurement& b) {
+  const std::vector<View> others = views_of(b);
+  Measurement both = a;
+  both.operators.count += b.count();
+  auto other = others.begin();
+  Measurement::each_view(both, [&](View& view) {
+    std::vector<double> numbers;
+    numbers.reserve(both.count() * view.row_stride / sizeof(double));
+    for (const View* part : {&std::as_const(view), &*other}) {
+      numbers.insert(numbers.end(), row_of(*part, 0), row_of(*part, part->rows));
+    }
+    view = packed_view(std::move(numbers), *other++);
+  });
+  return both;
+}
+
+Measurement merged(const Measurement& set) {
+  const std::vector<View> inputs = views_of(set.operators);
+  const auto before = [&](Index i, Index j) {
+    for (const View& view : inputs) {
+      if (const int order = std::memcmp(row_of(view, i), row_of(view, j), view.row_stride)) {
+        return order < 0;
+      }
+    }
+    return false;
+  };
+  std::vector<Index> order(set.count());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), before);
+  std::vector<Index> distinct;
+  std::vector<Index> group(set.count());
+  for (const Index row : order) {
+    if (distinct.empty() || before(distinct.back(), row)) distinct.push_back(row);
+    group[row] = std::ssize(distinct) - 1;
+  }
+  if (std::ssize(distinct) == set.count()) return set;
+  Measurement fewer = set.select(distinct);
+  std::visit([&](const auto& loss) { fewer.loss = loss.merged(group, fewer.count()); }, set.loss);
+  return fewer;
+}
+
+// A point is kept with the chance min(1, importance / level).
+Measurement thinned(const Measurement& set, double count, const Dims& dims, const Matrix& u,
+                    Random& random) {
+  const std::vector<double> sizes = importance(set, dims, u);
+  double level = HUGE_VAL;
+  for (int round = 0; round < kLevelRounds; ++round) {
+    double below = 0;
+    double certain = 0;
+    for (const double size : sizes) (size < level ? below : certain) += size < level ? size : 1;
+    if (below > 0 && certain < count) level = below / (count - certain);
+  }
+  const std::vector<double> before = set.weights();
+  std::vector<Index> rows;
+  std::vector<double> after;
+  for (Index i = 0; i < set.count(); ++i) {
+    const double chance = std::min(sizes[i] / level, 1.0);
+    if (random.uniform() > chance) continue;
+    rows.push_back(i);
+    after.push_back(before[i] / chance);
+  }
+  return set.select(rows).weighted(std::move(after));
+}
+
+}  // namespace fockfit

@@ -1,0 +1,108 @@
+#include "streams/running_model.hpp"
+
+#include <algorithm>
+
+#include "solvers/solvers.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A curvature that varies only weighs the batches, so once it is well known a sample will do: this
+/// many points for each unknown over the whole stream, but at least this share of each batch.
+constexpr double kHessianPoints = 200;
+constexpr double kLeastHessianShare = 0.125;
+/// Sampling more than this share, or from fewer points than this, saves nothing.
+constexpr double kMostHessianShare = 0.5;
+constexpr double kLeastSampled = 1000;
+
+/// The reference moves when the data have grown by this factor, or when a batch's squared gradient
+/// is this many times its noise. Newton's method settles within this many moves.
+constexpr double kGrowthToRecentre = 1.5;
+constexpr double kSurprising = 3;
+constexpr int kMostMoves = 8;
+
+/// A state's error is about this times D / sqrt(observations).
+constexpr double kErrorScale = 0.2;
+/// As shares of that error: how well a reference is solved for, and a move that is not worth it.
+constexpr double kReferenceAccuracy = 1e-3;
+constexpr double kNeedlessMove = 0.3;
+
+Matrix minimum_of(const Quadratic& model, Engine& host, Index size, double accuracy) {
+  double scale = kTiny;
+  for (Index i = 0; i < size * size; ++i) scale += model.hessian[i * (size * size + 1)];
+  return InteriorPoint(host, size).minimise(model, accuracy * scale / real(size * size));
+}
+
+struct Expansion {
+  Quadratic sum;  ///< Of the earlier batches and this one.
+  /// The batch's squared gradient, over what its noise alone would give.
+  double surprise = 0;
+};
+
+Expansion expand(const Quadratic& earlier, Objective& batch, const std::vector<double>& around,
+                 double total, double batches) {
+  Engine& host = batch.engine().host();
+  const Index size = batch.size();
+  const Index n = size * size;
+  const Matrix rho = from_real_coordinates(host, size, around).moved_to(batch.engine());
+  Evaluation at = batch.at(rho);
+  if (!std::isfinite(at.value))
+    refuse("the batch holds a point that no state within dims can produce");
+  at.gradient.shift_diagonal(-dot(at.gradient, rho));
+  const Totals& totals = batch.totals();
+  const double rows = batch.points();
+  const double share = std::max(kLeastHessianShare, kHessianPoints * real(n) / total);
+  const bool all = totals.is_partly_quadratic() || share > kMostHessianShare ||
+                   rows < kLeastSampled || std::abs(rows - totals.observations()) > 1;
+  const Batch sample{all ? 0 : std::llround(share * rows), hash(0, std::llround(batches))};
+  Quadratic model{batch.hessian(rho, sample), real_coordinates(at.gradient.moved_to(host)), around};
+
+  Expansion expansion;
+  double noise = kTiny;
+  for (Index i = 0; i < n; ++i) noise += model.hessian[i * (n + 1)];
+  expansion.surprise =
+      dot(at.gradient, at.gradient) / noise * totals.observations() / totals.weight();
+  model.gradient = model.gradient_at(host, earlier.centre);
+  model.centre = earlier.centre;
+  const double weight = totals.nats();
+  host->axpby(n, 1, earlier.gradient.data(), weight, model.gradient.data());
+  host->axpby(n * n, 1, earlier.hessian.data(), weight, model.hessian.data());
+  expansion.sum = std::move(model);
+  return expansion;
+}
+
+}  // namespace
+
+RunningModel::RunningModel(Index size) : reference(size * size) {
+  const Index n = size * size;
+  for (Index i = 0; i < size; ++i) reference[i * (size + 1)] = 1 / real(size);
+  model = {std::vector<double>(n * n), std::vector<double>(n), reference};
+}
+
+// A recursive Newton method. The reference is mixed at about the level of its own error, which
+// keeps it away from the poles.
+void RunningModel::absorb(Objective& batch, double seen, double batches) {
+  Engine& host = batch.engine().host();
+  const Index size = batch.size();
+  const double total = seen + batch.totals().observations();
+  Expansion expansion = expand(model, batch, reference, total, batches);
+  const bool due = total > kGrowthToRecentre * recentred;
+  for (int i = 0; i < kMostMoves && size > 1 && !batch.totals().is_quadratic(); ++i) {
+    if (expansion.surprise < (i == 0 ? kSurprising : 1) && (i > 0 || !due)) break;
+    const double error = std::min(1.0, kErrorScale * real(size) / std::sqrt(total));
+    const Matrix best =
+        mixed(minimum_of(expansion.sum, host, size, kReferenceAccuracy * error), error);
+    const Matrix moved = combine(1, best, -1, from_real_coordinates(host, size, reference));
+    recentred = total;
+    if (norm(moved) < kNeedlessMove * error) break;
+    reference = real_coordinates(best);
+    expansion = expand(model, batch, reference, total, batches);
+  }
+  model = std::move(expansion.sum);
+}
+
+Matrix RunningModel::estimate(Engine& host, Index size) const {
+  return minimum_of(model, host, size, kFinestFit);
+}
+
+}  // namespace fockfit
