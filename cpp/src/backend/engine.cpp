@@ -187,6 +187,11 @@ View packed_view(std::vector<double> numbers, const View& like) {
 }
 
 View copy_to_host(const View& view, const Rows& rows) {
+  if (view.device < 0) {
+    std::vector<double> numbers(rows.count * packed(view).row_stride);
+    gather_from_host(view, rows, packed(view, numbers.data()));
+    return packed_view(std::move(numbers), view);
+  }
   Engine engine({"auto", 1, {}}, view.device);
   const Buffer copy(engine, rows.count * packed(view).row_stride);
   engine->gather(view, rows, packed(view, copy.data()));
@@ -195,10 +200,12 @@ View copy_to_host(const View& view, const Rows& rows) {
 
 View copy_to_host(const View& view, const std::vector<Index>& rows) {
   const View source = view.device < 0 ? view : copy_to_host(view, Rows{0, view.rows});
-  const Index width = packed(view).row_stride;
-  std::vector<double> numbers(rows.size() * width);
-  for (Index i = 0; i < std::ssize(rows); ++i) {
-    gather_from_host(source, {rows[i], 1}, packed(view, &numbers[i * width]));
+  std::vector<double> numbers(rows.size() * packed(view).row_stride);
+  const Target target = packed(view, numbers.data());
+  if (is_single(source.type)) {
+    gather_listed<float>(source, rows, std::ssize(rows), target);
+  } else {
+    gather_listed<double>(source, rows, std::ssize(rows), target);
   }
   return packed_view(std::move(numbers), view);
 }

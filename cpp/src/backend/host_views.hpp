@@ -5,6 +5,20 @@
 
 namespace fockfit {
 
+/// The rows `rows[0]` to `rows[count - 1]`.
+template <class Real, class List>
+void gather_listed(const View& view, const List& rows, Index count, const Target& target) {
+  const bool complex = is_complex(view.type);
+  for (Index i = 0; i < count; ++i) {
+    const char* from = static_cast<const char*>(view.data) + rows[i] * view.row_stride;
+    double* to = target.data + i * target.row_stride;
+    for (Index j = 0; j < view.cols; ++j) {
+      elements::copy_element<Real>(from + j * view.col_stride, complex, to + j * target.col_stride,
+                                   target.imag_offset);
+    }
+  }
+}
+
 template <class Real>
 void gather_from_host(const View& view, const Rows& rows, const Target& target) {
   const char* base = static_cast<const char*>(view.data);
@@ -17,14 +31,7 @@ void gather_from_host(const View& view, const Rows& rows, const Target& target) 
     }
     return;
   }
-  for (Index i = 0; i < rows.count; ++i) {
-    const char* from = base + rows[i] * view.row_stride;
-    double* to = target.data + i * target.row_stride;
-    for (Index j = 0; j < view.cols; ++j) {
-      elements::copy_element<Real>(from + j * view.col_stride, complex, to + j * target.col_stride,
-                                   target.imag_offset);
-    }
-  }
+  gather_listed<Real>(view, rows, rows.count, target);
 }
 
 inline void gather_from_host(const View& view, const Rows& rows, const Target& target) {

@@ -37,6 +37,10 @@ Measurement Measurement::select(const std::vector<Index>& rows) const {
 
 Measurement Measurement::sample(Index most) const {
   Measurement strided = *this;
+  if (count() <= most) {
+    each_view(strided, [&](View& view) { view = copy_to_host(view, Rows{0, count()}); });
+    return strided;
+  }
   if (device() >= 0) {
     // Only every so many rows leave the device. A step that shares a factor with their number
     // could keep to a few columns of a grid.
@@ -51,10 +55,11 @@ Measurement Measurement::sample(Index most) const {
   // One point from each of equal blocks.
   const Index all = strided.count();
   std::vector<Index> rows(std::min(all, most));
-  for (Index i = 0; i < std::ssize(rows); ++i) {
-    const Index first = i * all / std::ssize(rows);
-    const Index length = (i + 1) * all / std::ssize(rows) - first;
-    rows[i] = first + static_cast<Index>(hash(1, i) % length);
+  const double block = real(all) / real(std::ssize(rows));
+  for (Index i = 0, first = 0; i < std::ssize(rows); ++i) {
+    const Index next = std::min(static_cast<Index>(block * real(i + 1)), all);
+    rows[i] = first + static_cast<Index>(unit_interval(hash(1, i)) * real(next - first));
+    first = next;
   }
   return strided.select(rows);
 }
