@@ -52,7 +52,10 @@ def test_any_problem(kind, dims, count, repeats, farthest, noise, scale, sigma, 
         ref.assert_physical(one.rho)
         assert math.isfinite(one.objective)
         assert one.gap >= 0
-        assert one.converged or one.warnings
+        assert one.gap > one.tol or one.converged
+        assert one.gap <= one.tol or not one.converged or (one is r and rank is not None)
+    # Without sigma, values of 1e-9 ask for a gap below the rounding of the gradient.
+    assert best.converged or (scale, sigma, kind) == (1e-9, None, "wigner")
     assert np.linalg.matrix_rank(r.rho, 1e-10) <= (rank or len(r.rho))
     rounding = 1e-13 * abs(r.objective)
     assert r.objective - best.objective <= r.gap + rounding

@@ -83,6 +83,19 @@ Likelihood::Sums Likelihood::sums(Engine& engine, const Rows& rows) const {
   return {weight, weight / unit, counted ? weight / unit : std::max(weight / unit, kLeastResolved)};
 }
 
+double Likelihood::shot_weight() const {
+  if (counted) return unit;
+  const Rows rows{0, std::min(counts.rows, kRowsAtOnce),
+                  counts.rows > kRowsAtOnce ? counts.rows : 0};
+  double sum = kTiny;
+  double squares = 0;
+  for (const double count : column_on_host(copy_to_host(counts, rows))) {
+    sum += count;
+    squares += count * count;
+  }
+  return std::max(squares / sum, unit);
+}
+
 Likelihood Likelihood::merged(const std::vector<Index>& group, Index groups) const {
   const std::vector<double> each = weights(std::ssize(group));
   std::vector<double> sums(groups);

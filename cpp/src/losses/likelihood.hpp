@@ -42,6 +42,9 @@ struct Likelihood {
 
   [[nodiscard]] Sums sums(Engine& engine, const Rows& rows) const;
 
+  /// The variance of a sum of counts, over that sum. Where `unit` is a guess, this errs upwards.
+  [[nodiscard]] double shot_weight() const;
+
   [[nodiscard]] std::vector<double> weights(Index count) const {
     return column_or_ones(counts, count);
   }

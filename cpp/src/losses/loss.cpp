@@ -11,6 +11,7 @@ void Totals::add(const Squares::Sums& sums) {
   squares_.signal += sums.signal;
   squares_.weighted += sums.weighted;
   squares_.unweighted += sums.unweighted;
+  squares_.precision += sums.precision;
 }
 
 void Totals::add(const Likelihood::Sums& sums) {
@@ -24,9 +25,9 @@ void Totals::add(const Totals& other) {
   add(other.likelihood_);
 }
 
-std::array<double*, 7> Totals::numbers() {
-  return {&squares_.count,     &squares_.signal,   &squares_.weighted,   &squares_.unweighted,
-          &likelihood_.weight, &likelihood_.shots, &likelihood_.resolved};
+std::array<double*, 8> Totals::numbers() {
+  return {&squares_.count,     &squares_.signal,    &squares_.weighted, &squares_.unweighted,
+          &squares_.precision, &likelihood_.weight, &likelihood_.shots, &likelihood_.resolved};
 }
 
 void Totals::check() const {

@@ -22,7 +22,7 @@ class Totals {
   /// The losses' own bounds hold no longer.
   void add_linear_term() { has_linear_term_ = true; }
   /// The numbers to add up across ranks.
-  [[nodiscard]] std::array<double*, 7> numbers();
+  [[nodiscard]] std::array<double*, 8> numbers();
   /// Throws unless the terms can be added up.
   void check() const;
 
@@ -30,6 +30,10 @@ class Totals {
   [[nodiscard]] double nats() const { return has_poles() ? Likelihood::kNats : Squares::kNats; }
   /// Whether those are true nats. If not, the size of the noise is unknown.
   [[nodiscard]] bool knows_noise() const { return squares_.unweighted == 0; }
+  /// A difference of the objective, in chi-squared.
+  [[nodiscard]] double chi_squared(double difference) const {
+    return has_poles() ? difference / (Squares::kNats * likelihood_.nat()) : difference;
+  }
   /// The objective over this is the objective per point.
   [[nodiscard]] double weight() const { return likelihood_.weight + squares_.count; }
   /// How many values and shots there are, whatever the scale of the counts.

@@ -11,6 +11,8 @@ namespace {
 constexpr double kOverstatedNoise = 0.1;
 /// The fit then goes on to this share of the signal at most, which no measured noise is below.
 constexpr double kFinestWithSigma = 1e-9;
+/// Values near zero give no scale. Predictions are of order 1, and are fitted this closely.
+constexpr double kFinestResidual = 1e-7;
 
 }  // namespace
 
@@ -28,15 +30,19 @@ Squares::Sums Squares::sums(Engine& engine, const Rows& rows) const {
   const Buffer columns = Buffer::zeros(engine, 2 * step);
   const Buffer p(engine, step);
   const Buffer signal = Buffer::zeros(engine, 1);
+  double precision = 0;
   for (Index first = 0; first < rows.count; first += step) {
     const Rows part = rows.part(first, std::min(step, rows.count - first));
     engine->gather(values, part, {columns.data()});
     if (sigma.rows > 0) engine->gather(sigma, part, {columns.data() + step});
+    const double widest =
+        sigma.rows > 0 ? engine->summarise(slice(columns.view(2 * step), step, part.count)).max : 1;
+    precision += real(part.count) / (widest * widest);
     engine->zero(step, p.data());
     engine->loss({}, observations(columns.data(), step), part.count, p.data(), signal.data());
   }
   const double known = knows_noise ? 1 : 0;
-  return {real(rows.count), signal.front(), known, 1 - known};
+  return {real(rows.count), signal.front(), known, 1 - known, precision};
 }
 
 std::vector<double> Squares::weights(Index count) const {
@@ -68,9 +74,14 @@ double Squares::Sums::gap(double value, double violation) {
 }
 
 double Squares::Sums::threshold(double tol, bool chosen, double value) const {
-  if (unweighted > 0) return std::max(tol * value / count, kFinestFit * signal);
+  const double rounding =
+      std::max(kFinestFit * value, kFinestResidual * kFinestResidual * precision);
+  if (unweighted > 0)
+    return std::max(tol * value / count, signal > 0 ? kFinestFit * signal : rounding);
   if (chosen) return tol;
-  return std::min(tol, std::max(tol * value / count / kOverstatedNoise, kFinestWithSigma * signal));
+  const double relative =
+      std::max(tol * value / count / kOverstatedNoise, kFinestWithSigma * signal);
+  return std::max(std::min(tol, std::max(relative, rounding)), kFinestFit * value);
 }
 
 double Squares::Sums::state_variance(double size, double value) const {

@@ -21,6 +21,7 @@ struct Squares {
     double signal = 0;      ///< The loss at p = 0.
     double weighted = 0;    ///< How many terms know their noise...
     double unweighted = 0;  ///< ...and how many do not.
+    double precision = 0;   ///< At most the sum of 1 / sigma^2.
 
     /// The gap that an eigenvalue of -violation in the slack leaves.
     [[nodiscard]] static double gap(double value, double violation);
@@ -51,6 +52,9 @@ struct Squares {
   }
 
   [[nodiscard]] Sums sums(Engine& engine, const Rows& rows) const;
+
+  /// What the loss makes of an observation whose noise is as stated: 1 if it takes it at its word.
+  [[nodiscard]] static double shot_weight() { return 1; }
 
   /// What each point's term is proportional to.
   [[nodiscard]] std::vector<double> weights(Index count) const;
