@@ -94,6 +94,17 @@ def homodyne_operators(theta, x, dim, efficiency=1.0):
     return total
 
 
+def heterodyne_operators(alpha, dim):
+    """|alpha><alpha| / pi."""
+    n = np.arange(dim)
+    kets = (
+        np.exp(-(abs(alpha[:, None]) ** 2) / 2)
+        * alpha[:, None] ** n
+        / np.sqrt(special.factorial(n))
+    )
+    return kets[:, :, None] * kets[:, None, :].conj() / np.pi
+
+
 def expectations(operator_stack, rho):
     return np.einsum("imn,nm->i", operator_stack, rho).real
 
