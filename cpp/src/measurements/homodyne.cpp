@@ -29,8 +29,12 @@ std::shared_ptr<const Measurement> homodyne(const View& theta, const View& x,
     mode.input_scale = std::sqrt(0.5 / vacuum_variance);
     operators.scale *= mode.input_scale / std::sqrt(kPi);  // A density in the caller's x.
   }
-  return finished(
-      {"homodyne", operators, Likelihood::of(counts, x.rows), {}, "vacuum_variance and the gain"});
+  const std::vector<Mistake> units{
+      {Mistake::Of::phases, 180 / kPi, 0, "theta looks like degrees, but must be in radians"},
+      {Mistake::Of::phases, 1 / kPi, 0, "theta looks like multiples of pi, but must be in radians"},
+      {Mistake::Of::phases, 0.5 / kPi, 0, "theta looks like whole turns, but must be in radians"}};
+  return finished({"homodyne", operators, Likelihood::of(counts, x.rows), units,
+                   "vacuum_variance and the gain"});
 }
 
 }  // namespace

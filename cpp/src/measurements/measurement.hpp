@@ -20,6 +20,11 @@ struct Mistake {
   std::string advice;
 };
 
+/// For values that lie between -1 and 1.
+inline Mistake in_percent() {
+  return {Mistake::Of::values, 100, 0, "they look like percent: divide by 100"};
+}
+
 struct Measurement {
   std::string name;  ///< For messages only: "the <name> data".
   Operators operators;

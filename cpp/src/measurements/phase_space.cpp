@@ -46,14 +46,23 @@ std::shared_ptr<const Measurement> wigner_data(const View& alpha, const View& va
                                                const View& sigma, bool parity) {
   const Operators operators = wigner_at(alpha, parity);
   const double to_wigner = std::pow(2 / kPi, alpha.cols);
-  const Mistake mixup =
-      parity ? Mistake{Mistake::Of::values, to_wigner, 0,
-                       "they look like W given as parity: leave out parity=True, or use --kind "
-                       "wigner"}
-             : Mistake{Mistake::Of::values, 1 / to_wigner, 0,
-                       "they look like parity given as W: pass parity=True, or use --kind parity"};
+  const double to_parity = parity ? 1 : 1 / to_wigner;
+  const auto outcomes = [&](double full, double sign, const char* what) {
+    return Mistake{Mistake::Of::values, sign * to_parity * full / 2, full / 2,
+                   text("they look like ", what, parity ? "" : ", and pass parity=True")};
+  };
   return finished(
-      {parity ? "parity" : "Wigner", operators, Squares::of(values, sigma, alpha.rows), {mixup}});
+      {parity ? "parity" : "Wigner",
+       operators,
+       Squares::of(values, sigma, alpha.rows),
+       {{Mistake::Of::values, parity ? to_wigner : to_parity, 0,
+         parity ? "they look like W given as parity: leave out parity=True, or use --kind wigner"
+                : "they look like parity given as W: pass parity=True, or use --kind parity"},
+        in_percent(),
+        outcomes(1, 1, "0/1 outcomes or probabilities p of even parity: give 2 p - 1"),
+        outcomes(1, -1, "0/1 outcomes or probabilities p of odd parity: give 1 - 2 p"),
+        outcomes(100, 1, "the percent p of even outcomes: give p / 50 - 1"),
+        outcomes(100, -1, "the percent p of odd outcomes: give 1 - p / 50")}});
 }
 
 std::shared_ptr<const Measurement> husimi_data(const View& alpha, const View& values,
@@ -61,7 +70,8 @@ std::shared_ptr<const Measurement> husimi_data(const View& alpha, const View& va
   const Operators operators = husimi_at("alpha", alpha, Role::amplitude, noise);
   const Mistake mixup{Mistake::Of::values, std::pow(kPi, alpha.cols), 0,
                       "they look like pi Q: divide by pi per mode"};
-  return finished({"Husimi", operators, Squares::of(values, sigma, alpha.rows), {mixup}});
+  return finished(
+      {"Husimi", operators, Squares::of(values, sigma, alpha.rows), {mixup, in_percent()}});
 }
 
 std::shared_ptr<const Measurement> heterodyne_data(const View& shots, const Noises& noise,

@@ -23,7 +23,12 @@ std::shared_ptr<const Measurement> photon_number(const View& alpha, const View& 
     // An owned copy: n sets the length of a recurrence, so it must not change after its check.
     mode.inputs.push_back({"n", copy_to_host(column(n, k), Rows{0, n.rows})});
   }
-  return finished({"photon number", operators, Squares::of(values, sigma, alpha.rows)});
+  const Mistake opposite{Mistake::Of::values, -1, 1,
+                         "they look like the probability p of any other number: give 1 - p"};
+  return finished({"photon number",
+                   operators,
+                   Squares::of(values, sigma, alpha.rows),
+                   {opposite, in_percent()}});
 }
 
 }  // namespace
