@@ -1,0 +1,137 @@
+#include "diagnostics/cells.hpp"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+#include "linear_map/linear_map.hpp"
+
+namespace fockfit {
+namespace {
+
+/// The most cells along each axis. More would cost more than the fit, which skips empty bins.
+constexpr std::size_t kMostCells = 32;
+
+/// Pearson's statistic follows its law in cells that expect this many shots.
+constexpr double kLeastExpected = 10;
+
+/// Weights that are no counts stand for at most this many shots: a fit resolves no more in them.
+constexpr double kMostShots = 1e6;
+/// Their scatter is taken from cells with at least this share of the fullest one's weight.
+constexpr double kWellFilled = 0.01;
+
+/// The edges of the cells, rising. They are spent where the shots are.
+std::vector<double> coarse_edges(const std::vector<double>& from, const std::vector<double>& to,
+                                 const std::vector<double>& counts) {
+  std::vector<double> edges;
+  double first = HUGE_VAL;
+  double last = -HUGE_VAL;
+  for (std::size_t i = 0; i < from.size(); ++i) {
+    if (i == 0 || from[i] != from[i - 1]) edges.push_back(from[i]);
+    if (counts[i] == 0) continue;
+    first = std::min(first, from[i]);
+    last = std::max(last, to[i]);
+  }
+  edges.push_back(std::ranges::max(to));
+  std::ranges::sort(edges);
+  edges.erase(std::unique(edges.begin(), edges.end()), edges.end());
+  const auto begin = std::ranges::lower_bound(edges, first);
+  const Index bins = std::ranges::lower_bound(edges, last) - begin;
+  std::vector<double> kept{edges.front(), last, edges.back()};
+  for (Index i = 0; i < bins; i += ceil_div(bins, kMostCells)) kept.push_back(begin[i]);
+  std::ranges::sort(kept);
+  kept.erase(std::unique(kept.begin(), kept.end()), kept.end());
+  return kept;
+}
+
+/// A cell that reaches out to infinity has its shots near its inner edge.
+double centre_of(double from, double to, double width) {
+  const double inner = std::clamp(0.0, from, to);
+  return std::clamp((from + to) / 2, inner - width, inner + width);
+}
+
+}  // namespace
+
+Cells::Cells(const Measurement& bins) : merged_(bins) {
+  const Mode& mode = bins.operators.modes[0];
+  const std::vector<double> counts = bins.weights();
+  std::array<std::vector<double>, 2> edges;
+  std::vector<Index> cell_of(counts.size());
+  for (const std::size_t a : {1, 0}) {
+    const std::vector<double> from = column_on_host(mode.inputs[2 * a].view);
+    edges[a] = coarse_edges(from, column_on_host(mode.inputs[2 * a + 1].view), counts);
+    for (std::size_t i = 0; i < from.size(); ++i) {
+      const Index place = std::ranges::upper_bound(edges[a], from[i]) - edges[a].begin() - 1;
+      cell_of[i] = cell_of[i] * (std::ssize(edges[a]) - 1) + place;
+    }
+  }
+  std::array<std::vector<double>, 4> sides;
+  seen_.axes.resize(2);
+  for (std::size_t j = 0; j + 1 < edges[1].size(); ++j) {
+    for (std::size_t i = 0; i + 1 < edges[0].size(); ++i) {
+      for (const auto& [a, at] : {std::pair(0, i), std::pair(1, j)}) {
+        sides[2 * a].push_back(edges[a][at]);
+        sides[2 * a + 1].push_back(edges[a][at + 1]);
+        seen_.axes[a].push_back(centre_of(edges[a][at], edges[a][at + 1], mode.width()));
+      }
+    }
+  }
+  merged_.operators.count = std::ssize(sides[0]);
+  for (std::size_t s = 0; s < sides.size(); ++s) {
+    merged_.operators.modes[0].inputs[s].view = std::move(sides[s]);
+  }
+  merged_.loss = std::get<Likelihood>(bins.loss).merged(cell_of, merged_.count());
+  seen_.weights = merged_.weights();
+}
+
+double Cells::mean_radius() const {
+  double sum = 0;
+  for (std::size_t i = 0; i < seen_.weights.size(); ++i) {
+    sum += seen_.weights[i] * std::hypot(seen_.axes[0][i], seen_.axes[1][i]);
+  }
+  return sum / std::reduce(seen_.weights.begin(), seen_.weights.end());
+}
+
+// The residuals of neighbours differ by their noise alone, where the misfit is smooth.
+double Cells::unit_from_scatter(const std::vector<double>& expected) const {
+  const double least = kWellFilled * std::ranges::max(expected);
+  const auto residual = [&](std::size_t i) {
+    return (seen_.weights[i] - expected[i]) / std::sqrt(expected[i]);
+  };
+  double sum = 0;
+  double pairs = 0;
+  for (std::size_t i = 1; i < expected.size(); ++i) {
+    if (std::min(expected[i], expected[i - 1]) < least) continue;
+    sum += std::pow(residual(i) - residual(i - 1), 2) / 2;
+    pairs += 1;
+  }
+  // That is an estimate, so it is raised by twice its own error.
+  const double total = std::reduce(expected.begin(), expected.end());
+  return pairs == 0 ? total
+                    : std::max(sum / pairs * (1 + 2 * std::sqrt(3 / pairs)), total / kMostShots);
+}
+
+Cells::Comparison Cells::compare(const Matrix& rho) const {
+  Engine& host = rho.engine();
+  Cloud model = seen_;
+  LinearMap(host, merged_.operators, {rho.rows()}).apply(rho, false, model.weights);
+  for (double& p : model.weights) p = std::max(p, kTiny);
+  const double inside = std::reduce(model.weights.begin(), model.weights.end());
+  const double total = std::reduce(seen_.weights.begin(), seen_.weights.end());
+  for (double& p : model.weights) p = p / inside * total;
+
+  const auto& loss = std::get<Likelihood>(merged_.loss);
+  Comparison found;
+  found.unit = loss.counted ? loss.unit : unit_from_scatter(model.weights);
+  found.outside = 1 - inside;
+  found.total = smooth_test(host, seen_, found.unit, model, merged_.operators.modes[0].width());
+  for (std::size_t i = 0; loss.counted && i < model.weights.size(); ++i) {
+    if (model.weights[i] < kLeastExpected * found.unit) continue;
+    found.pearson +=
+        std::pow(seen_.weights[i] - model.weights[i], 2) / model.weights[i] / found.unit;
+    found.used += 1;
+  }
+  return found;
+}
+
+}  // namespace fockfit

@@ -1,0 +1,33 @@
+// A histogram with its bins merged into a few cells, to be compared with any state.
+#pragma once
+
+#include "diagnostics/smooth_test.hpp"
+#include "measurements/measurement.hpp"
+
+namespace fockfit {
+
+class Cells {
+ public:
+  explicit Cells(const Measurement& bins);
+
+  /// The same shots, as a histogram of the cells.
+  [[nodiscard]] const Measurement& merged() const { return merged_; }
+  [[nodiscard]] double mean_radius() const;
+
+  struct Comparison {
+    Discrepancy total;   ///< Of the smooth test.
+    double pearson = 0;  ///< Over the cells that expect enough shots...
+    double used = 0;     ///< ...which are this many.
+    double unit = 1;     ///< The weight of a shot.
+    double outside = 0;  ///< The state's probability beyond the edges.
+  };
+  [[nodiscard]] Comparison compare(const Matrix& rho) const;
+
+ private:
+  [[nodiscard]] double unit_from_scatter(const std::vector<double>& expected) const;
+
+  Measurement merged_;
+  Cloud seen_;  ///< The counts, at the centres.
+};
+
+}  // namespace fockfit

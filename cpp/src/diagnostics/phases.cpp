@@ -1,0 +1,128 @@
+#include "diagnostics/phases.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace fockfit {
+namespace {
+
+/// Across one of these, even the 100th harmonic turns by only 0.6 radians.
+constexpr std::size_t kSlots = 1024;
+
+/// Labs use up to a dozen phases. A group needs some hundred shots for its test to have power.
+constexpr double kMostGroups = 12;
+constexpr double kShotsPerGroup = 400;
+
+/// Below this share, the constant is a combination of cosine and sine but for the slots' width.
+constexpr double kLeastIndependent = 1e-6;
+/// With fewer shots, their scatter does not give the error well enough.
+constexpr double kLeastShots = 100;
+
+}  // namespace
+
+Phases::Phases(const std::vector<double>& theta, const std::vector<double>& weights, double unit)
+    : slots_(kSlots), slot_of_(theta.size()) {
+  std::vector<double> sums(kSlots);
+  for (std::size_t i = 0; i < theta.size(); ++i) {
+    double turns = theta[i] * (0.5 / kPi);
+    if (turns < 0 || turns >= 1) turns -= std::floor(turns);
+    const auto s = static_cast<std::uint16_t>(std::min(turns * kSlots, kSlots - 1.0));
+    slot_of_[i] = s;
+    slots_[s].weight += weights[i];
+    sums[s] += weights[i] * turns;
+  }
+  const double total = std::reduce(weights.begin(), weights.end());
+  const double each =
+      total / std::clamp(std::floor(total / unit / kShotsPerGroup), 1.0, kMostGroups);
+  double before = 0;
+  double last = -1;
+  for (std::size_t s = 0; s < kSlots; ++s) {
+    Slot& slot = slots_[s];
+    if (slot.weight == 0) continue;
+    slot.turn = std::polar(1.0, 2 * kPi * sums[s] / slot.weight);
+    const double place = std::floor((before + slot.weight / 2) / each);
+    if (std::exchange(last, place) != place) ++groups_;
+    slot.group = groups_ - 1;
+    before += slot.weight;
+  }
+}
+
+std::vector<Cloud> Phases::split(const Cloud& shots) const {
+  std::vector<std::size_t> sizes(groups_);
+  for (const auto s : slot_of_) ++sizes[slots_[s].group];
+  std::vector<Cloud> groups;
+  groups.reserve(groups_);
+  for (const auto size : sizes) {
+    groups.push_back({{std::vector<double>(size)}, std::vector<double>(size)});
+  }
+  for (std::size_t i = 0; i < slot_of_.size(); ++i) {
+    const std::size_t g = slots_[slot_of_[i]].group;
+    groups[g].axes[0][--sizes[g]] = shots.axes[0][i];
+    groups[g].weights[sizes[g]] = shots.weights[i];
+  }
+  return groups;
+}
+
+Matrix Phases::seen_from(std::size_t group, const Matrix& rho) const {
+  std::vector<Complex> harmonics(rho.rows());
+  for (const Slot& slot : slots_) {
+    if (slot.group != group || slot.weight == 0) continue;
+    Complex power = slot.weight;
+    for (Complex& harmonic : harmonics) harmonic += std::exchange(power, power * slot.turn);
+  }
+  Matrix turned = rho.clone(1 / harmonics[0].real());
+  for (Index n = 0; n < rho.rows(); ++n) {
+    for (Index m = 0; m < rho.rows(); ++m) {
+      turned(m, n) *= n >= m ? harmonics[n - m] : std::conj(harmonics[m - n]);
+    }
+  }
+  return turned;
+}
+
+double Phases::middle(std::size_t group) const {
+  Complex sum;
+  for (const Slot& slot : slots_) sum += slot.group == group ? slot.weight * slot.turn : 0;
+  return std::arg(sum);
+}
+
+std::optional<Offset> Phases::offset(const Cloud& shots, double unit) const {
+  std::vector<double> means(kSlots);
+  for (std::size_t i = 0; i < slot_of_.size(); ++i) {
+    if (shots.weights[i] == 0) continue;
+    means[slot_of_[i]] += shots.weights[i] * shots.axes[0][i] / slots_[slot_of_[i]].weight;
+  }
+  const auto inner = [&](const auto& a, const auto& b) {
+    double sum = 0;
+    for (std::size_t s = 0; s < kSlots; ++s) sum += slots_[s].weight * a[s] * b[s];
+    return sum;
+  };
+  // Gram-Schmidt on cosine, sine and 1. The means lose their part along each.
+  std::vector<std::vector<double>> basis(3, std::vector<double>(kSlots, 1));
+  const double total = inner(basis[2], basis[2]);
+  for (std::size_t s = 0; s < kSlots; ++s) {
+    basis[0][s] = slots_[s].turn.real();
+    basis[1][s] = slots_[s].turn.imag();
+  }
+  std::vector<double> fitted(kSlots);
+  double coefficient = 0;
+  double length = 0;
+  for (std::size_t a = 0; a < basis.size(); ++a) {
+    length = inner(basis[a], basis[a]);
+    if (length < kRounding * total) continue;
+    coefficient = inner(basis[a], means) / length;
+    for (std::size_t s = 0; s < kSlots; ++s) fitted[s] += coefficient * basis[a][s];
+    for (std::size_t b = a + 1; b < basis.size(); ++b) {
+      const double overlap = inner(basis[a], basis[b]) / length;
+      for (std::size_t s = 0; s < kSlots; ++s) basis[b][s] -= overlap * basis[a][s];
+    }
+  }
+  if (length < kLeastIndependent * total || total < kLeastShots * unit) return {};
+  double variance = 0;
+  for (std::size_t i = 0; i < slot_of_.size(); ++i) {
+    const double term = basis[2][slot_of_[i]] * (shots.axes[0][i] - fitted[slot_of_[i]]);
+    variance += unit * shots.weights[i] * term * term;
+  }
+  return Offset{coefficient, std::sqrt(variance) / length};
+}
+
+}  // namespace fockfit
