@@ -11,7 +11,7 @@ BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
 .PHONY: demo install test test-cuda test-sanitizers test-threads test-consumer test-packages \
-        test-bench fuzz lint format bench paper clean
+        test-bench fuzz lint format bench paper alarms clean
 
 demo: install
 	$(BIN)/fockfit demo
@@ -74,6 +74,7 @@ test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --quick --out build/bench-quick
 	$(BIN)/python bench/speed.py --quick --out build/bench-quick
 	$(BIN)/python bench/coverage.py --quick --out build/bench-quick
+	$(BIN)/python bench/alarms.py --quick --out build/bench-quick
 
 FUZZ_SECONDS ?= 60
 fuzz: install $(VENV)/.has-test
@@ -97,6 +98,9 @@ bench: install $(VENV)/.has-bench
 
 paper: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --out build/bench
+
+alarms: install
+	$(BIN)/python bench/alarms.py --out build/bench
 
 clean:
 	rm -rf build $(VENV)/.installed

@@ -1,0 +1,157 @@
+"""How often a fit to correct data gets a warning."""
+
+import collections
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import fockfit as ff
+from common import Array, Report, arguments, random_state, square_grid
+
+Rng = np.random.Generator
+Dims = tuple[int, ...]
+
+
+def any_state(rng: Rng, modes: int) -> tuple[Array, Dims]:
+    """Pure or mixed, in dims that hold all of it, with up to six levels to spare."""
+    seed = int(rng.integers(2**31))
+    if modes > 1:
+        dims = tuple(rng.integers(2, 5 if modes == 2 else 3, modes).tolist())
+        rank = min(int(rng.choice([1, 2, 99])), math.prod(dims))
+        state = random_state(math.prod(dims), rank, seed) if seed % 3 else ff.states.w(dims)
+        return state, dims
+    dim, alpha = int(rng.integers(2, 13)), rng.uniform(0.5, 2.2) * np.exp(1j * rng.uniform(0, 7))
+    state = [
+        lambda: ff.states.fock(dim, int(rng.integers(dim))),
+        lambda: ff.states.coherent(18, alpha),
+        lambda: ff.states.cat(18, alpha),
+        lambda: ff.states.thermal(16, rng.uniform(0.05, 0.8)),
+        lambda: random_state(dim, 1, seed),
+        lambda: random_state(dim, 2, seed),
+        lambda: random_state(dim, dim, seed),
+    ][seed % 7]()
+    state = np.pad(state, (0, int(rng.choice([0, 0, 2, 6]))))
+    return state, (len(state),)
+
+
+def places(rng: Rng, dims: Dims) -> Array:
+    """Points that cover the state."""
+    if len(dims) > 1:
+        return rng.normal(0, 0.8, (3000, 2 * len(dims))).view(complex)
+    extent = math.sqrt(dims[0]) + rng.uniform(0.5, 1.5)
+    if rng.random() < 0.3:
+        return rng.uniform(-extent, extent, (int(rng.integers(1000, 4000)), 2)).view(complex)[:, 0]
+    return square_grid(extent, int(rng.integers(6 + 4 * extent, 62))).ravel()
+
+
+def noisy(rng: Rng, exact: Array, known: bool) -> tuple[Array, Array | None]:
+    """Noise of 0.3% to 10% of the largest value, which half the time varies with the signal."""
+    size = abs(exact) / abs(exact).max()
+    sigma = abs(exact).max() * 10 ** rng.uniform(-2.5, -1) * np.sqrt(1 + rng.choice([0, 8]) * size)
+    return rng.normal(exact, sigma), sigma if known else None
+
+
+def values_of(kind: str, known: bool) -> Callable[[Rng, Array, Dims], Any]:
+    def measure(rng: Rng, state: Array, dims: Dims) -> ff.Data:
+        alpha = places(rng, dims)
+        noise, n = rng.choice([0, 0.3]), rng.integers(0, 4, alpha.shape)
+        shape = (3 * math.prod(dims) ** 2, math.prod(dims), 2)
+        kets = rng.normal(size=shape).view(complex) if kind == "custom" else np.ones((1, 1, 1))
+        make: Callable[..., ff.Data] = {
+            "Wigner": lambda y, s: ff.Wigner(alpha, y, sigma=s),
+            "Husimi": lambda y, s: ff.Husimi(alpha, y, sigma=s, noise=noise),
+            "photon number": lambda y, s: ff.PhotonNumber(alpha, n, y, sigma=s),
+            "custom": lambda y, s: ff.Custom([kets * kets.conj().swapaxes(1, 2)], y, sigma=s),
+        }[kind]
+        blank = make(np.zeros(len(kets if kind == "custom" else alpha)), None)
+        return make(*noisy(rng, np.asarray(blank.predict(state, dims)), known))
+
+    return measure
+
+
+def single_parities(rng: Rng, state: Array, dims: Dims) -> ff.Data:
+    alpha, repeats = places(rng, dims), int(rng.choice([1, 30, 1000]))
+    parity = ff.simulate.wigner(state, dims, alpha, parity=True).values
+    even = rng.binomial(repeats, np.clip((1 + parity) / 2, 0, 1)) / repeats
+    return ff.Wigner(alpha, 2 * even - 1, parity=True)
+
+
+def count(rng: Rng) -> int:
+    return int(10 ** rng.uniform(3, 5))
+
+
+def heterodyne(rng: Rng, state: Array, dims: Dims) -> ff.Heterodyne:
+    noise, seed = rng.choice([0, 0, 0.3, 2]), int(rng.integers(2**31))
+    return ff.simulate.heterodyne(state, dims, count(rng), noise=noise, seed=seed)
+
+
+def homodyne(rng: Rng, state: Array, dims: Dims) -> ff.Homodyne:
+    shots, phases = count(rng), int(rng.choice([max(dims) + 1, 1000]))
+    theta = np.pi / phases * rng.integers(0, phases, (shots, len(dims))).squeeze()
+    efficiency, seed = rng.choice([1, 0.7]), int(rng.integers(2**31))
+    return ff.simulate.homodyne(state, dims, shots, theta=theta, efficiency=efficiency, seed=seed)
+
+
+def digitised(rng: Rng, state: Array, dims: Dims) -> ff.Data:
+    """Quadratures in steps of 0.05 to 0.2, each with its count."""
+    data, step = homodyne(rng, state, dims), rng.uniform(0.05, 0.2)
+    rows = np.c_[data.theta, step * np.round(data.x / step)]
+    rows, counts = np.unique(rows, axis=0, return_counts=True)
+    return ff.Homodyne(*rows.T, efficiency=data.efficiency, counts=counts)
+
+
+def histogram(rng: Rng, state: Array, dims: Dims) -> ff.Data:
+    """As counts, shares or weights that are no multiples of anything."""
+    data = heterodyne(rng, state, dims)
+    extent = math.sqrt(dims[0]) + 3 * math.sqrt(1 + data.noise)
+    edges = np.linspace(-extent, extent, int(rng.integers(16, 60)))
+    counts = np.histogram2d(data.shots.imag, data.shots.real, [edges, edges])[0]
+    scale = [1, 1 / counts.sum(), rng.normal(1e-3, 1e-6, counts.shape)][rng.integers(3)]
+    return ff.Heterodyne.histogram(scale * counts, edges, edges, noise=data.noise)
+
+
+def joint(rng: Rng, state: Array, dims: Dims) -> list[ff.Data]:
+    return [
+        measure(rng, state, dims) for measure in (values_of("Wigner", True), heterodyne, homodyne)
+    ]
+
+
+KINDS: dict[str, tuple[Callable[[Rng, Array, Dims], Any], list[int]]] = {
+    **{
+        name + ("" if known else ", no sigma"): (values_of(name, known), modes)
+        for name, modes in [
+            ("Wigner", [1, 1, 2]),
+            ("Husimi", [1, 1, 2]),
+            ("photon number", [1]),
+            ("custom", [1]),
+        ]
+        for known in (True, False)
+    },
+    "parity from counts": (single_parities, [1, 1, 2]),
+    "heterodyne": (heterodyne, [1, 1, 2, 4]),
+    "histogram": (histogram, [1]),
+    "homodyne": (homodyne, [1, 1, 2, 4]),
+    "homodyne, digitised": (digitised, [1]),
+    "joint": (joint, [1, 2]),
+}
+
+
+def warnings_of(kind: str, seed: int) -> list[str]:
+    rng = np.random.default_rng([seed, list(KINDS).index(kind)])
+    measure, modes = KINDS[kind]
+    state, dims = any_state(rng, int(rng.choice(modes)))
+    return ff.reconstruct(measure(rng, state, dims), dims, progress=False).warnings
+
+
+if __name__ == "__main__":
+    chosen = arguments(__doc__, list(KINDS))
+    fits = 2 if chosen.quick else 500
+    report = Report(chosen.out / "alarms.md")
+    report.table("False alarms", "data", "fits", "with a warning", "which")
+    for kind in chosen.only:
+        found = [said for seed in range(10_000, 10_000 + fits) if (said := warnings_of(kind, seed))]
+        names = collections.Counter(said[0].split(":")[0] for said in found)
+        which = "; ".join(f"{name} ({n})" for name, n in names.most_common())
+        report.row(kind, fits, f"{len(found) / fits:.1%}", which)
