@@ -52,6 +52,7 @@ def one_rank(folder):
         "dims": {"dims": 3 if odd else 2},
         "initial": {"initial": np.eye(8)[int(odd)] + 0.1, "max_iterations": 0},
         "nan": {"data": spoiled},
+        "misfit": {"data": ff.Heterodyne(mine[0].shots * (1000 if odd else 1))},
     }
     report = {}
     for name, options in calls.items():
@@ -60,6 +61,7 @@ def one_rank(folder):
                 **{"data": mine, "dims": 2, "comm": comm, "threads": 1 + odd, **options}
             )
             report[name] = [r.objective, r.gap, r.converged, r.iterations, r.rho.tobytes().hex()]
+            report[name + " warnings"] = r.warnings
         except (Exception, KeyboardInterrupt) as error:
             report[name] = type(error).__name__
     Path(folder, f"{comm.rank}.json").write_text(json.dumps(report))
@@ -83,6 +85,9 @@ def test_ranks(ranks, tmp_path):
         assert -1e-6 <= objective - best.objective <= gap
         assert converged == (name in ("auto", "lbfgs", "pgd", "empty"))
     assert reports[0]["cancel"][3] == 3
+    assert all(report["auto warnings"] == [] for report in reports)
+    assert "raw units" in reports[1]["misfit warnings"][0]
+    assert all(report["misfit warnings"] for report in reports)
     failures = {
         "raise": "ZeroDivisionError",
         "interrupt": "KeyboardInterrupt",

@@ -1,5 +1,7 @@
 """Other labs' data, with the answers that they publish."""
 
+import re
+
 import h5py
 import numpy as np
 import pytest
@@ -16,7 +18,9 @@ def test_cavity_wigner(shared, step, populations):
     assert abs(r.rho - np.load(folder / f"step{step}_published_rho.npy")).max() < 0.003
     for n, expected in populations.items():
         assert r.populations[n] == pytest.approx(expected, abs=0.003)
-    assert r.warnings == []
+    # The integral of these values is 0.72 and 0.59, where a state's is 1.
+    scale = re.search(r"scale is off.* ([\d.]+) times.*contrast", r.warnings[0])
+    assert 0.6 < float(scale[1]) < 0.9
 
 
 @pytest.mark.parametrize(("step", "contrast"), [(1, -1.3e-4), (3, -1.7e-4)])
@@ -72,3 +76,15 @@ def test_simulated_homodyne(shared):
     assert r.fidelity(np.eye(8)[0] + np.eye(8)[2]) == pytest.approx(0.974, abs=1e-3)
     assert r.warnings == []
     assert ff.reconstruct(data, 8, tol=1e-4).objective == pytest.approx(55331.175, abs=1e-3)
+
+
+def test_optical_gkp(shared):
+    runs = {d: np.load(shared / "optical-gkp" / f"quad_{d}deg.npy") for d in range(-90, 90, 30)}
+    theta = np.concatenate([np.full(x.size, np.radians(d)) for d, x in runs.items()])
+    x = np.concatenate([x.ravel() for x in runs.values()])
+    r = ff.reconstruct(ff.Homodyne(theta, x), 16)
+    assert r.objective == pytest.approx(201239.4, abs=0.3)
+    offset = re.search(r"offset of (\S+), at", r.warnings[0])
+    assert float(offset[1]) == pytest.approx(-0.26, abs=0.02)
+    assert "misses the homodyne shots" in r.warnings[1]
+    assert "offset" not in " ".join(ff.reconstruct(ff.Homodyne(theta, x + 0.26), 16).warnings)

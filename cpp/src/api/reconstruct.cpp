@@ -124,13 +124,14 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   Matrix initial = first_state(engine, options.initial, dims);
   Digest digest(dims, options);
   digest.add(engine.on_host());
+  digest.add(options.diagnose);
   if (ranks.shared()) digest.add(initial);
-  ranks.agree(digest.value(), "dims, solver, tol, rank, seed, initial or device");
+  ranks.agree(digest.value(), "dims, solver, tol, rank, seed, initial, diagnose or device");
 
   Monitor monitor(options, size, ranks);
-  Objective objective(engine, measurements, dims, ranks);
-  require_room(engine, dims, options, objective.bytes());
-  Estimate estimate = solve(objective, monitor, std::move(initial));
+  auto objective = std::make_unique<Objective>(engine, measurements, dims, ranks);
+  require_room(engine, dims, options, objective->bytes());
+  Estimate estimate = solve(*objective, monitor, std::move(initial));
   if (!std::isfinite(estimate.value) && monitor.iterations() == 0 && !monitor.stopped()) {
     refuse("data hold a point that no state within dims ", dims_text(dims),
            " can produce, or have changed to NaN or infinity");
@@ -142,8 +143,8 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   result.dims = dims;
   result.objective = estimate.value;
   result.gap = estimate.gap;
-  result.tol = monitor.tolerance(objective, estimate.value);
-  result.converged = monitor.converged(objective, estimate) ||
+  result.tol = monitor.tolerance(*objective, estimate.value);
+  result.converged = monitor.converged(*objective, estimate) ||
                      (options.rank.value_or(size) < size && estimate.stationary);
   result.iterations = monitor.iterations();
   result.history = monitor.history();
@@ -156,17 +157,18 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
              monitor.stopped() ? monitor.reason() : "the solver ran its course", " with a gap of ",
              result.gap, ", above the tolerance of ", result.tol, "."));
   }
-  if (options.diagnose) {
-    const Fitted fitted{engine,         measurements,       dims,
-                        estimate,       objective.totals(), result.converged || !monitor.stopped(),
-                        !ranks.shared()};
-    for (std::string& warning : diagnose(fitted)) result.warnings.push_back(std::move(warning));
-  }
   if (options.output.data == nullptr) {
     result.rho = estimate.rho.row_major();
   } else {
     engine.deliver(estimate.rho.size(), estimate.rho.transposed().data(),
                    reinterpret_cast<double*>(options.output.data), options.output.device);
+  }
+  const Totals totals = objective->totals();
+  objective.reset();  // The checks can use its memory.
+  if (options.diagnose) {
+    const Fitted fitted{engine, measurements, dims,  estimate,
+                        totals, monitor,      ranks, result.converged};
+    for (std::string& warning : diagnose(fitted)) result.warnings.push_back(std::move(warning));
   }
   if (ranks.shared()) digest.add(estimate.rho);
   digest.add(std::bit_cast<std::uint64_t>(result.gap));

@@ -2,14 +2,31 @@
 #include <algorithm>
 #include <numeric>
 
-#include "diagnostics/diagnostics.hpp"
+#include "cost/cost.hpp"
+#include "diagnostics/evidence.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
 
+/// A mode is tested on this many levels: its most populated, or else its lowest.
 constexpr Index kWindow = 4;
-constexpr Index kHighestLevel = 40;
+constexpr double kPopulated = 0.02;
+
+/// A few points mostly settle that nothing is unseen. Only otherwise are more of them read.
+constexpr Index kFewPoints = 128;
+constexpr Index kManyPoints = 2000;
+/// The dense operators that are held at once have this many entries.
+constexpr Index kEntriesAtOnce = Index{1} << 18;
+
+/// Information below this share of the largest is rounding.
+constexpr double kNoInformation = 1e-14;
+/// The error along a direction is 1 / sqrt(information), and a state's entries are below 1.
+constexpr double kLeastInformation = 0.25;
+
+/// An edge that is infinite stands for one this far out.
+constexpr double kFarEdge = 1e3;
+
 constexpr const char* kUndetermined = "The data do not determine the state: ";
 
 /// The number of eigenvalues that carry real weight, judged from the purity.
@@ -19,58 +36,64 @@ double effective_rank(const Matrix& rho) { return std::floor(1 / dot(rho, rho) +
 std::vector<Index> window_of(const Matrix& reduced) {
   std::vector<Index> levels(reduced.rows());
   std::iota(levels.begin(), levels.end(), 0);
-  const auto weight = [&](Index m) { return std::max(reduced(m, m).real(), 0.02); };
+  const auto weight = [&](Index m) { return std::max(reduced(m, m).real(), kPopulated); };
   std::stable_sort(levels.begin(), levels.end(),
                    [&](Index a, Index b) { return weight(a) > weight(b); });
   levels.resize(std::min(kWindow, reduced.rows()));
   return levels;
 }
 
-/// Adds up a a^T, where a holds a mode's factor on the window, less its trace, over up to `most`
-/// points, each with the weight that it has in the whole fit.
-void add_information(const Measurement& sample, std::size_t mode, const std::vector<Index>& window,
-                     Index most, double noise, Matrix& information) {
-  Measurement one = sample.marginal(mode).sample(most);
-  one.operators.binned = false;  // The corners of the bins stand for them.
-  if (sample.operators.binned) {
-    auto& inputs = one.operators.modes[0].inputs;
-    inputs = {inputs[0], inputs[2]};
-    for (Input& input : inputs) {
-      std::vector<double> edges = column_on_host(input.view);
-      for (double& edge : edges) edge = std::clamp(edge, -1e3, 1e3);
-      input.view = std::move(edges);
-    }
+/// Up to `most` points of one mode. The corners of bins stand for them.
+Measurement points_of(const Measurement& all, std::size_t mode, Index most) {
+  const Measurement marginal = all.marginal(mode);
+  Measurement one = (all.operators.binned ? marginal.contributing() : marginal).sample(most);
+  if (!std::exchange(one.operators.binned, false)) return one;
+  auto& inputs = one.operators.modes[0].inputs;
+  inputs = {inputs[0], inputs[2]};
+  for (Input& input : inputs) {
+    std::vector<double> edges = column_on_host(input.view);
+    for (double& edge : edges) edge = std::clamp(edge, -kFarEdge, kFarEdge);
+    input.view = std::move(edges);
   }
-  const Index d = std::max(one.operators.modes[0].fixed_dim,
-                           *std::max_element(window.begin(), window.end()) + 1);
+  return one;
+}
+
+/// Adds up `scale` w a a†, where a holds a point's factor on the window, less its trace.
+void add_information(const Measurement& points, const std::vector<Index>& window, double scale,
+                     Matrix& information) {
+  const Index d = std::max(points.operators.modes[0].fixed_dim, std::ranges::max(window) + 1);
   const Index k = std::ssize(window);
-  std::vector<Complex> operators(one.count() * d * d);
-  LinearMap(information.engine(), one.operators, {d}).assemble(operators);
-  const auto* squares = std::get_if<Squares>(&one.loss);
-  const std::vector<double> spread = squares != nullptr && squares->sigma.rows > 0
-                                         ? column_on_host(squares->sigma)
-                                         : std::vector<double>(one.count(), noise);
-  Matrix rows(information.engine(), k * k, one.count());
-  for (Index i = 0; i < one.count(); ++i) {
-    const double weight = std::sqrt(real(sample.count()) / real(one.count())) *
-                          (std::holds_alternative<Squares>(one.loss) ? 1 / spread[i] : 1);
+  const Index step = std::clamp<Index>(kEntriesAtOnce / (d * d), 1, points.count());
+  std::vector<Complex> operators(step * d * d);
+  const std::vector<double> weights = points.weights();
+  Matrix rows(information.engine(), k * k, points.count());
+  for (Index i = 0; i < points.count(); ++i) {
+    if (i % step == 0) {
+      const Index count = std::min(step, points.count() - i);
+      operators.resize(count * d * d);
+      information.engine().add_work(real(count) * cost::assembly(d));
+      LinearMap(information.engine(), points.slice(i, count).operators, {d}).assemble(operators);
+    }
+    const auto entry = [&](Index m, Index n) { return operators[(i % step * d + m) * d + n]; };
     Complex mean = 0;
-    for (const Index m : window) mean += operators[(i * d + m) * d + m] / real(k);
+    for (const Index m : window) mean += entry(m, m) / real(k);
     for (Index a = 0; a < k * k; ++a) {
-      const Complex entry = operators[(i * d + window[a / k]) * d + window[a % k]];
-      rows(a, i) = weight * (a / k == a % k ? entry - mean : entry);
+      rows(a, i) = std::sqrt(weights[i]) *
+                   (entry(window[a / k], window[a % k]) - (a / k == a % k ? mean : 0));
     }
   }
-  information.add(1, outer(rows, rows));
+  information.add(scale, outer(rows, rows));
 }
 
 /// The information about the direction that the data see least, and about the best.
-std::pair<double, double> sensitivity(const Evidence& evidence, std::size_t mode,
-                                      const std::vector<Index>& window, Index most, double noise) {
+std::pair<double, double> sensitivity(Engine& host, const std::vector<Measurement>& data,
+                                      std::size_t mode, const std::vector<Index>& window,
+                                      Index most) {
   const Index n = std::ssize(window) * std::ssize(window);
-  Matrix information = Matrix::zeros(evidence.host, n, n);
-  for (const Measurement& sample : evidence.samples) {
-    add_information(sample, mode, window, most, noise, information);
+  Matrix information = Matrix::zeros(host, n, n);
+  for (const Measurement& all : data) {
+    const Measurement points = points_of(all, mode, most);
+    add_information(points, window, real(all.count()) / real(points.count()), information);
   }
   const std::vector<double> values = eigenvalues(std::move(information));
   return {values[1], values.back()};  // The first belongs to the trace, which is known.
@@ -78,33 +101,30 @@ std::pair<double, double> sensitivity(const Evidence& evidence, std::size_t mode
 
 }  // namespace
 
-void check_coverage(Evidence& evidence, const Totals& totals, double value) {
+void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
+                    double value) {
   const double size = real(evidence.rho.rows());
   const double rank = effective_rank(evidence.rho);
   const double unknowns = 2 * size * rank - rank * rank - 1;
   if (totals.observations() < unknowns) {
-    evidence.warnings.push_back(text(kUndetermined, totals.observations(),
-                                     " point(s) cannot fix the ", unknowns,
-                                     " parameters of a state of rank ", rank,
-                                     " in these dims. Take more points, or lower dims."));
+    evidence.warn(kUndetermined, totals.observations(), " point(s) cannot fix the ", unknowns,
+                  " parameters of a state of rank ", rank,
+                  " in these dims. Take more points, or lower dims.");
     return;
   }
-  const double noise = totals.knows_noise() ? 1 : std::sqrt(value / totals.observations()) + 1e-12;
+  // Only there is the information in absolute units. A misfit would pass for noise.
+  const bool weighed = evidence.dims.size() == 1 && totals.is_quadratic() &&
+                       (totals.knows_noise() || evidence.warnings.empty());
+  const double variance = totals.knows_noise() ? 1 : value / totals.observations();
   for (std::size_t k = 0; k < evidence.dims.size(); ++k) {
     const std::vector<Index> window = window_of(evidence.reduced[k]);
-    const Index highest = *std::max_element(window.begin(), window.end());
-    const bool tabled = evidence.samples[0].operators.modes[k].family == Family::table;
-    if (window.size() < 2 || (tabled ? evidence.dims[k] : highest) > kHighestLevel) continue;
-    // The error along the worst direction is 1 / sqrt(information); a state's entries are below 1.
-    const bool weighed = evidence.dims.size() == 1 && totals.is_quadratic();
     const auto blind = [&](Index most) {
-      const auto [least, best] = sensitivity(evidence, k, window, most, noise);
-      return least <= 1e-14 * best || (weighed && least < 0.25);
+      const auto [least, best] = sensitivity(evidence.host, data, k, window, most);
+      return least <= kNoInformation * best || (weighed && least < kLeastInformation * variance);
     };
-    if (!blind(128) || !blind(2000)) continue;
-    evidence.warnings.push_back(text(kUndetermined, "some changes to ", evidence.subject(k),
-                                     " leave no trace in them. Cover more of phase space, or more "
-                                     "phases."));
+    if (window.size() < 2 || !blind(kFewPoints) || !blind(kManyPoints)) continue;
+    evidence.warn(kUndetermined, "some changes to ", evidence.subject(k),
+                  " leave no trace in them. Cover more of phase space, or more phases.");
   }
 }
 

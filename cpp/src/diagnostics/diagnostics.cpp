@@ -2,83 +2,92 @@
 
 #include <algorithm>
 
-#include "linear_map/linear_map.hpp"
+#include "diagnostics/evidence.hpp"
+#include "diagnostics/significance.hpp"
 
 namespace fockfit {
 namespace {
 
-constexpr Index kValuesSampled = 8000;
-constexpr Index kShotsSampled = 20000;
+/// Trial fits may take the work of the fit again or, after a quick one, some tenths of a second.
+constexpr double kLeastTrialWork = 8e9;
 
-Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode) {
-  const Index d = dims[mode];
-  Index stride = 1;
-  for (std::size_t k = mode + 1; k < dims.size(); ++k) stride *= dims[k];
-  Matrix reduced = Matrix::zeros(rho.engine(), d, d);
-  for (Index col = 0; col < rho.cols(); ++col) {
-    const Index l = col / stride % d;
-    for (Index m = 0; m < d; ++m) reduced(m, l) += rho(col + (m - l) * stride, col);
+/// Eigenvalues below this share of the largest change no prediction that a check could see.
+constexpr double kNegligibleWeight = 1e-12;
+
+/// Weighting sets wrongly by less than this factor costs under 6% of the precision.
+constexpr double kHarmlessWeight = 2;
+
+/// In a joint fit, the counts of a set are also its weight against the others.
+void check_joint_weights(Evidence& evidence, const std::vector<Measurement>& data) {
+  std::vector<double> units;
+  for (const Measurement& one : data) {
+    units.push_back(std::visit([](const auto& loss) { return loss.shot_weight(); }, one.loss));
   }
-  return reduced;
+  const auto [least, most] = std::ranges::minmax_element(units);
+  if (*most <= kHarmlessWeight * *least) return;
+  const auto odd = *least * *most < 1 ? least : most;
+  evidence.warn("The sets are weighted unevenly: one shot of the ", data[odd - units.begin()].name,
+                " data counts as ", rounded(*odd), ", so they weigh ", rounded(*most / *least),
+                *odd < 1 ? " times too little" : " times too much",
+                " against the others. In a joint fit, give counts as numbers of shots.");
 }
 
-void check_fit(Evidence& evidence, const Measurement& sample, bool whole) {
-  if (std::holds_alternative<Squares>(sample.loss)) {
-    const Misfit misfit = check_values(evidence, sample);
-    if (whole) explain_values(evidence, sample, misfit);
-  } else if (sample.operators.binned) {
-    if (whole && check_histogram(evidence, sample).visible) explain_shots(evidence, sample, 0);
-  } else if (whole) {
-    for (std::size_t k = 0; k < sample.operators.modes.size(); ++k) {
-      if (check_spread(evidence, sample, k).too_wide) explain_shots(evidence, sample, k);
-    }
+void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
+  Engine& host = fitted.engine.host();
+  const Estimate& estimate = fitted.estimate;
+  const Matrix copy = fitted.engine.on_host() ? Matrix() : estimate.rho.moved_to(host);
+  Evidence evidence{host, fitted.dims, copy.empty() ? estimate.rho : copy};
+  const std::shared_ptr<void> keep(nullptr, [&](void*) { warnings.swap(evidence.warnings); });
+  bool sound = true;
+  for (const Measurement& all : fitted.data) sound = check_magnitudes(evidence, all) && sound;
+  // Otherwise the residuals are the solver's, not the data's.
+  const bool settled = fitted.converged || !fitted.monitor.stopped();
+  if (!sound || !settled || !std::isfinite(estimate.value)) return;
+
+  const Index size = estimate.rho.rows();
+  evidence.factor = estimate.factor.empty()
+                        ? square_root(evidence.rho.clone(), kNegligibleWeight, size)
+                        : principal_columns(estimate.factor.moved_to(host));
+  for (std::size_t k = 0; k < fitted.dims.size(); ++k) {
+    evidence.reduced.push_back(reduced_state(evidence.rho, fitted.dims, k));
   }
+  evidence.observations = fitted.totals.observations();
+  evidence.threshold =
+      significance_threshold(real(std::ssize(fitted.data) * std::ssize(fitted.dims)));
+  evidence.rank_limited = fitted.monitor.options().rank.value_or(size) < size;
+  if (!evidence.rank_limited) evidence.slack = fitted.totals.chi_squared(estimate.gap);
+  evidence.work_limit = host.work() + std::max(fitted.engine.work(), kLeastTrialWork);
+
+  for (const Measurement& all : fitted.data) {
+    std::visit([&](const auto& loss) { check_fit(evidence, all, loss); }, all.loss);
+  }
+  if (fitted.data.size() > 1) check_joint_weights(evidence, fitted.data);
+  if (!fitted.ranks.shared()) check_coverage(evidence, fitted.data, fitted.totals, estimate.value);
 }
 
 }  // namespace
 
-std::vector<double> Evidence::predictions(const Measurement& sample) const {
-  std::vector<double> p(sample.count());
-  LinearMap(host, sample.operators, dims).apply(factor.empty() ? rho : factor, !factor.empty(), p);
-  return p;
-}
-
-double Evidence::top_population(std::size_t mode, Index levels) const {
-  double sum = 0;
-  for (Index m = std::max<Index>(dims[mode] - levels, 0); m < dims[mode]; ++m) {
-    sum += reduced[mode](m, m).real();
-  }
-  return sum;
-}
-
-std::string Evidence::subject(std::size_t mode) const {
-  return dims.size() == 1 ? "the state" : text("mode ", mode);
-}
-
 std::vector<std::string> diagnose(const Fitted& fitted) {
-  Engine& host = fitted.engine.host();
-  const Estimate& estimate = fitted.estimate;
-  Evidence evidence{host, fitted.dims, estimate.rho.moved_to(host), {}, {}, {}, {}};
-  if (!estimate.factor.empty()) evidence.factor = estimate.factor.moved_to(host);
-  for (std::size_t k = 0; k < fitted.dims.size(); ++k) {
-    evidence.reduced.push_back(reduced_state(evidence.rho, fitted.dims, k));
+  std::vector<std::string> found;
+  const char* lack = nullptr;
+  try {
+    const bool whole = fitted.engine.host().within([&] { return fitted.monitor.expired(); },
+                                                   [&] { check_all(fitted, found); });
+    if (!whole) lack = "time_limit was reached, or the fit was cancelled";
+  } catch (const std::bad_alloc&) {
+    lack = "memory ran out";
+  } catch (const OutOfMemory&) {
+    lack = "memory ran out";
   }
-  for (const Measurement& all : fitted.data) {
-    Index most = std::holds_alternative<Squares>(all.loss) ? kValuesSampled : kShotsSampled;
-    if (all.operators.modes[0].family == Family::table) {
-      most = std::clamp<Index>((Index{1} << 22) / evidence.rho.size(), 16, most);
-    }
-    evidence.samples.push_back(all.operators.binned ? all : all.sample(most));
-    check_markers(evidence, all, evidence.samples.back());
-  }
-  if (fitted.settled && std::isfinite(estimate.value)) {
-    for (const Measurement& sample : evidence.samples) check_fit(evidence, sample, fitted.whole);
-    if (fitted.whole) check_coverage(evidence, fitted.totals, estimate.value);
-  }
+  if (lack != nullptr) found.push_back(text("The fit was not fully checked: ", lack, "."));
   std::vector<std::string> distinct;
-  for (std::string& warning : evidence.warnings) {
-    if (std::find(distinct.begin(), distinct.end(), warning) != distinct.end()) continue;
-    distinct.push_back(std::move(warning));
+  for (std::string& warning : found) {
+    if (std::ranges::find(distinct, warning) == distinct.end()) {
+      distinct.push_back(std::move(warning));
+    }
+  }
+  if (fitted.ranks.any(!distinct.empty()) && distinct.empty()) {
+    distinct.emplace_back("Another rank has a warning about its share of the data.");
   }
   return distinct;
 }

@@ -1,49 +1,106 @@
-// Numbers that an acquisition program wrote to flag something, such as a phase of 1e8.
+// Numbers that cannot be what they are given as: markers that an acquisition program wrote to flag
+// something, such as a phase of 1e8, and columns in a converter's raw units.
 #include <algorithm>
 
-#include "diagnostics/diagnostics.hpp"
+#include "diagnostics/evidence.hpp"
+#include "diagnostics/significance.hpp"
 
 namespace fockfit {
 namespace {
 
-/// Warns if the largest entry is above `plausible`, and `ratio` times the typical one.
-void check_column(Evidence& evidence, const std::string& name, const View& all, const View& sample,
-                  double plausible, double ratio) {
+/// This many widths past the highest level, a density is below the range of a double.
+constexpr double kFarWidths = 30;
+/// In radians. Degrees stay below the first, and a phase that ramps for hours below the second.
+constexpr double kPlausiblePhase = 900;
+constexpr double kLargestPhase = 1e7;
+/// No Wigner function, parity or probability comes near this.
+constexpr double kPlausibleValue = 8;
+
+/// A marker is this many times the typical size. Values are often mostly near zero.
+constexpr double kMarkerRatio = 10;
+constexpr double kValueMarkerRatio = 30;
+
+/// The flank of a peak has values between these shares of it.
+constexpr double kFlankFrom = 0.15;
+constexpr double kFlankTo = 0.7;
+
+/// Enough rows to find a quartile.
+constexpr Index kRowsSampled = 1000;
+
+struct Sizes {
+  double extreme = 0;  ///< With its sign.
+  // These two are only found if the extreme is not plausible.
+  double typical = 0;    ///< The upper quartile.
+  bool gradual = false;  ///< Other numbers lead up to the extreme, as on the flank of a peak.
+};
+
+Sizes sizes_of(Engine& host, const View& column, double plausible) {
   const Summary summary =
-      all.device < 0 ? evidence.host->summarise(all) : Engine({}, all.device)->summarise(all);
-  const double extreme = summary.max > -summary.min ? summary.max : summary.min;
-  if (std::abs(extreme) <= plausible) return;
-  std::vector<double> sizes = column_on_host(sample);
-  for (double& v : sizes) v = std::abs(v);
-  const auto typical = sizes.begin() + std::ssize(sizes) * 3 / 4;
-  std::nth_element(sizes.begin(), typical, sizes.end());
-  if (std::abs(extreme) <= ratio * *typical) return;
-  evidence.warnings.push_back(text("Some numbers in ", name,
-                                   " look like markers, not data: one is ", extreme,
-                                   ". Remove those rows."));
+      column.device < 0 ? host->summarise(column) : Engine({}, column.device)->summarise(column);
+  Sizes found{summary.max > -summary.min ? summary.max : summary.min};
+  if (std::abs(found.extreme) <= plausible) return found;
+  const Rows sample{0, std::min(column.rows, kRowsSampled),
+                    column.rows > kRowsSampled ? column.rows : 0};
+  std::vector<double> sizes = column_on_host(copy_to_host(column, sample));
+  for (double& size : sizes) size = std::abs(size);
+  found.gradual = std::ranges::count_if(sizes, [&](double size) {
+                    return size > kFlankFrom * std::abs(found.extreme) &&
+                           size < kFlankTo * std::abs(found.extreme);
+                  }) > 1;
+  const auto quartile = sizes.begin() + std::ssize(sizes) * 3 / 4;
+  std::ranges::nth_element(sizes, quartile);
+  found.typical = *quartile;
+  return found;
+}
+
+void check_markers(Evidence& evidence, const std::string& name, const Sizes& sizes, double limit) {
+  if (std::abs(sizes.extreme) <= limit) return;
+  evidence.warn("Some numbers in ", name, " look like markers, not data: one is ", sizes.extreme,
+                ". Remove those rows.");
+}
+
+double plausible_amplitude(const Mode& mode, Index dim) {
+  return (std::sqrt(2 * real(std::max(dim, mode.top_level))) + kFarWidths) * mode.width();
+}
+
+bool check_input(Evidence& evidence, const Measurement& all, std::size_t k, const Input& input) {
+  const double plausible = input.role == Role::phase
+                               ? kPlausiblePhase
+                               : plausible_amplitude(all.operators.modes[k], evidence.dims[k]);
+  if (input.role == Role::other || input.bound <= plausible) return true;
+  const Sizes sizes = sizes_of(evidence.host, input.view, plausible);
+  const double limit = std::max(plausible, kMarkerRatio * sizes.typical);
+  check_markers(evidence, input.name, sizes,
+                input.role == Role::phase ? std::min(limit, kLargestPhase) : limit);
+  return input.role == Role::phase || check_units(evidence, all, k, input.name, sizes.typical);
 }
 
 }  // namespace
 
-void check_markers(Evidence& evidence, const Measurement& all, const Measurement& sample) {
-  if (all.operators.binned || all.operators.modes[0].family == Family::table) return;
+bool check_units(Evidence& evidence, const Measurement& all, std::size_t mode,
+                 const std::string& name, double typical) {
+  if (typical <= plausible_amplitude(all.operators.modes[mode], evidence.dims[mode])) return true;
+  evidence.warn("The scale is off: the numbers in ", name, " are typically ", rounded(typical),
+                ", far beyond any state in ", evidence.dims[mode],
+                " levels. If they are in a converter's raw units, check ", all.calibration, ".");
+  return false;
+}
+
+bool check_magnitudes(Evidence& evidence, const Measurement& all) {
   for (std::size_t k = 0; k < all.operators.modes.size(); ++k) {
-    const Mode& mode = all.operators.modes[k];
-    const double reach = (std::sqrt(2 * real(evidence.dims[k])) + 30) *
-                         std::sqrt(1 + mode.noise_photons) / mode.input_scale;
-    for (std::size_t i = 0; i < 2; ++i) {
-      const Input& input = mode.inputs[i];
-      if (input.bound <= reach) continue;
-      const View& sampled = sample.operators.modes[k].inputs[i].view;
-      const bool phase = input.role == Role::phase;
-      check_column(evidence, input.name, input.view, sampled, phase ? 900 : reach, 10);
-      if (phase) check_column(evidence, input.name, input.view, sampled, 1e7, 0);
+    for (const Input& input : all.operators.modes[k].inputs) {
+      if (!check_input(evidence, all, k, input)) return false;
     }
   }
-  if (std::holds_alternative<Squares>(all.loss)) {
-    check_column(evidence, "values", std::get<Squares>(all.loss).values,
-                 std::get<Squares>(sample.loss).values, 8, 30);
+  const auto* squares = std::get_if<Squares>(&all.loss);
+  // The caller's own operators may have any size.
+  if (squares != nullptr && all.operators.modes[0].fixed_dim == 0) {
+    const Sizes sizes = sizes_of(evidence.host, squares->values, kPlausibleValue);
+    if (!sizes.gradual)
+      check_markers(evidence, "values", sizes,
+                    std::max(kPlausibleValue, kValueMarkerRatio * sizes.typical));
   }
+  return true;
 }
 
 }  // namespace fockfit

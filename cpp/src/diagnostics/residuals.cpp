@@ -1,188 +1,165 @@
-// What the fit leaves unexplained.
+#include "diagnostics/residuals.hpp"
+
 #include <algorithm>
 #include <numeric>
 #include <span>
 
-#include "diagnostics/diagnostics.hpp"
+#include "diagnostics/significance.hpp"
+#include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
 
-using Columns = std::vector<std::vector<double>>;
+/// Without sigma, residuals below this share of the signal mark computed values. No measured noise
+/// is that low, and with no noise every rounding would be significant.
+constexpr double kNoiseless = 1e-3;
+
+/// A fit fills the levels that the data hardly see, so its rank overstates what it took from them.
+/// Of the points past the first few, this share is taken to stay free.
+constexpr double kFirstPoints = 100;
+constexpr double kFreeShare = 0.25;
+/// With fewer degrees of freedom left, the noise is not known to within a factor of two.
+constexpr double kLeastFreedom = 8;
+
+/// Steps that were printed to a few digits agree this well, and in rows of ten or more points this
+/// share of them follows an equal one.
+constexpr double kEvenSteps = 0.1;
+constexpr double kRasterShare = 0.8;
 
 /// Orders points so that most are next to a neighbour, by splitting them at medians.
-void order_by_place(std::span<Index> order, const Columns& coordinates, std::size_t depth) {
-  if (order.size() < 3) return;
-  const auto& axis = coordinates[depth % coordinates.size()];
-  const std::size_t half = (order.size() + 2) / 4 * 2;
-  std::nth_element(order.begin(), order.begin() + static_cast<Index>(half), order.end(),
-                   [&](Index a, Index b) { return axis[a] < axis[b]; });
-  order_by_place(order.first(half), coordinates, depth + 1);
-  order_by_place(order.subspan(half), coordinates, depth + 1);
+void order_by_place(std::span<std::pair<double, Index>> points, const std::vector<Vector>& axes,
+                    std::size_t depth) {
+  if (points.size() < 4) return;
+  const Vector& axis = axes[depth % axes.size()];
+  for (auto& [key, index] : points) key = axis[index];
+  const std::size_t half = points.size() / 2;
+  std::nth_element(points.begin(), points.begin() + static_cast<Index>(half), points.end(),
+                   [](const auto& a, const auto& b) { return a.first < b.first; });
+  order_by_place(points.first(half), axes, depth + 1);
+  order_by_place(points.subspan(half), axes, depth + 1);
 }
 
-/// The correlation between the residuals of neighbouring points, taken in pairs.
-double neighbour_correlation(const Measurement& sample, const std::vector<double>& residuals) {
-  Columns coordinates;
-  for (const Mode& mode : sample.operators.modes) {
-    if (mode.family == Family::table) return 0;
-    for (const Input& input : mode.inputs) coordinates.push_back(column_on_host(input.view));
-  }
-  std::vector<Index> order(residuals.size());
-  std::iota(order.begin(), order.end(), 0);
-  order_by_place(order, coordinates, 0);
-  double products = 0;
-  double squares = 1e-300;
-  for (std::size_t i = 0; i + 1 < order.size(); i += 2) {
-    const double a = residuals[order[i]];
-    const double b = residuals[order[i + 1]];
-    products += 2 * a * b;
-    squares += a * a + b * b;
-  }
-  return products / squares;
-}
-
-bool check_chi_squared(Evidence& evidence, const Measurement& sample, double chi_squared,
-                       double n) {
-  if (chi_squared / n < 2 + 6 * std::sqrt(2 / n)) return false;
-  evidence.warnings.push_back(text("Chi-squared is far too high: ", chi_squared / n,
-                                   " per point for the ", sample.name, " data. ",
-                                   sample.operators.binned
-                                       ? "The noise or the gain may be wrong."
-                                       : "Either sigma is too small, or no state fits."));
-  return true;
-}
-
-/// E|alpha|^2 or E x^2 for each shot, given a mode's state.
-std::vector<double> expected_squares(const Mode& mode, const Matrix& rho, Index count) {
-  double photons = 0;
-  Complex a = 0;
-  Complex a_squared = 0;
-  for (Index m = 1; m < rho.rows(); ++m) {
-    photons += real(m) * rho(m, m).real();
-    a += std::sqrt(real(m)) * rho(m, m - 1);
-    if (m > 1) a_squared += std::sqrt(real(m * (m - 1))) * rho(m, m - 2);
-  }
-  if (mode.inputs[1].role != Role::phase) {
-    Complex noise_mean = 0;  // A shot is a - h, for the noise mode h.
-    for (Index j = 1; j <= mode.top_level; ++j) {
-      noise_mean += std::sqrt(real(j)) * mode.noise[j * (mode.top_level + 1) + j - 1];
+/// Whether most points follow the last one by the same step, along one axis, as in a grid's rows.
+bool is_raster(const std::vector<Vector>& axes) {
+  std::size_t regular = 0;
+  for (std::size_t i = 2; i < axes[0].size(); ++i) {
+    int moving = 0;
+    bool even = true;
+    for (const Vector& axis : axes) {
+      const double step = axis[i] - axis[i - 1];
+      moving += step != 0 ? 1 : 0;
+      even = even && std::abs(step - (axis[i - 1] - axis[i - 2])) <= kEvenSteps * std::abs(step);
     }
-    const double cross = 2 * (a * std::conj(noise_mean)).real();
-    std::vector<double> same(count, photons + 1 + mode.noise_photons - cross);
-    return same;
+    regular += moving == 1 && even ? 1 : 0;
   }
-  std::vector<double> expected = column_on_host(mode.inputs[1].view);
-  for (double& v : expected) {
-    v = 0.5 + mode.efficiency * (photons + (a_squared * std::polar(1.0, -2 * v)).real());
+  return real(static_cast<Index>(regular)) > kRasterShare * real(std::ssize(axes[0]));
+}
+
+std::vector<Index> neighbour_order(const Operators& operators) {
+  std::vector<Vector> axes;
+  for (const Mode& mode : operators.modes) {
+    for (const Input& input : mode.inputs) {
+      if (input.view.cols > 1 || is_complex(input.view.type)) return {};
+      Vector axis = column_on_host(input.view);
+      if (std::ranges::adjacent_find(axis, std::not_equal_to()) != axis.end()) {
+        axes.push_back(std::move(axis));
+      }
+    }
   }
-  return expected;
+  if (axes.empty()) return {};
+  std::vector<Index> order(operators.count);
+  std::iota(order.begin(), order.end(), 0);
+  if (is_raster(axes)) return order;
+  std::vector<std::pair<double, Index>> points(operators.count);
+  for (Index i = 0; i < operators.count; ++i) points[i].second = i;
+  order_by_place(points, axes, 0);
+  std::ranges::transform(points, order.begin(), [](const auto& point) { return point.second; });
+  return order;
 }
 
 }  // namespace
 
-Misfit check_values(Evidence& evidence, const Measurement& sample) {
-  const std::vector<double> p = evidence.predictions(sample);
-  std::vector<double> residuals = column_on_host(std::get<Squares>(sample.loss).values);
-  const View& given = std::get<Squares>(sample.loss).sigma;
-  const bool known = given.rows > 0;
-  const std::vector<double> sigma = column_or_ones(given, sample.count());
-  double signal = 0;
-  double fitted = 1e-300;
-  double along = 0;
-  double chi_squared = 0;
-  for (Index i = 0; i < sample.count(); ++i) {
-    signal += std::pow(residuals[i] / sigma[i], 2);
-    residuals[i] = (residuals[i] - p[i]) / sigma[i];
-    fitted += std::pow(p[i] / sigma[i], 2);
-    along += residuals[i] * p[i] / sigma[i];
-    chi_squared += residuals[i] * residuals[i];
-  }
-  const double n = real(sample.count());
-  Misfit misfit;
-  misfit.visible = known && check_chi_squared(evidence, sample, chi_squared, n);
-  if (chi_squared <= 1e-4 * signal) {
-    misfit.ruled_out = true;
-    return misfit;
-  }
-  const double correlation = neighbour_correlation(sample, residuals);
-  if (correlation > 0.5 && correlation * std::sqrt(n / 2) > 5) {
-    misfit.visible = true;
-    evidence.warnings.push_back(text("The residuals of the ", sample.name,
-                                     " data have structure: neighbouring points err together "
-                                     "(correlation ",
-                                     std::round(100 * correlation) / 100,
-                                     "). Check the background, the scale of alpha and dims."));
-  }
-  // Noise alone makes a fit too mixed, and so raises the slope.
-  const double error = std::sqrt(fitted * chi_squared / n);
-  const double bias = 2.5 * std::sqrt(real(evidence.rho.rows()) / dot(evidence.rho, evidence.rho));
-  if (along < -std::max(0.004 * fitted, 4 * error) ||
-      along > std::max(0.04 * fitted, (4 + bias) * error)) {
-    misfit.slope = 1 + along / fitted;
-  }
-  // In one plane, with points this dense, any misfit would show between neighbours.
-  const bool white = evidence.dims.size() == 1 && n > 3 * real(evidence.rho.size()) &&
-                     correlation * std::sqrt(n / 2) < 3.5;
-  misfit.ruled_out =
-      !misfit.visible && (white || (known && chi_squared < n + 4 * std::sqrt(2 * n)));
-  return misfit;
+double dot(const Vector& a, const Vector& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
-Misfit check_histogram(Evidence& evidence, const Measurement& bins) {
-  const std::vector<double> p = evidence.predictions(bins);
-  const std::vector<double> counts = column_on_host(std::get<Likelihood>(bins.loss).counts);
-  const double shots = std::accumulate(counts.begin(), counts.end(), 0.0);
-  const double inside = std::accumulate(p.begin(), p.end(), 0.0);
-  Misfit misfit;
-  if (inside < 0.995 && (1 - inside) * shots > (shots > 10 ? 8 : 0)) {
-    evidence.warnings.push_back(text("The histogram's range cuts off probability: at least ",
-                                     100 * (1 - inside),
-                                     "% lies outside, which biases the fit. "
-                                     "Widen it, or put the overflow in bins with infinite edges."));
-  }
-  double chi_squared = 0;
-  double used = 0;
-  double divergence = 0;
-  for (Index i = 0; i < bins.count(); ++i) {
-    const double expected = shots * p[i] / inside + 1e-300;
-    if (counts[i] > 0) divergence += counts[i] / shots * std::log(counts[i] / expected);
-    if (expected < 5) continue;
-    chi_squared += std::pow(counts[i] - expected, 2) / expected;
-    used += 1;
-  }
-  // Averaged counts have no known errors, so there a large divergence has to do.
-  misfit.visible =
-      used > 0 ? check_chi_squared(evidence, bins, chi_squared, used) : divergence > 0.005;
-  return misfit;
+Vector combine(double a, const Vector& x, double b, const Vector& y) {
+  Vector sum(x.size());
+  for (std::size_t i = 0; i < sum.size(); ++i) sum[i] = a * x[i] + b * y[i];
+  return sum;
 }
 
-Misfit check_spread(Evidence& evidence, const Measurement& sample, std::size_t k) {
-  const Mode& mode = sample.operators.modes[k];
-  const bool quadrature = mode.inputs[1].role == Role::phase;
-  const std::vector<double> expected = expected_squares(mode, evidence.reduced[k], sample.count());
-  const std::vector<double> x = column_on_host(mode.inputs[0].view);
-  const std::vector<double> y = column_on_host(mode.inputs[1].view);
-  const std::vector<double> counts =
-      column_or_ones(std::get<Likelihood>(sample.loss).counts, sample.count());
-  double excess = 0;
-  double variance = 0;
-  double total = 0;
-  for (Index i = 0; i < sample.count(); ++i) {
-    const double seen =
-        quadrature ? std::pow(x[i] * mode.input_scale, 2) : x[i] * x[i] + y[i] * y[i];
-    excess += counts[i] * (seen - expected[i]);
-    variance += std::pow(counts[i] * (seen - expected[i]), 2);
-    total += counts[i] * expected[i];
+Values::Values(const Measurement& all)
+    : sample(values_sample(all)),
+      knows_noise(std::get<Squares>(sample.loss).knows_noise),
+      inverse_sigma(column_or_ones(std::get<Squares>(sample.loss).sigma, sample.count())),
+      order(neighbour_order(sample.operators)) {
+  for (double& x : inverse_sigma) x = 1 / x;
+  seen = whitened(column_on_host(std::get<Squares>(sample.loss).values));
+}
+
+Vector Values::whitened(Vector numbers) const {
+  for (std::size_t i = 0; i < numbers.size(); ++i) numbers[i] *= inverse_sigma[i];
+  return numbers;
+}
+
+std::array<Vector, 2> Values::predicted_with_identity(const Dims& dims, const Matrix& rho) const {
+  Engine& host = rho.engine();
+  const Buffer state = to_tensor(dims, rho.clone());
+  const Buffer identity = to_tensor(dims, Matrix::identity(host, rho.rows(), 1));
+  LinearMap map(host, sample.operators, dims);
+  Pass pass;
+  pass.operands = {{{{}, state.data()}, {{}, identity.data()}}};
+  std::array<Vector, 2> both{inverse_sigma, inverse_sigma};
+  map.run(pass, [&](const Tile& tile, const auto& p) {
+    for (std::size_t k = 0; k < both.size(); ++k) {
+      for (Index i = 0; i < tile.count; ++i) both[k][tile.first + i] *= map.scale() * p[k][i];
+    }
+  });
+  return both;
+}
+
+Residuals::Residuals(const Values& values, const Vector& model, double parameters)
+    : values_(&values),
+      r_(combine(1, values.seen, -1, model)),
+      squares_(dot(r_, r_)),
+      noiseless_(kNoiseless * kNoiseless * dot(values.seen, values.seen)),
+      freedom_(std::max(real(std::ssize(r_)) - parameters,
+                        kFreeShare * (real(std::ssize(r_)) - kFirstPoints))) {}
+
+bool Residuals::telling() const {
+  return values_->knows_noise || (freedom_ >= kLeastFreedom && squares_ > noiseless_);
+}
+
+double Residuals::variance() const {
+  if (values_->knows_noise) return std::max(1.0, squares_ / real(std::ssize(r_)));
+  if (freedom_ < kLeastFreedom) return HUGE_VAL;
+  return std::max({squares_, noiseless_, kTiny}) / freedom_;
+}
+
+double Residuals::variance_along(const Vector& w) const {
+  if (values_->knows_noise || freedom_ < kLeastFreedom) return variance();
+  double local = 0;
+  for (std::size_t i = 0; i < r_.size(); ++i) local += w[i] * w[i] * r_[i] * r_[i];
+  return std::max(variance(), local / (dot(w, w) + kTiny) * real(std::ssize(r_)) / freedom_);
+}
+
+double Residuals::sigmas(double ratio) const {
+  return values_->knows_noise ? ratio : student_sigmas(ratio, std::max(freedom_, 1.0));
+}
+
+Residuals::Correlation Residuals::between_neighbours() const {
+  const std::vector<Index>& order = values_->order;
+  double products = 0;
+  double squares = kTiny;
+  for (std::size_t i = 1; i < order.size(); ++i) {
+    const double product = r_[order[i - 1]] * r_[order[i]];
+    products += product;
+    squares += product * product;
   }
-  if (excess < -0.05 * total && excess < -6 * std::sqrt(variance)) {
-    evidence.warnings.push_back(text("The scale is off: the shots of ", evidence.subject(k),
-                                     " spread less than any state allows. Check ",
-                                     sample.calibration, "."));
-  }
-  Misfit misfit;
-  misfit.too_wide = excess > 3 * std::sqrt(variance);
-  return misfit;
+  // Residuals that are far below a given sigma are no sign of anything.
+  if (values_->knows_noise) squares = std::max(squares, real(std::ssize(order)));
+  return {products, std::sqrt(squares)};
 }
 
 }  // namespace fockfit

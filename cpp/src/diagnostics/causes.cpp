@@ -1,0 +1,243 @@
+#include "diagnostics/causes.hpp"
+
+#include <algorithm>
+
+#include "diagnostics/models.hpp"
+#include "diagnostics/significance.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A fit that leaves this share of the squared signal is no start for a trial.
+constexpr double kGrossMisfit = 0.1;
+
+/// A scale that is this far from 1 needs no trial at 1 to show that it is not.
+constexpr double kClearlyOff = 0.25;
+
+/// A gain matches a known mistake to within this factor. If no mere loss of contrast looks like
+/// that mistake, this much contrast may have been lost besides.
+constexpr double kMatchingGain = 1.13;
+constexpr double kLeastContrast = 0.4;
+constexpr double kUnmistakableGain = 10;
+/// As a share of the mistake's gain.
+constexpr double kMatchingOffset = 0.15;
+
+struct Causes {
+  Model model;
+  std::optional<Widening> cutoff;
+  double offset_sigmas = 0;
+  double scale_sigmas = 0;
+  double scale = 1;
+  double trace = 0;       ///< Of the values as they stand, if that is significantly not 1.
+  bool complete = false;  ///< They leave little of the misfit.
+  bool blank = false;     ///< Nothing but noise is in the values.
+};
+
+/// Keeps the model's offset only if it is significant against the best model without one.
+void settle_offset(const Evidence& evidence, const Search& search, Model plain, Causes& causes) {
+  Model shifted = search.with_best_offset(causes.model);
+  const Vector before = search.predicted(plain);
+  const double z = search.accounts_for(before, shifted)
+                       ? search.sigmas(before, shifted, shifted.offset * shifted.gain < 0)
+                       : 0;
+  causes.offset_sigmas = z > evidence.threshold ? z : 0;
+  causes.model = std::move(z > evidence.threshold ? shifted : plain);
+}
+
+/// Where the fit is no start: the best model of either sign, with no offset and with their mean.
+std::pair<Model, Model> start_afresh(const Evidence& evidence, const Values& values,
+                                     const Search& search) {
+  const auto lower = [](Model a, Model b) {
+    return std::move(b.trial.value < a.trial.value ? b : a);
+  };
+  const Vector& one = values.inverse_sigma;
+  const double mean = dot(values.seen, one) / dot(one, one);
+  Model upright = search.guess(1, 0);
+  const Model inverted = search.guess(-1, 0);
+  const Model shifted = lower(search.guess(1, mean), search.guess(-1, mean));
+  const double best = std::min(upright.trial.value, inverted.trial.value);
+  const bool try_inverted = inverted.trial.value < upright.trial.value;
+  if (upright.trial.u.empty()) upright = {start_from(evidence.factor, evidence.dims)};
+  const auto challenged = [&](Model holder, const Model& start) {
+    Model other = search.refitted(start);
+    const bool wins = search.sigmas(search.predicted(holder), other, true) > evidence.threshold;
+    return std::move(wins ? other : holder);
+  };
+  Model plain = search.refitted(upright);
+  if (try_inverted) plain = challenged(std::move(plain), inverted);
+  Model any = plain.with(plain.trial.clone());
+  if (shifted.trial.value < best) any = challenged(std::move(any), shifted);
+  return {std::move(plain), std::move(any)};
+}
+
+void find_cutoff(const Evidence& evidence, const Search& search, Causes& causes) {
+  const Model& model = causes.model;
+  auto wide = widen(evidence, search.corrected(model.gain, model.offset), model.trial, true,
+                    [&](const Trial& worse, const Trial& better) {
+                      return search.gain(search.predicted(model.with(worse.clone())),
+                                         model.with(better.clone()));
+                    });
+  if (!wide) return;
+  Causes wider{model.with(wide->trial.clone()), std::move(wide), causes.offset_sigmas};
+  if (model.offset != 0) {
+    evidence.if_affordable([&] {
+      settle_offset(evidence, search, search.refitted(wider.model.trial, model.gain, 0), wider);
+    });
+  }
+  if (!search.accounts_for(search.predicted(model), wider.model)) return;
+  wider.cutoff->trial.u = search.without_noise(wider.model);
+  causes = std::move(wider);
+}
+
+void find_scale(const Evidence& evidence, const Values& values, const Search& search,
+                const Vector& fit, const Symptoms& symptoms, Causes& causes) {
+  const Model& model = causes.model;
+  const Matrix u = search.without_noise(model);
+  causes.scale = model.gain * dot(u, u);
+  const bool plain = !causes.cutoff && model.offset == 0 && model.gain > 0;
+  if (plain && symptoms.trace != nullptr) {
+    const Vector p = values.predicted(evidence.dims, u);
+    causes.scale = symptoms.trace->value * dot(u, u) / dot(symptoms.trace->weights, p);
+  }
+  if (plain && symptoms.scale_sigmas * (causes.scale - 1) > 0) {
+    causes.scale_sigmas = symptoms.scale_sigmas;
+    return;
+  }
+  causes.scale_sigmas = 0;
+  if (!causes.complete) return;
+  const bool is_fit =
+      plain && !evidence.rank_limited && real(values.sample.count()) == evidence.observations;
+  Model unscaled;
+  if (!is_fit && std::abs(causes.scale - 1) < kClearlyOff) {
+    unscaled = search.refitted(model.trial, 1, model.offset, false);
+  }
+  const bool refitted = !unscaled.trial.u.empty();
+  const bool lacking = causes.scale < 1 && model.gain * model.trial.trace() < 1;
+  const double z = search.sigmas(refitted ? search.predicted(unscaled) : fit, model,
+                                 !(lacking && causes.cutoff));
+  if (z > evidence.threshold) {
+    causes.scale_sigmas = z;
+  } else if (refitted && causes.cutoff) {
+    // A free trace lets noise fill the new levels.
+    causes.cutoff->trial.u = search.without_noise(unscaled);
+  }
+}
+
+const Mistake* matching_mistake(const Measurement& sample, double scale, double offset) {
+  for (const Mistake& mistake : sample.mistakes) {
+    const bool unmistakable = mistake.offset != 0 || mistake.gain > kUnmistakableGain;
+    const double ratio = scale / mistake.gain;
+    if (mistake.of == Mistake::Of::values && ratio < kMatchingGain &&
+        ratio > (unmistakable ? kLeastContrast : 1 / kMatchingGain) &&
+        std::abs(offset - mistake.offset) < kMatchingOffset * std::abs(mistake.gain)) {
+      return &mistake;
+    }
+  }
+  return nullptr;
+}
+
+/// Single outcomes are too noisy to fix a gain, but take only the two values that a mistake gives.
+void adopt_outcomes(const Measurement& sample, Causes& causes) {
+  const Vector numbers = column_on_host(std::get<Squares>(sample.loss).values);
+  for (const Mistake& mistake : sample.mistakes) {
+    const auto is_outcome = [&](double x) {
+      return std::abs(x - mistake.offset) == std::abs(mistake.gain);
+    };
+    if (mistake.offset == 0 || mistake.gain * causes.model.gain < 0 ||
+        !std::ranges::all_of(numbers, is_outcome))
+      continue;
+    causes.scale = mistake.gain;
+    causes.model.offset = mistake.offset;
+    causes.scale_sigmas = causes.offset_sigmas =
+        std::max(causes.scale_sigmas, causes.offset_sigmas);
+    causes.complete = true;
+    causes.cutoff.reset();
+  }
+}
+
+void warn_of_calibration(Evidence& evidence, const Measurement& sample, const Causes& causes) {
+  const double offset = causes.offset_sigmas == 0 ? 0 : causes.model.offset;
+  if (causes.scale_sigmas == 0) {
+    evidence.warn("The ", sample.name, " values have an offset: they fit best with ",
+                  rounded(offset), " added to those of a state, by ", sigmas(causes.offset_sigmas),
+                  ". ",
+                  causes.trace != 0 ? text("With it, their scale is off: they hold ",
+                                           rounded(causes.trace), " times the trace of a state. ")
+                                    : "",
+                  "Check their background", causes.trace != 0 ? ", and then their contrast." : ".");
+    return;
+  }
+  const Mistake* mistake =
+      causes.complete ? matching_mistake(sample, causes.scale, offset) : nullptr;
+  const std::string advice =
+      mistake != nullptr ? mistake->advice
+      : causes.scale < 0 ? "their sign is inverted: multiply them by -1"
+      : causes.scale < 1 && causes.complete
+          ? "the measurement may have lost contrast; calibrate it on the vacuum"
+          : "check their contrast, their background and the scale of alpha";
+  evidence.warn("The scale is off: the ", sample.name, " values fit best as ",
+                rounded(causes.scale, 3), " times those of a state",
+                offset == 0 ? "" : text(" plus an offset of ", rounded(offset)), ", by ",
+                sigmas(causes.scale_sigmas), "; ", advice, ".");
+}
+
+/// Leaves the best model within the given dims, and says whether there is one.
+bool find_sign_and_offset(const Evidence& evidence, const Values& values, const Search& search,
+                          const Vector& fit, bool proven, Causes& causes) {
+  const Vector left = combine(1, values.seen, -1, fit);
+  const bool gross = dot(left, left) > kGrossMisfit * dot(values.seen, values.seen) &&
+                     (proven || dot(left, fit) < 0);
+  const auto find = [&] {
+    Model plain;
+    if (gross) {
+      std::tie(plain, causes.model) = start_afresh(evidence, values, search);
+      causes.blank = proven && search.sigmas(Vector(fit.size()), causes.model, true) < 0;
+    } else {
+      plain = search.refitted({start_from(evidence.factor, evidence.dims)});
+      causes.model = plain.with(plain.trial.clone());
+    }
+    if ((proven || gross) && !causes.blank)
+      settle_offset(evidence, search, std::move(plain), causes);
+  };
+  evidence.if_affordable(find, kShareOfWork);
+  return std::isfinite(causes.model.trial.value) && !causes.blank;
+}
+
+}  // namespace
+
+bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
+                 const Symptoms& symptoms) {
+  const Search search(evidence, values);
+  // What stands if no trial can be afforded.
+  Causes causes;
+  causes.scale_sigmas = symptoms.scale_sigmas;
+  causes.scale = symptoms.trace != nullptr
+                     ? symptoms.trace->value / dot(symptoms.trace->weights, fit)
+                     : dot(values.seen, fit) / dot(fit, fit);
+  const double trace = symptoms.trace != nullptr ? causes.scale : 0;
+  causes.blank = dot(values.seen, values.seen) == 0;
+  const bool proven = symptoms.misfit || symptoms.scale_sigmas != 0;
+  if (!causes.blank && find_sign_and_offset(evidence, values, search, fit, proven, causes)) {
+    if (symptoms.may_be_cut && values.sample.operators.modes[0].fixed_dim == 0) {
+      find_cutoff(evidence, search, causes);
+    }
+    evidence.if_affordable([&] {
+      causes.complete = search.accounts_for(fit, causes.model);
+      find_scale(evidence, values, search, fit, symptoms, causes);
+    });
+  }
+  if (causes.blank) {
+    evidence.warn("The ", values.sample.name,
+                  " values hold no signal above their noise. Either the points miss the state, or "
+                  "the measurement has no contrast.");
+    return true;
+  }
+  causes.trace = trace;
+  adopt_outcomes(values.sample, causes);
+  if (causes.cutoff) warn_of_cutoff(evidence, *causes.cutoff, 0);
+  const bool miscalibrated = causes.scale_sigmas != 0 || causes.offset_sigmas != 0;
+  if (miscalibrated) warn_of_calibration(evidence, values.sample, causes);
+  return miscalibrated || causes.cutoff;
+}
+
+}  // namespace fockfit

@@ -1,0 +1,84 @@
+#include "diagnostics/evidence.hpp"
+
+#include <algorithm>
+
+#include "linear_map/linear_map.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A fit makes dozens of passes, so a few over this share of its values cost little beside it.
+constexpr Index kOneValueIn = 8;
+constexpr Index kLeastValues = 8000;
+constexpr Index kMostValues = Index{1} << 18;
+
+/// Leaving out rows with counts loses far more than their share, so up to this many stay whole.
+constexpr Index kLeastWeightedRows = 20000;
+
+/// Tables are copied, so a sample of them is held to this many numbers.
+constexpr Index kMostTableEntries = Index{1} << 23;
+
+}  // namespace
+
+bool Evidence::if_affordable(const std::function<void()>& action, double share) const {
+  const double limit = host.work() + share * (work_limit - host.work());
+  return host.work() < work_limit && host.within([&] { return host.work() > limit; }, action);
+}
+
+void Evidence::require(double flops) const {
+  host.add_work(flops);
+  const std::shared_ptr<void> refund(nullptr, [&](void*) { host.add_work(-flops); });
+  host.poll();
+}
+
+std::string Evidence::subject(std::size_t mode) const {
+  return dims.size() == 1 ? "the state" : text("mode ", mode);
+}
+
+std::vector<double> predictions(const Operators& operators, const Dims& dims, const Matrix& u) {
+  std::vector<double> p(operators.count);
+  LinearMap(u.engine(), operators, dims).apply(u, true, p);
+  return p;
+}
+
+Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode) {
+  const Index d = dims[mode];
+  Index stride = 1;
+  for (std::size_t k = mode + 1; k < dims.size(); ++k) stride *= dims[k];
+  Matrix reduced = Matrix::zeros(rho.engine(), d, d);
+  for (Index col = 0; col < rho.cols(); ++col) {
+    const Index l = col / stride % d;
+    for (Index m = 0; m < d; ++m) reduced(m, l) += rho(col + (m - l) * stride, col);
+  }
+  return reduced;
+}
+
+Matrix principal_columns(const Matrix& u) { return product(u, eigh(inner(u, u)).vectors); }
+
+std::vector<double> column_weights(const Matrix& u) {
+  std::vector<double> weights(u.cols());
+  for (Index j = 0; j < u.cols(); ++j) {
+    const double* column = u.data() + 2 * u.rows() * j;
+    weights[j] = u.engine()->dot(2 * u.rows(), column, column);
+  }
+  return weights;
+}
+
+Measurement values_sample(const Measurement& all) {
+  Index entries = 1;
+  for (const Mode& mode : all.operators.modes) entries += mode.fixed_dim * mode.fixed_dim;
+  const Index most = std::clamp(all.count() / kOneValueIn, kLeastValues, kMostValues);
+  return all.sample(std::min(most, kMostTableEntries / entries + 1));
+}
+
+Measurement shots_sample(const Measurement& all, Index most) {
+  const bool weighted = std::get<Likelihood>(all.loss).counts.rows > 0;
+  if (weighted) most = std::max(most, kLeastWeightedRows);
+  if (all.count() <= most) return all;
+  Measurement sample = all.sample(most);
+  // A row's shots are taken or left together, so they are no longer independent.
+  std::get<Likelihood>(sample.loss).counted = !weighted;
+  return sample;
+}
+
+}  // namespace fockfit

@@ -1,0 +1,82 @@
+// What the checks of a fit share, and the checks themselves.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "backend/matrix.hpp"
+#include "losses/loss.hpp"
+#include "measurements/measurement.hpp"
+
+namespace fockfit {
+
+/// A search with no natural end takes this share of the work that is left, so others can follow.
+inline constexpr double kShareOfWork = 0.7;
+
+struct Evidence {
+  Engine& host;
+  const Dims& dims;
+  const Matrix& rho;
+  Matrix factor = {};                ///< U, with orthogonal columns of rising weight.
+  std::vector<Matrix> reduced = {};  ///< The state of each mode.
+  double observations = 0;           ///< In the whole fit.
+  double threshold = 0;              ///< The standard deviations that make an effect significant.
+  double slack = 0;                  ///< The chi-squared that the solver may have left over.
+  bool rank_limited = false;
+  double work_limit = 0;  ///< What Engine::work() may reach.
+  std::vector<std::string> warnings = {};
+
+  /// Runs what only names a fault, or looks for a faint one. It is cut off once it has taken this
+  /// share of the work that is left.
+  bool if_affordable(const std::function<void()>& action, double share = 1) const;
+  /// Inside that: cuts it off now, unless this much more work is affordable.
+  void require(double flops) const;
+  /// The same, and books it. Passes over data book their own.
+  void spend(double flops) const {
+    require(flops);
+    host.add_work(flops);
+  }
+
+  /// "mode k", or "the state" if there is only one.
+  [[nodiscard]] std::string subject(std::size_t mode) const;
+
+  template <class... Parts>
+  void warn(const Parts&... parts) {
+    warnings.push_back(text(parts...));
+  }
+};
+
+/// markers.cpp. False if the numbers are so far out that no other check means anything.
+bool check_magnitudes(Evidence& evidence, const Measurement& all);
+/// The same for the typical size of one mode's amplitudes, which come from the argument `name`.
+bool check_units(Evidence& evidence, const Measurement& all, std::size_t mode,
+                 const std::string& name, double typical);
+
+/// values.cpp and shots.cpp: the goodness of fit under each loss.
+void check_fit(Evidence& evidence, const Measurement& all, const Squares& loss);
+void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& loss);
+
+/// coverage.cpp. `value` is that of the objective.
+void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
+                    double value);
+
+// Helpers, in evidence.cpp.
+
+/// A(U U†).
+std::vector<double> predictions(const Operators& operators, const Dims& dims, const Matrix& u);
+Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode);
+/// The same U U†, from orthogonal columns of rising weight.
+Matrix principal_columns(const Matrix& u);
+/// The squared norm of each column, on the host.
+std::vector<double> column_weights(const Matrix& u);
+
+/// The values that a check reads, on the host: enough to see what the whole fit could.
+Measurement values_sample(const Measurement& all);
+/// About `most` rows of shots, wherever they are.
+Measurement shots_sample(const Measurement& all, Index most);
+inline double shot_weight(const Measurement& shots) {
+  return std::get<Likelihood>(shots.loss).shot_weight();
+}
+
+}  // namespace fockfit

@@ -1,0 +1,51 @@
+// Models of values that are wider than a state's: with a gain, an offset and a free trace.
+#pragma once
+
+#include "diagnostics/residuals.hpp"
+#include "diagnostics/trials.hpp"
+
+namespace fockfit {
+
+/// values = gain x Tr[U U† Pi] + offset. The gain only keeps the trace near 1, and holds the sign.
+struct Model {
+  Trial trial;
+  double gain = 1;
+  double offset = 0;
+
+  [[nodiscard]] Model with(Trial other) const { return {std::move(other), gain, offset}; }
+};
+
+/// Fits and compares models. Run it inside Evidence::if_affordable().
+class Search {
+ public:
+  Search(const Evidence& evidence, const Values& values) : evidence_(&evidence), values_(&values) {}
+
+  [[nodiscard]] Vector predicted(const Model& model) const;
+  [[nodiscard]] Residuals residuals(const Model& model) const;
+  /// The chi-squared that a model gains over other predictions, by the noise where they differ.
+  [[nodiscard]] double gain(const Vector& worse, const Model& better) const;
+  /// How significant that gain is. Positivity keeps a state from fitting most of the noise, so a
+  /// change that `relaxes` it may gain as much as all the parameters could.
+  [[nodiscard]] double sigmas(const Vector& worse, const Model& better, bool relaxes) const;
+  /// Any new freedom fits a part of any fault. It is the fault's name only if the structure that it
+  /// leaves is well below what it took away.
+  [[nodiscard]] bool accounts_for(const Vector& before, const Model& after) const;
+  /// The values that a state itself should give, under this model.
+  [[nodiscard]] Measurement corrected(double gain, double offset) const;
+  [[nodiscard]] Model refitted(const Trial& from, double gain, double offset,
+                               bool free_trace = true) const;
+  [[nodiscard]] Model refitted(const Model& from) const;
+  /// A start that owes nothing to the fit: the positive part of A†(values).
+  [[nodiscard]] Model guess(double sign, double offset) const;
+  /// The best value over states is convex in the offset, and its slope is the mean residual. Many
+  /// faint eigenvectors look like a background themselves, so the search goes without them.
+  [[nodiscard]] Model with_best_offset(const Model& from) const;
+  /// Without the eigenvectors that only fit noise.
+  [[nodiscard]] Matrix without_noise(const Model& model) const;
+
+ private:
+  const Evidence* evidence_;
+  const Values* values_;
+};
+
+}  // namespace fockfit

@@ -1,0 +1,39 @@
+// The shots of one mode, arranged to be compared with any state of that mode.
+#pragma once
+
+#include <optional>
+
+#include "diagnostics/phases.hpp"
+#include "diagnostics/smooth_test.hpp"
+#include "measurements/measurement.hpp"
+
+namespace fockfit {
+
+struct Comparison {
+  Discrepancy total;
+  std::optional<double> worst_phase;  ///< If most of the excess is at one.
+};
+
+class Outcomes {
+ public:
+  /// Whether the roles of a mode's inputs say what its shots are: two outcomes, or one and a phase.
+  static bool understands(const Mode& mode);
+
+  /// `marginal` has one mode, which is understood.
+  explicit Outcomes(const Measurement& marginal);
+
+  [[nodiscard]] Comparison compare(const Matrix& rho) const;
+  [[nodiscard]] const std::optional<Offset>& offset() const { return offset_; }
+
+ private:
+  /// The mode's operators on a lattice of outcomes, at phase 0, and that lattice.
+  [[nodiscard]] std::pair<Operators, Cloud> lattice(Index dim) const;
+
+  Mode mode_;
+  double unit_;  ///< The weight of one shot.
+  std::optional<Phases> phases_;
+  std::vector<Cloud> groups_;  ///< For each group of phases.
+  std::optional<Offset> offset_;
+};
+
+}  // namespace fockfit

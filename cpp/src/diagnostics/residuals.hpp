@@ -1,0 +1,68 @@
+// The statistics of what a model leaves of measured values. All vectors here are in units of sigma.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "diagnostics/evidence.hpp"
+
+namespace fockfit {
+
+using Vector = std::vector<double>;
+
+double dot(const Vector& a, const Vector& b);
+/// a x + b y.
+Vector combine(double a, const Vector& x, double b, const Vector& y);
+
+/// A sample of values, on the host.
+struct Values {
+  explicit Values(const Measurement& all);
+
+  /// Of numbers in the values' own unit.
+  [[nodiscard]] Vector whitened(Vector numbers) const;
+  [[nodiscard]] Vector predicted(const Dims& dims, const Matrix& u) const {
+    return whitened(predictions(sample.operators, dims, u));
+  }
+  /// A(rho) and A(identity), in one pass.
+  [[nodiscard]] std::array<Vector, 2> predicted_with_identity(const Dims& dims,
+                                                              const Matrix& rho) const;
+
+  Measurement sample;
+  bool knows_noise;
+  Vector inverse_sigma;
+  Vector seen;
+  std::vector<Index> order;  ///< Most points are next to a neighbour. Empty if they have no place.
+};
+
+class Residuals {
+ public:
+  /// The model has taken up to `parameters` degrees of freedom out of these values.
+  Residuals(const Values& values, const Vector& model, double parameters);
+
+  [[nodiscard]] const Vector& each() const { return r_; }
+  [[nodiscard]] double squares() const { return squares_; }
+  /// Whether they are large enough, and free enough of the model, to say anything of the noise.
+  [[nodiscard]] bool telling() const;
+
+  /// Of the noise, on average.
+  [[nodiscard]] double variance() const;
+  /// The variance that noise gives to sum(w y) / |w|. It need not be the same at all points.
+  [[nodiscard]] double variance_along(const Vector& w) const;
+  /// Turns an effect over such a standard deviation into those of a normal variable.
+  [[nodiscard]] double sigmas(double ratio) const;
+
+  struct Correlation {
+    double products = 0;  ///< Of neighbours: about the part of squares() that is no noise.
+    double noise = 0;     ///< Its standard deviation, for independent errors.
+  };
+  [[nodiscard]] Correlation between_neighbours() const;
+
+ private:
+  const Values* values_;
+  Vector r_;
+  double squares_;
+  double noiseless_;
+  double freedom_;
+};
+
+}  // namespace fockfit

@@ -1,0 +1,204 @@
+// The goodness of a fit to shots, one mode at a time, and the names of what can be wrong with it.
+#include <algorithm>
+
+#include "diagnostics/cells.hpp"
+#include "diagnostics/outcomes.hpp"
+#include "diagnostics/phase_units.hpp"
+#include "diagnostics/significance.hpp"
+#include "diagnostics/trials.hpp"
+
+namespace fockfit {
+namespace {
+
+/// Testing one mode costs about a pass over its shots. So the modes share them out, within bounds.
+constexpr Index kFewestTested = 8000;
+constexpr Index kMostTested = Index{1} << 18;
+
+/// A trial fit costs dozens, so it takes just enough shots to show this excess chi-squared.
+constexpr double kExcessInTrials = 1000;
+constexpr double kFewestInTrials = 2000;
+constexpr double kMostInTrials = 20000;
+
+/// A cause is named only if it accounts for this share of the excess chi-squared.
+constexpr double kAccountsFor = 0.6;
+
+/// A wrong width shows in the higher moments too, so it need account for less, or be this far off.
+constexpr double kShareOfWidth = 0.2;
+constexpr double kClearlyNarrow = 0.9;
+
+/// A fit that is held back by its cutoff has at least this much in its top level.
+constexpr double kPressedTop = 0.05;
+/// A coherent state needs this many standard deviations of levels above its mean.
+constexpr double kLevelsAbove = 4;
+
+/// Even a correct fit expects a few shots outside the range. These many are no evidence.
+constexpr double kStrayShots = 8;
+
+Matrix density(const Trial& trial) { return outer(trial.u, trial.u); }
+
+Trial refit_mode(const Evidence& evidence, const Measurement& marginal, std::size_t mode) {
+  const Dims dims{evidence.dims[mode]};
+  const Matrix u = square_root(evidence.reduced[mode].clone(), 0, dims[0]);
+  return refit(evidence, marginal, start_from(u, dims), dims, false);
+}
+
+double misfit_sigmas(const Evidence& evidence, const Discrepancy& found) {
+  const double share = std::min(found.shots / evidence.observations, 1.0);
+  return chi_squared_sigmas(found.chi_squared - share * evidence.slack, found.freedom);
+}
+
+bool may_be_cut(const Evidence& evidence, const Discrepancy& found, bool misfit) {
+  if (!misfit) return found.spread_sigmas() > kSuspicious * evidence.threshold;
+  return found.spread_sigmas() > -evidence.threshold || found.seen_squares > found.expected_squares;
+}
+
+/// Whether it has warned that more levels remove the misfit, which `test` measures for a state.
+bool name_cutoff(Evidence& evidence, const Measurement& sample, std::size_t mode, double unit,
+                 const std::function<Discrepancy(const Matrix&)>& test) {
+  Trial given;
+  if (!evidence.if_affordable([&] { given = refit_mode(evidence, sample, mode); })) return false;
+  const auto wide = widen(evidence, sample, given, false, gain_in_shots(unit));
+  bool explains = false;
+  if (!wide) return false;
+  evidence.if_affordable([&] {
+    const Discrepancy after = test(density(wide->trial));
+    explains = chi_squared_sigmas(after.chi_squared, after.freedom) < evidence.threshold ||
+               after.excess() < (1 - kAccountsFor) * test(density(given)).excess();
+  });
+  if (explains) warn_of_cutoff(evidence, *wide, mode);
+  return explains;
+}
+
+/// Whether it has warned that the shots spread less, or further, than the states in dims do.
+bool name_spread(Evidence& evidence, const Measurement& all, std::size_t mode,
+                 const Discrepancy& found) {
+  const double z = found.spread_sigmas();
+  const double ratio = std::sqrt(found.seen_squares / found.expected_squares);
+  const bool dominant = z * z > kShareOfWidth * found.excess();
+  if (z < -evidence.threshold && ratio < (dominant ? 1 : kClearlyNarrow)) {
+    evidence.warn("The scale is off: the shots of ", evidence.subject(mode),
+                  " spread less than any state allows. They are ", percent(1 - ratio),
+                  " narrower than the fit's, at ", sigmas(z), ". Check ", all.calibration, ".");
+    return true;
+  }
+  const Index top = evidence.dims[mode] - 1;
+  if (z < evidence.threshold || !dominant || ratio < 1 ||
+      evidence.reduced[mode](top, top).real() < kPressedTop) {
+    return false;
+  }
+  const Mode& detector = all.operators.modes[mode];
+  const double photons = real(top) + (found.seen_squares - found.expected_squares) / found.shots *
+                                         std::pow(detector.input_scale, 2) / detector.efficiency;
+  Dims better = evidence.dims;
+  better[mode] = std::llround(photons + kLevelsAbove * std::sqrt(photons) + 2);
+  evidence.warn("The cutoff is too small: the shots of ", evidence.subject(mode), " spread ",
+                rounded(ratio, 3), " times as far as the fit's, at ", sigmas(z),
+                ". Try dims=", dims_text(better), ", or check ", all.calibration, ".");
+  return true;
+}
+
+void warn_of_misfit(Evidence& evidence, const Measurement& all, std::size_t mode,
+                    const Comparison& found, bool named) {
+  const Discrepancy& total = found.total;
+  if (!named && name_spread(evidence, all, mode, total)) return;
+  const double size = std::sqrt(total.excess() / total.shots);
+  evidence.warn(
+      "The fit misses the ", all.name, " shots",
+      evidence.dims.size() > 1 ? text(" of mode ", mode) : "",
+      ": their distribution differs from the state's by ", size > 1 ? "over 100%" : percent(size),
+      " (rms), at ", sigmas(misfit_sigmas(evidence, total)),
+      found.worst_phase
+          ? text(", mostly near theta = ", std::round(100 * *found.worst_phase) / 100 + 0.0)
+          : "",
+      ".",
+      named && size < 1 ? ""
+                        : text(" Check ", all.calibration, evidence.rank_limited ? ", rank" : "",
+                               ", and look for drift and clipping."));
+}
+
+void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
+  const Measurement marginal =
+      shots_sample(all.marginal(mode),
+                   std::clamp(all.count() / std::ssize(evidence.dims), kFewestTested, kMostTested));
+  const Outcomes outcomes(marginal);
+  Comparison found = outcomes.compare(evidence.reduced[mode]);
+  const double z = evidence.threshold;
+  // The bias of a fit of many modes shows in each. So there the mode is judged by its own best fit.
+  if (evidence.dims.size() > 1 && misfit_sigmas(evidence, found.total) > z) {
+    evidence.if_affordable([&] {
+      const Comparison own = outcomes.compare(density(refit_mode(evidence, marginal, mode)));
+      if (own.total.chi_squared < found.total.chi_squared) found = own;
+    });
+  }
+  const bool misfit = misfit_sigmas(evidence, found.total) > z;
+  const auto& offset = outcomes.offset();
+  bool named = false;
+  if (may_be_cut(evidence, found.total, misfit)) {
+    const double needed =
+        kExcessInTrials * real(marginal.count()) / std::max(found.total.excess(), 1.0);
+    const Measurement sample =
+        shots_sample(marginal, std::llround(std::clamp(needed, kFewestInTrials, kMostInTrials)));
+    const Outcomes fewer(sample);
+    named = name_cutoff(evidence, sample, mode, shot_weight(sample),
+                        [&](const Matrix& rho) { return fewer.compare(rho).total; });
+  }
+  if (offset && std::abs(offset->value) > z * offset->error) {
+    const double size = offset->value / offset->error;
+    evidence.warn("The quadratures of ", evidence.subject(mode), " have an offset of ",
+                  rounded(offset->value), ", at ", sigmas(size),
+                  ": a part of their mean does not turn with the phase, which no state can give. "
+                  "Subtract it, or check that the phases are right.");
+    named = named || size * size > kAccountsFor * found.total.excess();
+  }
+  if (misfit) warn_of_misfit(evidence, all, mode, found, named);
+}
+
+void check_histogram(Evidence& evidence, const Measurement& all) {
+  const Cells cells(all);
+  if (!check_units(evidence, all, 0, all.operators.modes[0].inputs[0].name, cells.mean_radius()))
+    return;
+  const Cells::Comparison found = cells.compare(evidence.rho);
+  const double z = evidence.threshold;
+  // Losing less than 1 / sqrt(shots) shifts the state by less than its noise.
+  const bool cut =
+      found.outside * found.total.shots > std::max(kStrayShots, std::sqrt(found.total.shots));
+  if (cut) {
+    evidence.warn("The histogram's range cuts off probability: at least ", percent(found.outside),
+                  " lies outside, which biases the fit. Widen it, or put the overflow in bins "
+                  "with infinite edges.");
+  }
+  const bool misfit = misfit_sigmas(evidence, found.total) > z;
+  const double rough =
+      found.used > 0 ? chi_squared_sigmas(found.pearson - evidence.slack, found.used) : 0;
+  bool named = cut;
+  if (may_be_cut(evidence, found.total, misfit || rough > z)) {
+    named |= name_cutoff(evidence, cells.merged(), 0, found.unit,
+                         [&](const Matrix& rho) { return cells.compare(rho).total; });
+  }
+  if (misfit) warn_of_misfit(evidence, all, 0, {found.total, {}}, named);
+  if (rough > z) {
+    evidence.warn("Chi-squared is ", found.pearson > kFarTooHigh * found.used ? "far " : "",
+                  "too high: ", rounded(found.pearson / found.used, 3), " per bin for the ",
+                  all.name, " data, at ", sigmas(rough), ".",
+                  named || misfit ? "" : " Are the counts those of independent shots?");
+  }
+}
+
+}  // namespace
+
+void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& /*loss*/) {
+  if (all.operators.binned) return check_histogram(evidence, all);
+  if (name_phase_unit(evidence, all, false)) return;
+  const std::size_t before = evidence.warnings.size();
+  for (std::size_t k = 0; k < all.operators.modes.size(); ++k) {
+    if (Outcomes::understands(all.operators.modes[k])) check_mode(evidence, all, k);
+  }
+  const std::size_t after = evidence.warnings.size();
+  // The right name replaces the guesses.
+  if (after > before && name_phase_unit(evidence, all, true)) {
+    evidence.warnings.erase(evidence.warnings.begin() + static_cast<Index>(before),
+                            evidence.warnings.begin() + static_cast<Index>(after));
+  }
+}
+
+}  // namespace fockfit

@@ -1,0 +1,102 @@
+#include "diagnostics/trace.hpp"
+
+#include <algorithm>
+#include <numbers>
+
+#include "cost/cost.hpp"
+#include "linear_map/linear_map.hpp"
+
+namespace fockfit {
+namespace {
+
+/// Conjugate gradients resolve curvatures down to about 1 / kMostSteps^2 of the largest, and end
+/// once the gradient has fallen by this factor.
+constexpr int kMostSteps = 25;
+constexpr double kSolved = 1e-4;
+
+/// For the factors of a sample.
+constexpr double kFactorBytes = 64e6;
+
+/// No feature of a state is narrower than the vacuum, so a fit sees this far past the last point.
+constexpr double kMargin = 0.5;
+/// To hide a whole coherent state, the highest level's ring must lie this far past it.
+constexpr double kRoomToHide = 1.5;
+
+/// A quadrature's density is summed at this many points for each fringe of the highest level.
+constexpr double kPointsPerFringe = 3;
+
+/// The probability that the quadrature at `theta` lies within a window of amplitudes.
+double share_between(const Matrix& rho, double theta, double from, double to) {
+  const double ring = std::sqrt(real(rho.rows()));
+  const double reach = (ring + 2 * kMargin) * std::numbers::sqrt2;
+  from = from < kRoomToHide - ring ? -reach : (from - kMargin) * std::numbers::sqrt2;
+  to = to > ring - kRoomToHide ? reach : (to + kMargin) * std::numbers::sqrt2;
+  if (from == -reach && to == reach) return 1;
+  if (from >= to) return 0;
+  const auto count = static_cast<Index>(std::ceil(kPointsPerFringe * (to - from) * reach / kPi));
+  const double step = (to - from) / real(count);
+  Vector x(count);
+  for (Index i = 0; i < count; ++i) x[i] = from + (real(i) + 0.5) * step;
+  Operators operators{count, {Mode{}}, step / std::sqrt(kPi), {}};
+  operators.modes[0].family = Family::quadrature;
+  operators.modes[0].inputs = {{"x", x}, {"theta", repeated(View(&theta, 1), count)}};
+  Vector p(count);
+  LinearMap(rho.engine(), operators, {rho.rows()}).apply(rho, false, p);
+  return std::min(dot(p, Vector(count, 1)), 1.0);
+}
+
+}  // namespace
+
+// Minimises |A†(w) - 1|^2 / D + (threshold x the noise of sum(w y))^2, by CGLS.
+TraceEstimate estimate_trace(const Evidence& evidence, const Values& values,
+                             const Residuals& residuals) {
+  Engine& host = evidence.host;
+  const Index size = evidence.rho.rows();
+  evidence.spend(cost::eigensolve(size) + kMostSteps * cost::conversion(size, 0));
+  TileOptions options;
+  options.cache_bytes = kFactorBytes;
+  LinearMap map(host, values.sample.operators, evidence.dims, options);
+  const auto signal = [&](const Matrix& state, bool factored) {
+    Vector p(map.count());
+    map.apply(state, factored, p);
+    return values.whitened(std::move(p));
+  };
+  Matrix missing = Matrix::identity(host, size, 1);
+  Vector gradient = signal(missing, false);
+  Vector direction = gradient;
+  const double ridge =
+      real(size) * std::pow(evidence.threshold, 2) * residuals.variance_along(gradient);
+  const double solved = kSolved * kSolved * dot(gradient, gradient);
+  Vector w(map.count());
+  for (int i = 0; i < kMostSteps && dot(gradient, gradient) > solved; ++i) {
+    const Matrix image = map.adjoint(values.whitened(direction));
+    const double before = dot(gradient, gradient);
+    const double step = before / (dot(image, image) + ridge * dot(direction, direction));
+    w = combine(1, w, step, direction);
+    missing.add(-step, image);
+    gradient = combine(1, signal(missing, false), -ridge, w);
+    direction = combine(1, gradient, dot(gradient, gradient) / before, direction);
+  }
+
+  const Vector spectrum = eigenvalues(std::move(missing));
+  TraceEstimate found{w, dot(w, values.seen), std::sqrt(dot(w, w) * residuals.variance_along(w))};
+  const double nearest = std::clamp(found.value, 1 - spectrum.back(), 1 - spectrum.front());
+  found.sigmas = residuals.sigmas((found.value - nearest) / (found.error + kTiny));
+  return found;
+}
+
+double share_outside_window(const Evidence& evidence, const Operators& operators) {
+  double inside = 1;
+  for (std::size_t k = 0; k < operators.modes.size(); ++k) {
+    double theta = 0;
+    for (const Input& input : operators.modes[k].inputs) {
+      if (input.role != Role::amplitude) continue;
+      const Summary range = evidence.host->summarise(input.view);
+      inside *= share_between(evidence.reduced[k], theta, range.min, range.max);
+      theta += kPi / 2;
+    }
+  }
+  return 1 - inside;
+}
+
+}  // namespace fockfit

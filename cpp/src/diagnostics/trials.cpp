@@ -1,0 +1,193 @@
+#include "diagnostics/trials.hpp"
+
+#include <algorithm>
+
+#include "checks/checks.hpp"
+#include "cost/cost.hpp"
+#include "diagnostics/significance.hpp"
+#include "solvers/factored.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A trial takes the columns above this weight, up to this many, and these to spare.
+constexpr double kLeastWeight = 1e-4;
+constexpr Index kMostColumns = 14;
+constexpr Index kSpareColumns = 2;
+
+/// Noise of this share of the norm lets empty columns and new levels grow.
+constexpr double kSeedNoise = 0.02;
+
+/// A trial ends after this many iterations, or once a few have gained this little chi-squared.
+/// One that cannot afford the fewest is not begun.
+constexpr int kMostIterations = 72;
+constexpr int kFewIterations = 6;
+constexpr double kLeastGain = 0.3;
+constexpr double kFewestIterations = 20;
+
+/// Each round adds half of a mode's levels, so this many reach from 4 levels to 100.
+constexpr int kMostRounds = 8;
+/// Of several modes, one with less than this in its two top levels is not the one that is cut.
+constexpr double kIdleTop = 1e-3;
+/// A trace that grows past this sits in levels that the data hardly see, and fits their background.
+constexpr double kRunawayTrace = 1.4;
+
+/// Suggested dims leave out this much of the state, or this share of what the given ones do.
+constexpr double kAcceptedTail = 0.002;
+constexpr double kShareOfTail = 0.1;
+
+/// The same state in other dims. Levels that they lack are dropped.
+Matrix embedded(const Trial& from, const Dims& dims) {
+  Random random(0);
+  Matrix u = Matrix::gaussian(from.u.engine(), checked_size(dims), from.u.cols(), random);
+  u.scale(kSeedNoise * norm(from.u) / norm(u));
+  for (Index i = 0; i < from.u.rows(); ++i) {
+    Index to = 0;
+    Index rest = i;
+    Index stride = 1;
+    bool kept = true;
+    for (std::size_t k = dims.size(); k-- > 0; stride *= dims[k]) {
+      kept = kept && rest % from.dims[k] < dims[k];
+      to += rest % from.dims[k] * stride;
+      rest /= from.dims[k];
+    }
+    for (Index j = 0; kept && j < u.cols(); ++j) u(to, j) += from.u(i, j);
+  }
+  return u;
+}
+
+Widening compared(const Trial& narrow, Trial wide, const Gain& gain) {
+  const double gained = gain(narrow, wide);
+  // Positivity idles about half of the narrow trial's parameters, and new levels can set them free.
+  const double added = wide.parameters() - narrow.parameters() / 2;
+  return {std::move(wide), gained, chi_squared_sigmas(gained, added)};
+}
+
+/// The best trial with more levels in one mode, if that is significant.
+std::optional<Trial> wider(const Evidence& evidence, const Measurement& sample, const Trial& from,
+                           bool free_trace, const Gain& gain) {
+  Trial best;
+  for (std::size_t k = 0; k < from.dims.size(); ++k) {
+    Dims dims = from.dims;
+    if (dims.size() > 1 && from.weight_above(k, dims[k] - 2) < kIdleTop) continue;
+    dims[k] += std::max<Index>(2, dims[k] / 2);
+    Trial trial = refit(evidence, sample, from, dims, free_trace);
+    if (trial.value < best.value && trial.trace() < kRunawayTrace * std::max(1.0, from.trace())) {
+      best = std::move(trial);
+    }
+  }
+  if (!(best.value < from.value)) return {};
+  Widening step = compared(from, std::move(best), gain);
+  if (!(step.sigmas > evidence.threshold)) return {};
+  return std::move(step.trial);
+}
+
+/// While the mode that is cut is still too narrow, levels in another can stand in for its own.
+void drop_needless_levels(const Evidence& evidence, const Measurement& sample, const Dims& given,
+                          bool free_trace, const Gain& gain, Trial& trial) {
+  for (std::size_t k = 0; k < given.size(); ++k) {
+    Dims dims = trial.dims;
+    dims[k] = given[k];
+    if (dims == trial.dims || dims == given) continue;
+    Trial narrow = refit(evidence, sample, trial, dims, free_trace);
+    if (compared(narrow, trial.clone(), gain).sigmas < evidence.threshold)
+      trial = std::move(narrow);
+  }
+}
+
+}  // namespace
+
+double Trial::parameters() const {
+  const double rank = real(std::min(u.rows(), u.cols()));
+  return rank * (2 * real(u.rows()) - rank);
+}
+
+double Trial::weight_above(std::size_t mode, Index level) const {
+  Index stride = 1;
+  for (std::size_t k = mode + 1; k < dims.size(); ++k) stride *= dims[k];
+  double sum = 0;
+  for (Index j = 0; j < u.cols(); ++j) {
+    for (Index i = 0; i < u.rows(); ++i) {
+      if (i / stride % dims[mode] >= level) sum += std::norm(u(i, j));
+    }
+  }
+  return sum / trace();
+}
+
+Trial start_from(const Matrix& factor, const Dims& dims) {
+  const double least = kLeastWeight * dot(factor, factor);
+  const Index heavy =
+      std::ranges::count_if(column_weights(factor), [&](double w) { return w > least; });
+  const Index kept = std::clamp<Index>(heavy, 1, kMostColumns);
+  Random random(1);
+  const Matrix spare = Matrix::gaussian(factor.engine(), factor.rows(), kSpareColumns, random);
+  return {dims, beside(factor.columns(factor.cols() - kept, kept, 1 / norm(factor)),
+                       spare.clone(kSeedNoise / norm(spare)))};
+}
+
+Trial refit(const Evidence& evidence, const Measurement& sample, const Trial& from,
+            const Dims& dims, bool free_trace) {
+  Ranks alone;
+  Objective objective(evidence.host, {sample}, dims, alone);
+  const Index rank = from.u.cols();
+  evidence.require(kFewestIterations * objective.flops(rank, objective.allows_coarse()));
+  FactoredDescent descent(objective, dims == from.dims ? from.u.clone() : embedded(from, dims),
+                          objective.allows_coarse(), free_trace);
+  double earlier = descent.point().value;
+  for (int i = 1; i <= kMostIterations && descent.advance(); ++i) {
+    evidence.host.add_work(cost::kPass + cost::lbfgs_step(objective.size(), rank, kFewIterations));
+    if (i % kFewIterations != 0) continue;
+    const double value = descent.point().value;
+    // Where much is left over, that is the unit.
+    const double left = objective.totals().is_quadratic() ? value / objective.points() : 0;
+    const double least =
+        std::max(objective.totals().threshold(kLeastGain, false, value), kLeastGain * left);
+    if (std::exchange(earlier, value) - value < least) break;
+  }
+  return {dims, free_trace ? descent.point().u.clone() : descent.unit_factor(),
+          descent.point().value};
+}
+
+std::optional<Widening> widen(const Evidence& evidence, const Measurement& sample,
+                              const Trial& given, bool free_trace, const Gain& gain) {
+  std::optional<Trial> best;
+  std::optional<Trial> back;
+  evidence.if_affordable(
+      [&] {
+        for (int round = 0; round < kMostRounds; ++round) {
+          auto next = wider(evidence, sample, best ? *best : given, free_trace, gain);
+          if (!next) return;
+          // The gain could come from the further iterations alone. Then it survives the way back.
+          if (!back) back = refit(evidence, sample, *next, given.dims, free_trace);
+          best = std::move(next);
+        }
+      },
+      kShareOfWork);
+  if (!best || !back) return {};
+  evidence.if_affordable(
+      [&] { drop_needless_levels(evidence, sample, given.dims, free_trace, gain, *best); });
+  Widening wide = compared(back->value < given.value ? *back : given, std::move(*best), gain);
+  if (!(wide.sigmas > evidence.threshold)) return {};
+  return wide;
+}
+
+void warn_of_cutoff(Evidence& evidence, const Widening& wide, std::size_t first_mode) {
+  const Trial& trial = wide.trial;
+  Dims better = evidence.dims;
+  double lost = 0;
+  for (std::size_t k = 0; k < trial.dims.size(); ++k) {
+    Index& levels = better[first_mode + k];
+    const double above = trial.weight_above(k, levels);
+    if (levels == trial.dims[k]) continue;
+    lost += above * (1 - lost);
+    const double tail = std::min(kAcceptedTail, kShareOfTail * above);
+    while (trial.weight_above(k, levels) > tail) ++levels;
+    // A state that fills the trial's levels goes on past them.
+    levels += levels + 1 < trial.dims[k] ? 1 : 2;
+  }
+  evidence.warn("The cutoff is too small: the data fit better, by ", sigmas(wide.sigmas), ", with ",
+                percent(lost), " of the state above dims=", dims_text(evidence.dims),
+                ". Try dims=", dims_text(better), ".");
+}
+
+}  // namespace fockfit

@@ -1,0 +1,144 @@
+// The goodness of a least-squares fit. Tests of the residuals decide whether anything is wrong, and
+// causes.cpp then looks for its name.
+#include <algorithm>
+
+#include "diagnostics/causes.hpp"
+#include "diagnostics/significance.hpp"
+#include "diagnostics/trace.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A column of U counts towards the rank from this weight on.
+constexpr double kCountedWeight = 1e-4;
+
+/// With this much in its two top levels, a mode may be cut off even where no test shows it.
+constexpr double kFullTop = 0.02;
+/// In one plane, with this many points for each unknown, any misfit shows between neighbours.
+constexpr double kDensePoints = 3;
+
+/// A level takes an area of pi in the plane, which needs this many points to be integrated.
+constexpr double kPointsPerLevel = 10;
+
+/// A window may cut off this much of a state. The fit extrapolates that from what is inside.
+constexpr double kToleratedOutside = 0.05;
+
+Index rank_of(const Matrix& factor) {
+  return std::max<Index>(1, std::ranges::count_if(column_weights(factor),
+                                                  [](double w) { return w > kCountedWeight; }));
+}
+
+/// The standard deviations by which the values exceed the fit along w.
+double excess_along(const Residuals& residuals, const Vector& w, double slack) {
+  const double along = dot(w, residuals.each());
+  const double gain = std::max(along * along / (dot(w, w) + kTiny) - slack, 0.0);
+  return residuals.sigmas(std::copysign(std::sqrt(gain / residuals.variance_along(w)), along));
+}
+
+/// Where the values lack trace, a fit makes it up by raising all its eigenvalues alike. Noise has
+/// the opposite effect, so a deficit along the fit's support is a fault.
+double deficit_on_support(const Evidence& evidence, const Values& values,
+                          const Residuals& residuals) {
+  const Index rank = rank_of(evidence.factor);
+  const Matrix support = orthonormal(evidence.factor.columns(evidence.factor.cols() - rank, rank));
+  return -excess_along(residuals, values.predicted(evidence.dims, support), evidence.slack);
+}
+
+bool has_full_top(const Evidence& evidence) {
+  return std::ranges::any_of(evidence.reduced, [](const Matrix& rho) {
+    const Index top = rho.rows() - 1;
+    return rho(top, top).real() + (top > 0 ? rho(top - 1, top - 1).real() : 0) > kFullTop;
+  });
+}
+
+void check_window(Evidence& evidence, const Values& values, const Vector& fit,
+                  const TraceEstimate& trace, double outside) {
+  const double unseen = 1 - dot(trace.weights, fit);
+  if (unseen < evidence.threshold * trace.error || std::min(unseen, outside) < kToleratedOutside) {
+    return;
+  }
+  evidence.warn("The window cuts off the state: ", percent(outside),
+                " of the fit lies outside the points of the ", values.sample.name,
+                " data, which do not determine that part. Either they miss the state, or the "
+                "values have lost contrast and "
+                "the fit hides the missing trace there.");
+}
+
+}  // namespace
+
+void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss*/) {
+  const Values values(all);
+  const double count = real(values.sample.count());
+  const double size = real(evidence.rho.rows());
+  const double rank = real(rank_of(evidence.factor));
+  const double share = count / evidence.observations;
+  // If the points cover all states evenly, the identity's signal is the weights for the trace.
+  const bool seen_whole = count > size * (evidence.dims.size() == 1 ? kPointsPerLevel : size);
+  const auto [fit, identity] =
+      seen_whole ? values.predicted_with_identity(evidence.dims, evidence.rho)
+                 : std::array{values.predicted(evidence.dims, evidence.factor), Vector()};
+  const Residuals residuals(values, fit, share * (rank * (2 * size - rank) - 1));
+  const double z = evidence.threshold;
+  const double suspicious = kSuspicious * z;
+
+  const double chi_squared = residuals.squares() - evidence.slack;
+  const double too_large = values.knows_noise ? chi_squared_sigmas(chi_squared, count) : 0;
+  const auto neighbours = residuals.between_neighbours();
+  const double structure =
+      residuals.telling()
+          ? residuals.sigmas((neighbours.products - evidence.slack) / neighbours.noise)
+          : 0;
+  Symptoms symptoms{.misfit = std::max(too_large, structure) > z};
+
+  const double slope = excess_along(residuals, fit, evidence.slack);
+  // Under a rank limit, what is left of the other eigenvalues looks like a deficit.
+  if (slope < 0 && !evidence.rank_limited) {
+    const double deficit = std::max(-slope, deficit_on_support(evidence, values, residuals));
+    if (deficit > z) symptoms.scale_sigmas = -deficit;
+  }
+  const double outside = share_outside_window(evidence, values.sample.operators);
+  TraceEstimate trace;
+  if (symptoms.misfit || symptoms.scale_sigmas != 0 || outside > kToleratedOutside ||
+      (seen_whole && std::abs(excess_along(residuals, identity, 0)) > suspicious)) {
+    evidence.if_affordable([&] { trace = estimate_trace(evidence, values, residuals); });
+    if (std::abs(trace.sigmas) > std::max(z, std::abs(symptoms.scale_sigmas))) {
+      symptoms.scale_sigmas = trace.sigmas;
+    }
+    if (std::abs(trace.sigmas) > z) symptoms.trace = &trace;
+  }
+
+  // Noise makes a fit too mixed, which raises the slope by up to its largest eigenvalue.
+  const double bias = 2 * std::sqrt(size / dot(evidence.rho, evidence.rho));
+  const double rise = dot(fit, residuals.each()) / std::sqrt(dot(fit, fit) * residuals.variance());
+  const bool steep = rise < -suspicious || rise > suspicious + bias;
+  const bool plain = values.knows_noise ? too_large < suspicious
+                                        : evidence.dims.size() == 1 && structure < suspicious &&
+                                              count > kDensePoints * size * size;
+  symptoms.may_be_cut =
+      symptoms.misfit || symptoms.scale_sigmas < 0 || (!plain && has_full_top(evidence));
+  bool named = false;
+  if (residuals.telling() && (steep || symptoms.may_be_cut || symptoms.scale_sigmas != 0)) {
+    named = name_causes(evidence, values, fit, symptoms);
+  }
+
+  if (too_large > z) {
+    evidence.warn("Chi-squared is ", chi_squared > kFarTooHigh * count ? "far " : "",
+                  "too high: ", rounded(chi_squared / count, 3), " per point for the ", all.name,
+                  " data, at ", sigmas(too_large), ".",
+                  named ? "" : " Either sigma is too small, or no state fits.");
+  }
+  if (structure > z) {
+    evidence.warn("The residuals of the ", all.name,
+                  " data have structure: neighbouring points err together, at ", sigmas(structure),
+                  ". That part is ",
+                  percent(std::sqrt(neighbours.products /
+                                    std::max(dot(values.seen, values.seen), dot(fit, fit)))),
+                  " of the signal (rms).",
+                  named                   ? ""
+                  : evidence.rank_limited ? " Check rank, the background, alpha and dims."
+                                          : " Check the background, the scale of alpha and dims.");
+  }
+  if (!named && !trace.weights.empty()) check_window(evidence, values, fit, trace, outside);
+}
+
+}  // namespace fockfit
