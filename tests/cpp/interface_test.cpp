@@ -1,5 +1,6 @@
 // The public C++ interface, with the threads that a control stack would use.
 #include <barrier>
+#include <limits>
 #include <thread>
 
 #include "check.hpp"
@@ -56,6 +57,23 @@ TEST(calls_from_many_threads_give_the_same_bits) {
     threads.emplace_back([&] { CHECK(reconstruct(data, {2, 2, 2}, options).rho == expected.rho); });
   }
   for (auto& thread : threads) thread.join();
+}
+
+TEST(checks_that_run_out_of_memory_keep_the_result) {
+  const Data data = wigner_of(random_state(4, 2, 3), {4}, 300, 0.02);
+  Index polls = 0;
+  Index allowed = std::numeric_limits<Index>::max();
+  Options options;
+  options.runtime.poll = [&] {
+    if (++polls > allowed) throw std::bad_alloc();
+  };
+  options.diagnose = false;
+  const Result bare = reconstruct(data, {4}, options);
+  allowed = 2 * polls;  // The same fit again, and nothing more.
+  options.diagnose = true;
+  const Result result = reconstruct(data, {4}, options);
+  CHECK(result.converged && result.rho == bare.rho);
+  CHECK(result.warnings.at(0) == "The fit was not fully checked: memory ran out.");
 }
 
 TEST(another_thread_can_cancel) {

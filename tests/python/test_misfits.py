@@ -1,7 +1,6 @@
 """A misfit gets its right name and its size, and the checks never cost the result."""
 
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -180,20 +179,3 @@ def test_checks_obey_the_time_limit():
     assert r.warnings == [
         "The fit was not fully checked: time_limit was reached, or the fit was cancelled."
     ]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_checks_without_memory_keep_the_result(python):
-    code = """
-import re, resource, numpy as np, fockfit as ff
-edges = np.linspace(-12, 12, 65)
-counts = np.zeros((64, 64))
-counts[[3, 3, 32, 60, 60], [3, 60, 32, 3, 60]] = 1
-data = ff.Heterodyne.histogram(counts, edges, edges)
-ff.reconstruct(data, 200, threads=1, diagnose=False)
-used = 1024 * int(re.search(r"VmData:\\s+(\\d+)", open("/proc/self/status").read())[1])
-resource.setrlimit(resource.RLIMIT_DATA, (used + 150_000_000, -1))
-r = ff.reconstruct(data, 200, threads=1)
-print(r.converged, r.warnings[-1])
-"""
-    assert python(code) == "True The fit was not fully checked: memory ran out.\n"

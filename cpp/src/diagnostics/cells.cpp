@@ -111,10 +111,9 @@ double Cells::unit_from_scatter(const std::vector<double>& expected) const {
                     : std::max(sum / pairs * (1 + 2 * std::sqrt(3 / pairs)), total / kMostShots);
 }
 
-Cells::Comparison Cells::compare(const Matrix& rho) const {
-  Engine& host = rho.engine();
-  Cloud model = seen_;
-  LinearMap(host, merged_.operators, {rho.rows()}).apply(rho, false, model.weights);
+Cells::Comparison Cells::compare(const Matrix& u) const {
+  Engine& host = u.engine();
+  Cloud model{seen_.axes, bin_probabilities(merged_.operators, u)};
   for (double& p : model.weights) p = std::max(p, kTiny);
   const double inside = std::reduce(model.weights.begin(), model.weights.end());
   const double total = std::reduce(seen_.weights.begin(), seen_.weights.end());

@@ -1,6 +1,7 @@
 // A histogram with its bins merged into a few cells, to be compared with any state.
 #pragma once
 
+#include "backend/matrix.hpp"
 #include "diagnostics/smooth_test.hpp"
 #include "measurements/measurement.hpp"
 
@@ -21,7 +22,8 @@ class Cells {
     double unit = 1;     ///< The weight of a shot.
     double outside = 0;  ///< The state's probability beyond the edges.
   };
-  [[nodiscard]] Comparison compare(const Matrix& rho) const;
+  /// With the state U U†.
+  [[nodiscard]] Comparison compare(const Matrix& u) const;
 
  private:
   [[nodiscard]] double unit_from_scatter(const std::vector<double>& expected) const;

@@ -54,16 +54,16 @@ bool may_be_cut(const Evidence& evidence, const Discrepancy& found, bool misfit)
 
 /// Whether it has warned that more levels remove the misfit, which `test` measures for a state.
 bool name_cutoff(Evidence& evidence, const Measurement& sample, std::size_t mode, double unit,
-                 const std::function<Discrepancy(const Matrix&)>& test) {
+                 const std::function<Discrepancy(const Trial&)>& test) {
   Trial given;
   if (!evidence.if_affordable([&] { given = refit_mode(evidence, sample, mode); })) return false;
   const auto wide = widen(evidence, sample, given, false, gain_in_shots(unit));
   bool explains = false;
   if (!wide) return false;
   evidence.if_affordable([&] {
-    const Discrepancy after = test(density(wide->trial));
+    const Discrepancy after = test(wide->trial);
     explains = chi_squared_sigmas(after.chi_squared, after.freedom) < evidence.threshold ||
-               after.excess() < (1 - kAccountsFor) * test(density(given)).excess();
+               after.excess() < (1 - kAccountsFor) * test(given).excess();
   });
   if (explains) warn_of_cutoff(evidence, *wide, mode);
   return explains;
@@ -140,7 +140,7 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
         shots_sample(marginal, std::llround(std::clamp(needed, kFewestInTrials, kMostInTrials)));
     const Outcomes fewer(sample);
     named = name_cutoff(evidence, sample, mode, shot_weight(sample),
-                        [&](const Matrix& rho) { return fewer.compare(rho).total; });
+                        [&](const Trial& trial) { return fewer.compare(density(trial)).total; });
   }
   if (offset && std::abs(offset->value) > z * offset->error) {
     const double size = offset->value / offset->error;
@@ -157,7 +157,7 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
   const Cells cells(all);
   if (!check_units(evidence, all, 0, all.operators.modes[0].inputs[0].name, cells.mean_radius()))
     return;
-  const Cells::Comparison found = cells.compare(evidence.rho);
+  const Cells::Comparison found = cells.compare(evidence.factor);
   const double z = evidence.threshold;
   // Losing less than 1 / sqrt(shots) shifts the state by less than its noise.
   const bool cut =
@@ -173,7 +173,7 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
   bool named = cut;
   if (may_be_cut(evidence, found.total, misfit || rough > z)) {
     named |= name_cutoff(evidence, cells.merged(), 0, found.unit,
-                         [&](const Matrix& rho) { return cells.compare(rho).total; });
+                         [&](const Trial& trial) { return cells.compare(trial.u).total; });
   }
   if (misfit) warn_of_misfit(evidence, all, 0, {found.total, {}}, named);
   if (rough > z) {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "cost/cost.hpp"
-#include "linear_map/tiles.hpp"
+#include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
@@ -160,6 +160,34 @@ Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engin
   tabled.modes[0].inputs = {{"edges", View(std::move(table), dim * dim)}};
   if (normalise) tabled.log_scale = std::move(logs);
   return tabled;
+}
+
+std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u) {
+  std::vector<std::vector<double>> sides;
+  for (const Input& side : bins.modes[0].inputs) sides.push_back(column_on_host(side.view));
+  const Quadrature quadrature(bins.modes[0], u.rows());
+  std::vector<double> sums(bins.count);
+  for (Index bin = 0; bin < bins.count;) {
+    std::vector<double> x;
+    std::vector<double> y;
+    std::vector<std::pair<Index, double>> weights;
+    for (; bin < bins.count && std::ssize(x) < kRowsAtOnce; ++bin) {
+      const Rule xs = quadrature.over(sides[0][bin], sides[1][bin]);
+      for (const Node& row : quadrature.over(sides[2][bin], sides[3][bin])) {
+        for (const Node& node : xs) {
+          x.push_back(node.at);
+          y.push_back(row.at);
+          weights.emplace_back(bin, node.weight * row.weight);
+        }
+      }
+    }
+    Operators nodes{std::ssize(x), bins.modes, bins.scale, {}};
+    nodes.modes[0].inputs = {{"edges", x}, {"edges", y}};
+    std::vector<double> p(x.size());
+    LinearMap(u.engine(), nodes, {u.rows()}).apply(u, true, p);
+    for (std::size_t i = 0; i < p.size(); ++i) sums[weights[i].first] += weights[i].second * p[i];
+  }
+  return sums;
 }
 
 }  // namespace fockfit

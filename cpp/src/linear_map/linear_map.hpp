@@ -69,6 +69,9 @@ class LinearMap {
 Plan cheapest_plan(const Engine& engine, const Layout& layout, Index rank, Index count,
                    bool coarse);
 
+/// bins.cpp: A(U U†) for bins, on the host. For one state it is far cheaper than their operators.
+std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u);
+
 /// The real tensor of a Hermitian matrix, and the adjoint of that.
 Buffer to_tensor(const Dims& dims, Matrix matrix);
 Matrix from_tensor(Engine& engine, const Dims& dims, const double* tensor);
