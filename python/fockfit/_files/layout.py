@@ -99,10 +99,8 @@ def _check_is_grid(cells: Cells, x: NDArray[Any], y: NDArray[Any], request: Requ
         raise cells.error(f"it cannot be read as a labelled grid, since {reason}")
     if reason:
         place = "row 1" if cells.line is None else f"line {cells.line}"
-        raise FileError(
-            f"{place}, column 1: {cells.corner!r} is {'not a number' if cells.corner else 'empty'}."
-            f" Nor is it the corner of a labelled grid, since {reason}"
-        )
+        fault = f"{cells.corner!r} is not a number" if cells.corner else "the cell is empty"
+        raise FileError(f"{place}, column 1: {fault}")
 
 
 def _grid(cells: Cells, request: Request) -> Arrays:
