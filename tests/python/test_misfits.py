@@ -157,6 +157,45 @@ def test_shares_in_a_joint_fit():
     assert "weigh 2e+04 times too little" in said([values, shares], state)
 
 
+def test_sets_that_disagree():
+    state, edges = ff.states.coherent(12, 1 + 0.3j), np.linspace(-6, 6, 31)
+    values = ff.simulate.wigner(state, 12, GRID, sigma=0.02)
+    shots = ff.simulate.heterodyne(state, 12, 20_000).shots.conj()
+    counts = np.histogram2d(shots.imag, shots.real, [edges, edges])[0]
+    for mirrored in (
+        ff.Heterodyne(shots),
+        ff.Heterodyne.histogram(counts, edges, edges),
+        ff.Wigner(GRID.conj(), values.values, sigma=0.02),
+    ):
+        words = said([values, mirrored], state)
+        assert "sets disagree" in words
+        assert not re.search("scale is off|cutoff", words)
+
+
+def test_one_outlier():
+    values = parity(STATES["cat"])
+    values[8, 30] = 0.4321
+    assert "outlier: 0.4321" in said(ff.Wigner(GRID, values, parity=True), STATES["cat"])
+
+
+def test_densities_of_unequal_runs_get_a_goodness_of_fit():
+    state, edges, phases = STATES["cat"], np.linspace(-6, 6, 81), np.unique(THETA)
+    runs = [ff.simulate.homodyne(state, 16, 9001 + 617 * i, theta=t) for i, t in enumerate(phases)]
+    density = np.ravel([np.histogram(run.x, edges, density=True)[0] for run in runs])
+    theta, x = np.repeat(phases, 80), np.tile(edges[1:] - 0.075, 12)
+    assert said(ff.Homodyne(theta, x, counts=density), state) == ""
+    assert "offset of" in said(ff.Homodyne(theta, x + 0.3, counts=density), state)
+
+
+@pytest.mark.parametrize(
+    ("gain", "offset", "name"), [(0.85, 0, "contrast"), (-1, 0, "inverted"), (0.5, 0.5, "even")]
+)
+def test_a_large_state_with_little_work_for_trials(gain, offset, name):
+    state, alpha = ff.states.cat(60, 4), ref.square_grid(6, 91)
+    values = gain * parity(state, alpha, 0.02) + offset
+    assert name in said(ff.Wigner(alpha, values, parity=True), state)
+
+
 def test_few_false_alarms(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "bench")
     import alarms  # noqa: PLC0415 - it is on the path only now

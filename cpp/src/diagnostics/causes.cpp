@@ -11,13 +11,19 @@ namespace {
 /// A fit that leaves this share of the squared signal is no start for a trial.
 constexpr double kGrossMisfit = 0.1;
 
+/// A sketch takes this many points, and more for a large state. It must cut the squares to this
+/// share.
+constexpr Index kFewestInSketch = 1000;
+constexpr Index kSketchedPerLevel = 30;
+constexpr double kSketchedShare = 0.6;
+
 /// A scale that is this far from 1 needs no trial at 1 to show that it is not.
 constexpr double kClearlyOff = 0.25;
 
-/// A gain matches a known mistake to within this factor. If no mere loss of contrast looks like
-/// that mistake, this much contrast may have been lost besides.
+/// A gain matches a known mistake to within this factor. If no miscalibration looks like that
+/// mistake, there may be one besides.
 constexpr double kMatchingGain = 1.13;
-constexpr double kLeastContrast = 0.4;
+constexpr double kRoughlyMatchingGain = 2.5;
 constexpr double kUnmistakableGain = 10;
 /// As a share of the mistake's gain.
 constexpr double kMatchingOffset = 0.15;
@@ -28,10 +34,17 @@ struct Causes {
   double offset_sigmas = 0;
   double scale_sigmas = 0;
   double scale = 1;
-  double trace = 0;       ///< Of the values as they stand, if that is significantly not 1.
-  bool complete = false;  ///< They leave little of the misfit.
-  bool blank = false;     ///< Nothing but noise is in the values.
+  double trace = 0;         ///< Of the values as they stand, if that is significantly not 1.
+  bool complete = false;    ///< They leave little of the misfit.
+  bool fits_alone = false;  ///< Of a set in a joint fit.
+  bool blank = false;       ///< Nothing but noise is in the values.
 };
+
+Model lower(Model a, Model b) { return std::move(b.trial.value < a.trial.value ? b : a); }
+
+double mean_of(const Values& values) {
+  return dot(values.seen, values.inverse_sigma) / dot(values.inverse_sigma, values.inverse_sigma);
+}
 
 /// Keeps the model's offset only if it is significant against the best model without one.
 void settle_offset(const Evidence& evidence, const Search& search, Model plain, Causes& causes) {
@@ -47,11 +60,7 @@ void settle_offset(const Evidence& evidence, const Search& search, Model plain, 
 /// Where the fit is no start: the best model of either sign, with no offset and with their mean.
 std::pair<Model, Model> start_afresh(const Evidence& evidence, const Values& values,
                                      const Search& search) {
-  const auto lower = [](Model a, Model b) {
-    return std::move(b.trial.value < a.trial.value ? b : a);
-  };
-  const Vector& one = values.inverse_sigma;
-  const double mean = dot(values.seen, one) / dot(one, one);
+  const double mean = mean_of(values);
   Model upright = search.guess(1, 0);
   const Model inverted = search.guess(-1, 0);
   const Model shifted = lower(search.guess(1, mean), search.guess(-1, mean));
@@ -127,8 +136,8 @@ const Mistake* matching_mistake(const Measurement& sample, double scale, double 
   for (const Mistake& mistake : sample.mistakes) {
     const bool unmistakable = mistake.offset != 0 || mistake.gain > kUnmistakableGain;
     const double ratio = scale / mistake.gain;
-    if (mistake.of == Mistake::Of::values && ratio < kMatchingGain &&
-        ratio > (unmistakable ? kLeastContrast : 1 / kMatchingGain) &&
+    if (mistake.of == Mistake::Of::values &&
+        std::abs(std::log(ratio)) < std::log(unmistakable ? kRoughlyMatchingGain : kMatchingGain) &&
         std::abs(offset - mistake.offset) < kMatchingOffset * std::abs(mistake.gain)) {
       return &mistake;
     }
@@ -181,12 +190,33 @@ void warn_of_calibration(Evidence& evidence, const Measurement& sample, const Ca
                 sigmas(causes.scale_sigmas), "; ", advice, ".");
 }
 
+/// What the starts alone say of a gross misfit, from few points. It stands if their trials cost too
+/// much.
+void sketch(const Evidence& evidence, const Values& values, Causes& causes) {
+  const Values few(values.sample.sample(kFewestInSketch + kSketchedPerLevel * evidence.rho.rows()));
+  const Search search(evidence, few);
+  const Vector fit = few.predicted(evidence.dims, evidence.factor);
+  const Vector left = combine(1, few.seen, -1, fit);
+  double least = dot(left, left);
+  for (const double offset : {0.0, mean_of(few)}) {
+    const Model model = lower(search.guess(1, offset), search.guess(-1, offset));
+    if (!(model.trial.value < kSketchedShare * least)) continue;
+    least = model.trial.value;
+    causes.scale = causes.model.gain = model.gain;
+    causes.model.offset = offset;
+    causes.scale_sigmas = std::sqrt(search.gain(fit, model));
+    causes.offset_sigmas = offset == 0 ? 0 : causes.scale_sigmas;
+    causes.complete = true;
+  }
+}
+
 /// Leaves the best model within the given dims, and says whether there is one.
 bool find_sign_and_offset(const Evidence& evidence, const Values& values, const Search& search,
                           const Vector& fit, bool proven, Causes& causes) {
   const Vector left = combine(1, values.seen, -1, fit);
   const bool gross = dot(left, left) > kGrossMisfit * dot(values.seen, values.seen) &&
                      (proven || dot(left, fit) < 0);
+  if (gross && proven) evidence.if_affordable([&] { sketch(evidence, values, causes); });
   const auto find = [&] {
     Model plain;
     if (gross) {
@@ -223,6 +253,9 @@ bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
     }
     evidence.if_affordable([&] {
       causes.complete = search.accounts_for(fit, causes.model);
+      causes.fits_alone = evidence.joint && causes.complete &&
+                          chi_squared_sigmas(search.residuals(causes.model).squares(),
+                                             real(values.sample.count())) < evidence.threshold;
       find_scale(evidence, values, search, fit, symptoms, causes);
     });
   }
@@ -237,7 +270,10 @@ bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
   if (causes.cutoff) warn_of_cutoff(evidence, *causes.cutoff, 0);
   const bool miscalibrated = causes.scale_sigmas != 0 || causes.offset_sigmas != 0;
   if (miscalibrated) warn_of_calibration(evidence, values.sample, causes);
-  return miscalibrated || causes.cutoff;
+  if (miscalibrated || causes.cutoff) return true;
+  const bool disagrees = evidence.joint && symptoms.misfit && causes.fits_alone;
+  if (disagrees) warn_of_disagreement(evidence, values.sample);
+  return disagrees;
 }
 
 }  // namespace fockfit

@@ -4,6 +4,7 @@
 #include <array>
 #include <numeric>
 
+#include "diagnostics/evidence.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
@@ -15,9 +16,8 @@ constexpr std::size_t kMostCells = 32;
 /// Pearson's statistic follows its law in cells that expect this many shots.
 constexpr double kLeastExpected = 10;
 
-/// Weights that are no counts stand for at most this many shots: a fit resolves no more in them.
-constexpr double kMostShots = 1e6;
-/// Their scatter is taken from cells with at least this share of the fullest one's weight.
+/// The scatter of weights that are no counts is taken from cells with at least this share of the
+/// fullest one's weight.
 constexpr double kWellFilled = 0.01;
 
 /// The edges of the cells, rising. They are spent where the shots are.
@@ -107,8 +107,9 @@ double Cells::unit_from_scatter(const std::vector<double>& expected) const {
   }
   // That is an estimate, so it is raised by twice its own error.
   const double total = std::reduce(expected.begin(), expected.end());
-  return pairs == 0 ? total
-                    : std::max(sum / pairs * (1 + 2 * std::sqrt(3 / pairs)), total / kMostShots);
+  return pairs == 0
+             ? total
+             : std::max(sum / pairs * (1 + 2 * std::sqrt(3 / pairs)), total / kMostGuessedShots);
 }
 
 Cells::Comparison Cells::compare(const Matrix& u) const {

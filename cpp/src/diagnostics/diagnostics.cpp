@@ -54,6 +54,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   evidence.observations = fitted.totals.observations();
   evidence.threshold =
       significance_threshold(real(std::ssize(fitted.data) * std::ssize(fitted.dims)));
+  evidence.joint = fitted.data.size() > 1;
   evidence.rank_limited = fitted.monitor.options().rank.value_or(size) < size;
   if (!evidence.rank_limited) evidence.slack = fitted.totals.chi_squared(estimate.gap);
   evidence.work_limit = host.work() + std::max(fitted.engine.work(), kLeastTrialWork);
@@ -61,7 +62,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   for (const Measurement& all : fitted.data) {
     std::visit([&](const auto& loss) { check_fit(evidence, all, loss); }, all.loss);
   }
-  if (fitted.data.size() > 1) check_joint_weights(evidence, fitted.data);
+  if (evidence.joint) check_joint_weights(evidence, fitted.data);
   if (!fitted.ranks.shared()) check_coverage(evidence, fitted.data, fitted.totals, estimate.value);
 }
 

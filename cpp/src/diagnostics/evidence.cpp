@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "diagnostics/neighbours.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
@@ -79,6 +80,29 @@ Measurement shots_sample(const Measurement& all, Index most) {
   // A row's shots are taken or left together, so they are no longer independent.
   std::get<Likelihood>(sample.loss).counted = !weighted;
   return sample;
+}
+
+double shot_weight(const Measurement& shots) {
+  const auto& loss = std::get<Likelihood>(shots.loss);
+  if (loss.counted || !is_raster(shots.operators)) return loss.shot_weight();
+  // These are a histogram. Its second differences hold six times the noise, and some of its shape.
+  constexpr double kVariances = 6;
+  const std::vector<double> w = shots.weights();
+  double scatter = 0;
+  double sum = kTiny;
+  for (std::size_t i = 2; i < w.size(); ++i) {
+    scatter += std::pow(w[i] - 2 * w[i - 1] + w[i - 2], 2);
+    sum += w[i - 1];
+  }
+  return std::min(std::max(scatter / kVariances / sum, sum / kMostGuessedShots),
+                  loss.shot_weight());
+}
+
+void warn_of_disagreement(Evidence& evidence, const Measurement& all) {
+  evidence.warn(
+      "The sets disagree: the ", all.name,
+      " data alone fit a state, but not that of the joint fit. Check that all sets share "
+      "the phase, sign and scale of alpha, and that the state did not drift between them.");
 }
 
 }  // namespace fockfit

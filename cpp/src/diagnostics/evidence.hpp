@@ -14,6 +14,9 @@ namespace fockfit {
 /// A search with no natural end takes this share of the work that is left, so others can follow.
 inline constexpr double kShareOfWork = 0.7;
 
+/// Weights that are no counts stand for at most this many shots: a fit resolves no more in them.
+inline constexpr double kMostGuessedShots = 1e6;
+
 struct Evidence {
   Engine& host;
   const Dims& dims;
@@ -24,6 +27,7 @@ struct Evidence {
   double threshold = 0;              ///< The standard deviations that make an effect significant.
   double slack = 0;                  ///< The chi-squared that the solver may have left over.
   bool rank_limited = false;
+  bool joint = false;     ///< There are several sets.
   double work_limit = 0;  ///< What Engine::work() may reach.
   std::vector<std::string> warnings = {};
 
@@ -57,6 +61,9 @@ bool check_units(Evidence& evidence, const Measurement& all, std::size_t mode,
 void check_fit(Evidence& evidence, const Measurement& all, const Squares& loss);
 void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& loss);
 
+/// Of a set that fits a state well, but not the one of the joint fit.
+void warn_of_disagreement(Evidence& evidence, const Measurement& all);
+
 /// coverage.cpp. `value` is that of the objective.
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value);
@@ -75,8 +82,7 @@ std::vector<double> column_weights(const Matrix& u);
 Measurement values_sample(const Measurement& all);
 /// About `most` rows of shots, wherever they are.
 Measurement shots_sample(const Measurement& all, Index most);
-inline double shot_weight(const Measurement& shots) {
-  return std::get<Likelihood>(shots.loss).shot_weight();
-}
+/// The variance of a sum of their counts, over that sum.
+double shot_weight(const Measurement& shots);
 
 }  // namespace fockfit

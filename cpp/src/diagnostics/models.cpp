@@ -8,6 +8,9 @@
 namespace fockfit {
 namespace {
 
+/// Eigenvalues of A†(values) below this share of the largest are mostly noise.
+constexpr double kFaintInGuess = 0.05;
+
 /// The secant method comes close enough to the best offset in this many steps.
 constexpr int kOffsetSteps = 3;
 
@@ -72,7 +75,7 @@ Model Search::guess(double sign, double offset) const {
   evidence_->spend(cost::eigensolve(size));
   Matrix back = LinearMap(evidence_->host, values_->sample.operators, dims)
                     .adjoint(values_->whitened(signal));
-  const Matrix u = square_root(std::move(back), 0, size);
+  const Matrix u = square_root(std::move(back), kFaintInGuess, size);
   if (!(norm(u) > 0)) return {};
   Trial start = start_from(u, dims);
   const Vector p = values_->predicted(dims, start.u);

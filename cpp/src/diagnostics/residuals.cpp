@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <numeric>
-#include <span>
 
+#include "diagnostics/neighbours.hpp"
 #include "diagnostics/significance.hpp"
 #include "linear_map/linear_map.hpp"
 
@@ -21,61 +21,11 @@ constexpr double kFreeShare = 0.25;
 /// With fewer degrees of freedom left, the noise is not known to within a factor of two.
 constexpr double kLeastFreedom = 8;
 
-/// Steps that were printed to a few digits agree this well, and in rows of ten or more points this
-/// share of them follows an equal one.
-constexpr double kEvenSteps = 0.1;
-constexpr double kRasterShare = 0.8;
-
-/// Orders points so that most are next to a neighbour, by splitting them at medians.
-void order_by_place(std::span<std::pair<double, Index>> points, const std::vector<Vector>& axes,
-                    std::size_t depth) {
-  if (points.size() < 4) return;
-  const Vector& axis = axes[depth % axes.size()];
-  for (auto& [key, index] : points) key = axis[index];
-  const std::size_t half = points.size() / 2;
-  std::nth_element(points.begin(), points.begin() + static_cast<Index>(half), points.end(),
-                   [](const auto& a, const auto& b) { return a.first < b.first; });
-  order_by_place(points.first(half), axes, depth + 1);
-  order_by_place(points.subspan(half), axes, depth + 1);
-}
-
-/// Whether most points follow the last one by the same step, along one axis, as in a grid's rows.
-bool is_raster(const std::vector<Vector>& axes) {
-  std::size_t regular = 0;
-  for (std::size_t i = 2; i < axes[0].size(); ++i) {
-    int moving = 0;
-    bool even = true;
-    for (const Vector& axis : axes) {
-      const double step = axis[i] - axis[i - 1];
-      moving += step != 0 ? 1 : 0;
-      even = even && std::abs(step - (axis[i - 1] - axis[i - 2])) <= kEvenSteps * std::abs(step);
-    }
-    regular += moving == 1 && even ? 1 : 0;
-  }
-  return real(static_cast<Index>(regular)) > kRasterShare * real(std::ssize(axes[0]));
-}
-
-std::vector<Index> neighbour_order(const Operators& operators) {
-  std::vector<Vector> axes;
-  for (const Mode& mode : operators.modes) {
-    for (const Input& input : mode.inputs) {
-      if (input.view.cols > 1 || is_complex(input.view.type)) return {};
-      Vector axis = column_on_host(input.view);
-      if (std::ranges::adjacent_find(axis, std::not_equal_to()) != axis.end()) {
-        axes.push_back(std::move(axis));
-      }
-    }
-  }
-  if (axes.empty()) return {};
-  std::vector<Index> order(operators.count);
-  std::iota(order.begin(), order.end(), 0);
-  if (is_raster(axes)) return order;
-  std::vector<std::pair<double, Index>> points(operators.count);
-  for (Index i = 0; i < operators.count; ++i) points[i].second = i;
-  order_by_place(points, axes, 0);
-  std::ranges::transform(points, order.begin(), [](const auto& point) { return point.second; });
-  return order;
-}
+/// Counting noise has long tails and varies from place to place. So an outlier is this far out, and
+/// this many times the residuals of its neighbours on either side.
+constexpr double kOutlierSigmas = 10;
+constexpr double kAboveNeighbours = 4;
+constexpr std::ptrdiff_t kNeighbours = 6;
 
 }  // namespace
 
@@ -146,6 +96,24 @@ double Residuals::variance_along(const Vector& w) const {
 
 double Residuals::sigmas(double ratio) const {
   return values_->knows_noise ? ratio : student_sigmas(ratio, std::max(freedom_, 1.0));
+}
+
+std::optional<Residuals::Outlier> Residuals::outlier() const {
+  const std::vector<Index>& order = values_->order;
+  if (order.empty() || freedom_ < kLeastFreedom) return {};
+  const auto size = [&](Index i) { return std::abs(r_[i]); };
+  const auto worst = std::ranges::max_element(order, {}, size);
+  const double others = (squares_ - size(*worst) * size(*worst)) / (freedom_ - 1);
+  const double z =
+      size(*worst) /
+      std::sqrt(std::max(values_->knows_noise ? 1 : noiseless_ / freedom_, others) + kTiny);
+  const auto first = worst - std::min(kNeighbours, worst - order.begin());
+  const auto last = worst + std::min(kNeighbours + 1, order.end() - worst);
+  const bool alone = std::none_of(first, last, [&](Index i) {
+    return i != *worst && kAboveNeighbours * size(i) > size(*worst);
+  });
+  if (z < kOutlierSigmas || !alone) return {};
+  return Outlier{values_->seen[*worst] / values_->inverse_sigma[*worst], z};
 }
 
 Residuals::Correlation Residuals::between_neighbours() const {

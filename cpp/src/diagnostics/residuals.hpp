@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "diagnostics/evidence.hpp"
@@ -50,6 +51,13 @@ class Residuals {
   [[nodiscard]] double variance_along(const Vector& w) const;
   /// Turns an effect over such a standard deviation into those of a normal variable.
   [[nodiscard]] double sigmas(double ratio) const;
+
+  struct Outlier {
+    double value = 0;
+    double sigmas = 0;
+  };
+  /// The worst point, if it stands alone and far out.
+  [[nodiscard]] std::optional<Outlier> outlier() const;
 
   struct Correlation {
     double products = 0;  ///< Of neighbours: about the part of squares() that is no noise.

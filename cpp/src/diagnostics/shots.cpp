@@ -47,6 +47,12 @@ double misfit_sigmas(const Evidence& evidence, const Discrepancy& found) {
   return chi_squared_sigmas(found.chi_squared - share * evidence.slack, found.freedom);
 }
 
+/// Positivity can shift a fit by as much chi-squared as it has parameters.
+bool exceeds_bias(const Evidence& evidence, Discrepancy found) {
+  if (evidence.dims.size() > 1) found.chi_squared -= real(evidence.factor.size());
+  return misfit_sigmas(evidence, found) > evidence.threshold;
+}
+
 bool may_be_cut(const Evidence& evidence, const Discrepancy& found, bool misfit) {
   if (!misfit) return found.spread_sigmas() > kSuspicious * evidence.threshold;
   return found.spread_sigmas() > -evidence.threshold || found.seen_squares > found.expected_squares;
@@ -123,12 +129,18 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
   const Outcomes outcomes(marginal);
   Comparison found = outcomes.compare(evidence.reduced[mode]);
   const double z = evidence.threshold;
-  // The bias of a fit of many modes shows in each. So there the mode is judged by its own best fit.
-  if (evidence.dims.size() > 1 && misfit_sigmas(evidence, found.total) > z) {
-    evidence.if_affordable([&] {
-      const Comparison own = outcomes.compare(density(refit_mode(evidence, marginal, mode)));
-      if (own.total.chi_squared < found.total.chi_squared) found = own;
-    });
+  // The bias of a fit of many modes shows in each, and so does the pull of other sets. There the
+  // mode is judged by its own best fit.
+  if ((evidence.dims.size() > 1 || evidence.joint) && misfit_sigmas(evidence, found.total) > z) {
+    Comparison own = found;
+    evidence.if_affordable(
+        [&] { own = outcomes.compare(density(refit_mode(evidence, marginal, mode))); });
+    if (evidence.joint && misfit_sigmas(evidence, own.total) < z &&
+        exceeds_bias(evidence, found.total)) {
+      warn_of_disagreement(evidence, all);
+      return warn_of_misfit(evidence, all, mode, found, true);
+    }
+    if (own.total.chi_squared < found.total.chi_squared) found = own;
   }
   const bool misfit = misfit_sigmas(evidence, found.total) > z;
   const auto& offset = outcomes.offset();
@@ -171,6 +183,14 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
   const double rough =
       found.used > 0 ? chi_squared_sigmas(found.pearson - evidence.slack, found.used) : 0;
   bool named = cut;
+  if (misfit && evidence.joint) {
+    evidence.if_affordable([&] {
+      const Trial own = refit_mode(evidence, cells.merged(), 0);
+      if (misfit_sigmas(evidence, cells.compare(own.u).total) > z) return;
+      warn_of_disagreement(evidence, all);
+      named = true;
+    });
+  }
   if (may_be_cut(evidence, found.total, misfit || rough > z)) {
     named |= name_cutoff(evidence, cells.merged(), 0, found.unit,
                          [&](const Trial& trial) { return cells.compare(trial.u).total; });

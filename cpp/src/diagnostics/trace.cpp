@@ -14,6 +14,9 @@ namespace {
 constexpr int kMostSteps = 25;
 constexpr double kSolved = 1e-4;
 
+/// Of the work that is left. The trials need the rest.
+constexpr double kShareForTrace = 0.4;
+
 /// For the factors of a sample.
 constexpr double kFactorBytes = 64e6;
 
@@ -22,16 +25,19 @@ constexpr double kMargin = 0.5;
 /// To hide a whole coherent state, the highest level's ring must lie this far past it.
 constexpr double kRoomToHide = 1.5;
 
+/// Eigenvectors below this weight are not extrapolated from anything, so they get no margin.
+constexpr double kFaintWeight = 0.05;
+
 /// A quadrature's density is summed at this many points for each fringe of the highest level.
 constexpr double kPointsPerFringe = 3;
 
 /// The probability that the quadrature at `theta` lies within a window of amplitudes.
-double share_between(const Matrix& rho, double theta, double from, double to) {
+double share_between(const Matrix& rho, double theta, double from, double to, double margin) {
   const double ring = std::sqrt(real(rho.rows()));
   const double reach = (ring + 2 * kMargin) * std::numbers::sqrt2;
-  from = from < kRoomToHide - ring ? -reach : (from - kMargin) * std::numbers::sqrt2;
-  to = to > ring - kRoomToHide ? reach : (to + kMargin) * std::numbers::sqrt2;
-  if (from == -reach && to == reach) return 1;
+  from = from < kRoomToHide - ring ? -reach : (from - margin) * std::numbers::sqrt2;
+  to = to > ring - kRoomToHide ? reach : (to + margin) * std::numbers::sqrt2;
+  if (from == -reach && to == reach) return trace(rho);
   if (from >= to) return 0;
   const auto count = static_cast<Index>(std::ceil(kPointsPerFringe * (to - from) * reach / kPi));
   const double step = (to - from) / real(count);
@@ -42,7 +48,19 @@ double share_between(const Matrix& rho, double theta, double from, double to) {
   operators.modes[0].inputs = {{"x", x}, {"theta", repeated(View(&theta, 1), count)}};
   Vector p(count);
   LinearMap(rho.engine(), operators, {rho.rows()}).apply(rho, false, p);
-  return std::min(dot(p, Vector(count, 1)), 1.0);
+  return dot(p, Vector(count, 1));
+}
+
+double share_outside(const Matrix& rho, const Mode& mode, double margin) {
+  double inside = trace(rho);
+  double theta = 0;
+  for (const Input& input : mode.inputs) {
+    if (input.role != Role::amplitude) continue;
+    const Summary range = rho.engine()->summarise(input.view);
+    inside *= std::min(share_between(rho, theta, range.min, range.max, margin) / trace(rho), 1.0);
+    theta += kPi / 2;
+  }
+  return trace(rho) - inside;
 }
 
 }  // namespace
@@ -52,7 +70,7 @@ TraceEstimate estimate_trace(const Evidence& evidence, const Values& values,
                              const Residuals& residuals) {
   Engine& host = evidence.host;
   const Index size = evidence.rho.rows();
-  evidence.spend(cost::eigensolve(size) + kMostSteps * cost::conversion(size, 0));
+  evidence.spend(cost::eigensolve(size));
   TileOptions options;
   options.cache_bytes = kFactorBytes;
   LinearMap map(host, values.sample.operators, evidence.dims, options);
@@ -68,15 +86,22 @@ TraceEstimate estimate_trace(const Evidence& evidence, const Values& values,
       real(size) * std::pow(evidence.threshold, 2) * residuals.variance_along(gradient);
   const double solved = kSolved * kSolved * dot(gradient, gradient);
   Vector w(map.count());
-  for (int i = 0; i < kMostSteps && dot(gradient, gradient) > solved; ++i) {
-    const Matrix image = map.adjoint(values.whitened(direction));
-    const double before = dot(gradient, gradient);
-    const double step = before / (dot(image, image) + ridge * dot(direction, direction));
-    w = combine(1, w, step, direction);
-    missing.add(-step, image);
-    gradient = combine(1, signal(missing, false), -ridge, w);
-    direction = combine(1, gradient, dot(gradient, gradient) / before, direction);
-  }
+  // Any weights are valid, so the work limit may end this after any step.
+  evidence.if_affordable(
+      [&] {
+        for (int i = 0; i < kMostSteps && dot(gradient, gradient) > solved; ++i) {
+          const Matrix image = map.adjoint(values.whitened(direction));
+          const double before = dot(gradient, gradient);
+          const double step = before / (dot(image, image) + ridge * dot(direction, direction));
+          w = combine(1, w, step, direction);
+          missing.add(-step, image);
+          evidence.spend(cost::conversion(size, 0));
+          gradient = combine(1, signal(missing, false), -ridge, w);
+          direction = combine(1, gradient, dot(gradient, gradient) / before, direction);
+        }
+      },
+      kShareForTrace);
+  if (dot(w, w) == 0) return {};
 
   const Vector spectrum = eigenvalues(std::move(missing));
   TraceEstimate found{w, dot(w, values.seen), std::sqrt(dot(w, w) * residuals.variance_along(w))};
@@ -88,15 +113,14 @@ TraceEstimate estimate_trace(const Evidence& evidence, const Values& values,
 double share_outside_window(const Evidence& evidence, const Operators& operators) {
   double inside = 1;
   for (std::size_t k = 0; k < operators.modes.size(); ++k) {
-    double theta = 0;
-    for (const Input& input : operators.modes[k].inputs) {
-      if (input.role != Role::amplitude) continue;
-      const Summary range = evidence.host->summarise(input.view);
-      inside *= share_between(evidence.reduced[k], theta, range.min, range.max);
-      theta += kPi / 2;
-    }
+    inside *= 1 - share_outside(evidence.reduced[k], operators.modes[k], kMargin);
   }
-  return 1 - inside;
+  const Index faint = std::ranges::count_if(column_weights(evidence.factor),
+                                            [](double w) { return w < kFaintWeight; });
+  if (evidence.dims.size() > 1 || faint == 0) return 1 - inside;
+  const Matrix u = evidence.factor.columns(0, faint);
+  return std::max(1 - inside,
+                  dot(u, u) < kFaintWeight ? 0 : share_outside(outer(u, u), operators.modes[0], 0));
 }
 
 }  // namespace fockfit

@@ -53,7 +53,17 @@ bool has_full_top(const Evidence& evidence) {
 
 void check_window(Evidence& evidence, const Values& values, const Vector& fit,
                   const TraceEstimate& trace, double outside) {
-  const double unseen = 1 - dot(trace.weights, fit);
+  // In noisy data the missing trace need not hide outside: the fit spends it on the noise.
+  const double seen = dot(trace.weights, fit);
+  const double lacking = seen - trace.value;
+  if (lacking > std::max(evidence.threshold * trace.error, kToleratedOutside * seen) && seen > 0) {
+    return evidence.warn("The scale is off: the ", values.sample.name, " values hold ",
+                         rounded(trace.value / seen), " times the trace of the fit, at ",
+                         sigmas(lacking / trace.error),
+                         ". Either the measurement has lost contrast, or the rest of the state "
+                         "lies outside their points.");
+  }
+  const double unseen = 1 - seen;
   if (unseen < evidence.threshold * trace.error || std::min(unseen, outside) < kToleratedOutside) {
     return;
   }
@@ -91,8 +101,8 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   Symptoms symptoms{.misfit = std::max(too_large, structure) > z};
 
   const double slope = excess_along(residuals, fit, evidence.slack);
-  // Under a rank limit, what is left of the other eigenvalues looks like a deficit.
-  if (slope < 0 && !evidence.rank_limited) {
+  // A rank limit, or the pull of other sets, also looks like a deficit.
+  if (slope < 0 && !evidence.rank_limited && !evidence.joint) {
     const double deficit = std::max(-slope, deficit_on_support(evidence, values, residuals));
     if (deficit > z) symptoms.scale_sigmas = -deficit;
   }
@@ -137,6 +147,11 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
                   named                   ? ""
                   : evidence.rank_limited ? " Check rank, the background, alpha and dims."
                                           : " Check the background, the scale of alpha and dims.");
+  }
+  if (const auto outlier = residuals.outlier(); outlier && evidence.warnings.empty()) {
+    evidence.warn("One of the ", all.name, " values is an outlier: ", outlier->value, " is ",
+                  sigmas(outlier->sigmas),
+                  " from the fit, and its neighbours are not. Remove that point.");
   }
   if (!named && !trace.weights.empty()) check_window(evidence, values, fit, trace, outside);
 }
