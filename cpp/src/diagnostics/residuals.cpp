@@ -15,8 +15,8 @@ namespace {
 constexpr double kNoiseless = 1e-3;
 
 /// A fit fills the levels that the data hardly see, so its rank overstates what it took from them.
-/// Of the points past the first few, this share is taken to stay free.
-constexpr double kFirstPoints = 100;
+/// Of the points past the first few hundred, this share is taken to stay free.
+constexpr double kFirstPoints = 300;
 constexpr double kFreeShare = 0.25;
 /// With fewer degrees of freedom left, the noise is not known to within a factor of two.
 constexpr double kLeastFreedom = 8;

@@ -22,6 +22,8 @@ constexpr double kPointsPerLevel = 10;
 
 /// A window may cut off this much of a state. The fit extrapolates that from what is inside.
 constexpr double kToleratedOutside = 0.05;
+/// A trace that is seen at less than this share is missing, and has not just shrunk.
+constexpr double kLeastShrinkage = 0.5;
 
 Index rank_of(const Matrix& factor) {
   return std::max<Index>(1, std::ranges::count_if(column_weights(factor),
@@ -63,10 +65,11 @@ void check_window(Evidence& evidence, const Values& values, const Vector& fit,
                          ". Either the measurement has lost contrast, or the rest of the state "
                          "lies outside their points.");
   }
-  const double unseen = 1 - seen;
-  if (unseen < evidence.threshold * trace.error || std::min(unseen, outside) < kToleratedOutside) {
-    return;
-  }
+  // The noise of the trace inside is that of the rest. The weights have shrunk it along with the
+  // trace.
+  const double unseen = std::min(1 - seen, outside);
+  const double error = trace.error / std::max(seen, kLeastShrinkage);
+  if (unseen < std::max(evidence.threshold * error, kToleratedOutside)) return;
   evidence.warn("The window cuts off the state: ", percent(outside),
                 " of the fit lies outside the points of the ", values.sample.name,
                 " data, which do not determine that part. Either they miss the state, or the "
