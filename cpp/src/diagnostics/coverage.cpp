@@ -14,7 +14,7 @@ constexpr Index kWindow = 4;
 constexpr double kPopulated = 0.02;
 
 /// A few points mostly settle that nothing is unseen. Only otherwise are more of them read.
-constexpr Index kFewPoints = 128;
+constexpr Index kFewPoints = 64;
 constexpr Index kManyPoints = 2000;
 /// The dense operators that are held at once have this many entries.
 constexpr Index kEntriesAtOnce = Index{1} << 18;

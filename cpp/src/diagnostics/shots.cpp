@@ -11,7 +11,7 @@ namespace fockfit {
 namespace {
 
 /// Testing one mode costs about a pass over its shots. So the modes share them out, within bounds.
-constexpr Index kFewestTested = 8000;
+constexpr Index kFewestTested = 5000;
 constexpr Index kMostTested = Index{1} << 18;
 
 /// A trial fit costs dozens, so it takes just enough shots to show this excess chi-squared.
@@ -123,9 +123,9 @@ void warn_of_misfit(Evidence& evidence, const Measurement& all, std::size_t mode
 }
 
 void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
-  const Measurement marginal =
-      shots_sample(all.marginal(mode),
-                   std::clamp(all.count() / std::ssize(evidence.dims), kFewestTested, kMostTested));
+  const Measurement marginal = shots_sample(
+      all.marginal(mode),
+      std::max(std::min(all.count(), kMostTested) / std::ssize(evidence.dims), kFewestTested));
   const Outcomes outcomes(marginal);
   Comparison found = outcomes.compare(evidence.reduced[mode]);
   const double z = evidence.threshold;

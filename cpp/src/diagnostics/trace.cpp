@@ -31,13 +31,13 @@ constexpr double kFaintWeight = 0.05;
 /// A quadrature's density is summed at this many points for each fringe of the highest level.
 constexpr double kPointsPerFringe = 3;
 
-/// The probability that the quadrature at `theta` lies within a window of amplitudes.
-double share_between(const Matrix& rho, double theta, double from, double to, double margin) {
-  const double ring = std::sqrt(real(rho.rows()));
+/// The weight of U U† whose quadrature at `theta` lies within a window of amplitudes.
+double share_between(const Matrix& u, double theta, double from, double to, double margin) {
+  const double ring = std::sqrt(real(u.rows()));
   const double reach = (ring + 2 * kMargin) * std::numbers::sqrt2;
   from = from < kRoomToHide - ring ? -reach : (from - margin) * std::numbers::sqrt2;
   to = to > ring - kRoomToHide ? reach : (to + margin) * std::numbers::sqrt2;
-  if (from == -reach && to == reach) return trace(rho);
+  if (from == -reach && to == reach) return dot(u, u);
   if (from >= to) return 0;
   const auto count = static_cast<Index>(std::ceil(kPointsPerFringe * (to - from) * reach / kPi));
   const double step = (to - from) / real(count);
@@ -47,20 +47,20 @@ double share_between(const Matrix& rho, double theta, double from, double to, do
   operators.modes[0].family = Family::quadrature;
   operators.modes[0].inputs = {{"x", x}, {"theta", repeated(View(&theta, 1), count)}};
   Vector p(count);
-  LinearMap(rho.engine(), operators, {rho.rows()}).apply(rho, false, p);
+  LinearMap(u.engine(), operators, {u.rows()}).apply(u, true, p);
   return dot(p, Vector(count, 1));
 }
 
-double share_outside(const Matrix& rho, const Mode& mode, double margin) {
-  double inside = trace(rho);
+double share_outside(const Matrix& u, const Mode& mode, double margin) {
+  double inside = dot(u, u);
   double theta = 0;
   for (const Input& input : mode.inputs) {
     if (input.role != Role::amplitude) continue;
-    const Summary range = rho.engine()->summarise(input.view);
-    inside *= std::min(share_between(rho, theta, range.min, range.max, margin) / trace(rho), 1.0);
+    const Summary range = u.engine()->summarise(input.view);
+    inside *= std::min(share_between(u, theta, range.min, range.max, margin) / dot(u, u), 1.0);
     theta += kPi / 2;
   }
-  return trace(rho) - inside;
+  return dot(u, u) - inside;
 }
 
 }  // namespace
@@ -111,16 +111,21 @@ TraceEstimate estimate_trace(const Evidence& evidence, const Values& values,
 }
 
 double share_outside_window(const Evidence& evidence, const Operators& operators) {
-  double inside = 1;
-  for (std::size_t k = 0; k < operators.modes.size(); ++k) {
-    inside *= 1 - share_outside(evidence.reduced[k], operators.modes[k], kMargin);
+  if (evidence.dims.size() > 1) {
+    double inside = 1;
+    for (std::size_t k = 0; k < operators.modes.size(); ++k) {
+      const Matrix u = square_root(evidence.reduced[k].clone(), 0, evidence.dims[k]);
+      inside *= 1 - share_outside(u, operators.modes[k], kMargin);
+    }
+    return 1 - inside;
   }
-  const Index faint = std::ranges::count_if(column_weights(evidence.factor),
+  const double outside = share_outside(evidence.factor, operators.modes[0], kMargin);
+  const Index count = std::ranges::count_if(column_weights(evidence.factor),
                                             [](double w) { return w < kFaintWeight; });
-  if (evidence.dims.size() > 1 || faint == 0) return 1 - inside;
-  const Matrix u = evidence.factor.columns(0, faint);
-  return std::max(1 - inside,
-                  dot(u, u) < kFaintWeight ? 0 : share_outside(outer(u, u), operators.modes[0], 0));
+  if (count == 0) return outside;
+  const Matrix faint = evidence.factor.columns(0, count);
+  if (dot(faint, faint) < kFaintWeight) return outside;
+  return std::max(outside, share_outside(faint, operators.modes[0], 0));
 }
 
 }  // namespace fockfit
