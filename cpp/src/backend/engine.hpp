@@ -1,6 +1,7 @@
 // A back end as one call into the library uses it, with pooled memory.
 #pragma once
 
+#include <exception>
 #include <map>
 #include <memory>
 #include <string>
@@ -31,7 +32,7 @@ class Engine {
   void poll() const {
     if (runtime_.poll) runtime_.poll();
     for (const Limit* limit : limits_) {
-      if ((*limit)()) throw Reached{limit};
+      if ((*limit)()) throw Reached(limit);
     }
   }
 
@@ -59,7 +60,8 @@ class Engine {
   void trim() noexcept;
 
  private:
-  struct Reached {
+  struct Reached : std::exception {
+    explicit Reached(const Limit* reached) : limit(reached) {}
     const Limit* limit;
   };
 

@@ -69,7 +69,7 @@ Cells::Cells(const Measurement& bins) : merged_(bins) {
   seen_.axes.resize(2);
   for (std::size_t j = 0; j + 1 < edges[1].size(); ++j) {
     for (std::size_t i = 0; i + 1 < edges[0].size(); ++i) {
-      for (const auto& [a, at] : {std::pair(0, i), std::pair(1, j)}) {
+      for (const auto& [a, at] : {std::array{std::size_t{0}, i}, std::array{std::size_t{1}, j}}) {
         sides[2 * a].push_back(edges[a][at]);
         sides[2 * a + 1].push_back(edges[a][at + 1]);
         seen_.axes[a].push_back(centre_of(edges[a][at], edges[a][at + 1], mode.width()));

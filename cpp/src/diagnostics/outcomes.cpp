@@ -85,7 +85,7 @@ Comparison Outcomes::compare(const Matrix& rho) const {
     map.apply(phases_ ? phases_->seen_from(g, rho) : rho.clone(), false, model.weights);
     const Discrepancy one = smooth_test(host, groups_[g], unit_, model, mode_.width());
     found.total += one;
-    if (one.excess() <= worst || groups_.size() < 3) continue;
+    if (!phases_ || one.excess() <= worst || groups_.size() < 3) continue;
     worst = one.excess();
     found.worst_phase = phases_->middle(g);
   }
