@@ -23,7 +23,7 @@ def any_state(rng: Rng, modes: int) -> tuple[Array, Dims]:
         state = random_state(math.prod(dims), rank, seed) if seed % 3 else ff.states.w(dims)
         return state, dims
     dim, alpha = int(rng.integers(2, 13)), rng.uniform(0.5, 2.2) * np.exp(1j * rng.uniform(0, 7))
-    state = [
+    choices: list[Callable[[], Array]] = [
         lambda: ff.states.fock(dim, int(rng.integers(dim))),
         lambda: ff.states.coherent(18, alpha),
         lambda: ff.states.cat(18, alpha),
@@ -31,8 +31,8 @@ def any_state(rng: Rng, modes: int) -> tuple[Array, Dims]:
         lambda: random_state(dim, 1, seed),
         lambda: random_state(dim, 2, seed),
         lambda: random_state(dim, dim, seed),
-    ][seed % 7]()
-    state = np.pad(state, (0, int(rng.choice([0, 0, 2, 6]))))
+    ]
+    state = np.pad(choices[seed % len(choices)](), (0, int(rng.choice([0, 0, 2, 6]))))
     return state, (len(state),)
 
 
@@ -43,7 +43,7 @@ def places(rng: Rng, dims: Dims) -> Array:
     extent = math.sqrt(dims[0]) + rng.uniform(0.5, 1.5)
     if rng.random() < 0.3:
         return rng.uniform(-extent, extent, (int(rng.integers(1000, 4000)), 2)).view(complex)[:, 0]
-    return square_grid(extent, int(rng.integers(6 + 4 * extent, 62))).ravel()
+    return square_grid(extent, int(rng.integers(int(6 + 4 * extent), 62))).ravel()
 
 
 def noisy(rng: Rng, exact: Array, known: bool) -> tuple[Array, Array | None]:
