@@ -1,6 +1,7 @@
 // Small helpers for the core: messages, random numbers and slices of views.
 #pragma once
 
+#include <algorithm>
 #include <locale>
 #include <sstream>
 #include <stdexcept>
@@ -40,6 +41,18 @@ inline std::string dims_text(const Dims& dims) {
 }
 
 inline double real(Index count) { return static_cast<double>(count); }
+
+/// How far apart a mode's levels lie in the index of a state.
+inline Index mode_stride(const Dims& dims, std::size_t mode) {
+  Index stride = 1;
+  for (std::size_t k = mode + 1; k < dims.size(); ++k) stride *= dims[k];
+  return stride;
+}
+
+/// All of `count` rows, or `most` that are drawn from them.
+inline Rows some_rows(Index count, Index most) {
+  return {0, std::min(count, most), count > most ? count : 0};
+}
 
 /// Random numbers that, unlike <random>'s distributions, are the same on every platform.
 class Random {

@@ -165,6 +165,7 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   }
   const Totals totals = objective->totals();
   objective.reset();  // The checks can use its memory.
+  engine.trim();
   if (options.diagnose) {
     const Fitted fitted{engine, measurements, dims,  estimate,
                         totals, monitor,      ranks, result.converged};

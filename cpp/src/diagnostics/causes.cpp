@@ -29,11 +29,12 @@ constexpr double kUnmistakableGain = 10;
 constexpr double kMatchingOffset = 0.15;
 
 struct Causes {
-  Model model;
+  Model model;  ///< The best trial fit, if one could be afforded.
   std::optional<Widening> cutoff;
   double offset_sigmas = 0;
   double scale_sigmas = 0;
-  double scale = 1;
+  double scale = 1;         ///< The values are this times a state's...
+  double offset = 0;        ///< ...plus this.
   double trace = 0;         ///< Of the values as they stand, if that is significantly not 1.
   bool complete = false;    ///< They leave little of the misfit.
   bool fits_alone = false;  ///< Of a set in a joint fit.
@@ -55,6 +56,7 @@ void settle_offset(const Evidence& evidence, const Search& search, Model plain, 
                        : 0;
   causes.offset_sigmas = z > evidence.threshold ? z : 0;
   causes.model = std::move(z > evidence.threshold ? shifted : plain);
+  causes.offset = causes.model.offset;
 }
 
 /// Where the fit is no start: the best model of either sign, with no offset and with their mean.
@@ -88,6 +90,7 @@ void find_cutoff(const Evidence& evidence, const Search& search, Causes& causes)
                     });
   if (!wide) return;
   Causes wider{model.with(wide->trial.clone()), std::move(wide), causes.offset_sigmas};
+  wider.offset = causes.offset;
   if (model.offset != 0) {
     evidence.if_affordable([&] {
       settle_offset(evidence, search, search.refitted(wider.model.trial, model.gain, 0), wider);
@@ -146,17 +149,16 @@ const Mistake* matching_mistake(const Measurement& sample, double scale, double 
 }
 
 /// Single outcomes are too noisy to fix a gain, but take only the two values that a mistake gives.
-void adopt_outcomes(const Measurement& sample, Causes& causes) {
+void adopt_outcomes(const Measurement& sample, double sign, Causes& causes) {
   const Vector numbers = column_on_host(std::get<Squares>(sample.loss).values);
   for (const Mistake& mistake : sample.mistakes) {
     const auto is_outcome = [&](double x) {
       return std::abs(x - mistake.offset) == std::abs(mistake.gain);
     };
-    if (mistake.offset == 0 || mistake.gain * causes.model.gain < 0 ||
-        !std::ranges::all_of(numbers, is_outcome))
+    if (mistake.offset == 0 || mistake.gain * sign < 0 || !std::ranges::all_of(numbers, is_outcome))
       continue;
     causes.scale = mistake.gain;
-    causes.model.offset = mistake.offset;
+    causes.offset = mistake.offset;
     causes.scale_sigmas = causes.offset_sigmas =
         std::max(causes.scale_sigmas, causes.offset_sigmas);
     causes.complete = true;
@@ -165,7 +167,7 @@ void adopt_outcomes(const Measurement& sample, Causes& causes) {
 }
 
 void warn_of_calibration(Evidence& evidence, const Measurement& sample, const Causes& causes) {
-  const double offset = causes.offset_sigmas == 0 ? 0 : causes.model.offset;
+  const double offset = causes.offset_sigmas == 0 ? 0 : causes.offset;
   if (causes.scale_sigmas == 0) {
     evidence.warn("The ", sample.name, " values have an offset: they fit best with ",
                   rounded(offset), " added to those of a state, by ", sigmas(causes.offset_sigmas),
@@ -202,8 +204,8 @@ void sketch(const Evidence& evidence, const Values& values, Causes& causes) {
     const Model model = lower(search.guess(1, offset), search.guess(-1, offset));
     if (!(model.trial.value < kSketchedShare * least)) continue;
     least = model.trial.value;
-    causes.scale = causes.model.gain = model.gain;
-    causes.model.offset = offset;
+    causes.scale = model.gain;
+    causes.offset = offset;
     causes.scale_sigmas = std::sqrt(search.gain(fit, model));
     causes.offset_sigmas = offset == 0 ? 0 : causes.scale_sigmas;
     causes.complete = true;
@@ -221,6 +223,7 @@ bool find_sign_and_offset(const Evidence& evidence, const Values& values, const 
     Model plain;
     if (gross) {
       std::tie(plain, causes.model) = start_afresh(evidence, values, search);
+      causes.offset = causes.model.offset;
       causes.blank = proven && search.sigmas(Vector(fit.size()), causes.model, true) < 0;
     } else {
       plain = search.refitted({start_from(evidence.factor, evidence.dims)});
@@ -266,7 +269,8 @@ bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
     return true;
   }
   causes.trace = trace;
-  adopt_outcomes(values.sample, causes);
+  const bool sketched = causes.complete && causes.model.trial.u.empty();
+  adopt_outcomes(values.sample, sketched ? causes.scale : causes.model.gain, causes);
   if (causes.cutoff) warn_of_cutoff(evidence, *causes.cutoff, 0);
   const bool miscalibrated = causes.scale_sigmas != 0 || causes.offset_sigmas != 0;
   if (miscalibrated) warn_of_calibration(evidence, values.sample, causes);

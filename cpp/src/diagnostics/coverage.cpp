@@ -30,7 +30,7 @@ constexpr double kFarEdge = 1e3;
 constexpr const char* kUndetermined = "The data do not determine the state: ";
 
 /// The number of eigenvalues that carry real weight, judged from the purity.
-double effective_rank(const Matrix& rho) { return std::floor(1 / dot(rho, rho) + 0.5); }
+Index effective_rank(const Matrix& rho) { return std::llround(1 / dot(rho, rho)); }
 
 /// The most populated levels of a mode.
 std::vector<Index> window_of(const Matrix& reduced) {
@@ -103,9 +103,8 @@ std::pair<double, double> sensitivity(Engine& host, const std::vector<Measuremen
 
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value) {
-  const double size = real(evidence.rho.rows());
-  const double rank = effective_rank(evidence.rho);
-  const double unknowns = 2 * size * rank - rank * rank - 1;
+  const Index rank = effective_rank(evidence.rho);
+  const double unknowns = free_parameters(evidence.rho.rows(), rank) - 1;
   if (totals.observations() < unknowns) {
     evidence.warn(kUndetermined, totals.observations(), " point(s) cannot fix the ", unknowns,
                   " parameters of a state of rank ", rank,

@@ -9,6 +9,7 @@ namespace fockfit {
 namespace {
 
 /// Trial fits may take the work of the fit again or, after a quick one, some tenths of a second.
+/// Only a suspect fit starts them, and naming a cutoff takes several fits with more levels.
 constexpr double kLeastTrialWork = 8e9;
 
 /// Eigenvalues below this share of the largest change no prediction that a check could see.

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "diagnostics/neighbours.hpp"
-#include "linear_map/linear_map.hpp"
+#include "diagnostics/significance.hpp"
 
 namespace fockfit {
 namespace {
@@ -18,6 +18,28 @@ constexpr Index kLeastWeightedRows = 20000;
 
 /// Tables are copied, so a sample of them is held to this many numbers.
 constexpr Index kMostTableEntries = Index{1} << 23;
+
+/// A column of U counts towards the rank from this share of the trace on.
+constexpr double kCountedWeight = 1e-4;
+
+/// From this chi-squared per point on, it is "far" too high.
+constexpr double kFarTooHigh = 2;
+
+double shot_weight(const Measurement& shots) {
+  const auto& loss = std::get<Likelihood>(shots.loss);
+  if (loss.counted || !is_raster(shots.operators)) return loss.shot_weight();
+  // These are a histogram. Its second differences hold six times the noise, and some of its shape.
+  constexpr double kVariances = 6;
+  const std::vector<double> w = shots.weights();
+  double scatter = 0;
+  double sum = kTiny;
+  for (std::size_t i = 2; i < w.size(); ++i) {
+    scatter += std::pow(w[i] - 2 * w[i - 1] + w[i - 2], 2);
+    sum += w[i - 1];
+  }
+  return std::min(std::max(scatter / kVariances / sum, sum / kMostGuessedShots),
+                  loss.shot_weight());
+}
 
 }  // namespace
 
@@ -36,16 +58,9 @@ std::string Evidence::subject(std::size_t mode) const {
   return dims.size() == 1 ? "the state" : text("mode ", mode);
 }
 
-std::vector<double> predictions(const Operators& operators, const Dims& dims, const Matrix& u) {
-  std::vector<double> p(operators.count);
-  LinearMap(u.engine(), operators, dims).apply(u, true, p);
-  return p;
-}
-
 Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode) {
   const Index d = dims[mode];
-  Index stride = 1;
-  for (std::size_t k = mode + 1; k < dims.size(); ++k) stride *= dims[k];
+  const Index stride = mode_stride(dims, mode);
   Matrix reduced = Matrix::zeros(rho.engine(), d, d);
   for (Index col = 0; col < rho.cols(); ++col) {
     const Index l = col / stride % d;
@@ -65,6 +80,17 @@ std::vector<double> column_weights(const Matrix& u) {
   return weights;
 }
 
+Index rank_of(const Matrix& u) {
+  const double least = kCountedWeight * dot(u, u);
+  return std::max<Index>(
+      1, std::ranges::count_if(column_weights(u), [&](double w) { return w > least; }));
+}
+
+double free_parameters(Index size, Index rank) {
+  rank = std::min(rank, size);
+  return real(rank * (2 * size - rank));
+}
+
 Measurement values_sample(const Measurement& all) {
   Index entries = 1;
   for (const Mode& mode : all.operators.modes) entries += mode.fixed_dim * mode.fixed_dim;
@@ -72,30 +98,27 @@ Measurement values_sample(const Measurement& all) {
   return all.sample(std::min(most, kMostTableEntries / entries + 1));
 }
 
-Measurement shots_sample(const Measurement& all, Index most) {
-  const bool weighted = std::get<Likelihood>(all.loss).counts.rows > 0;
+Shots shots_sample(const Shots& all, Index most) {
+  const bool weighted = std::get<Likelihood>(all.rows.loss).counts.rows > 0;
   if (weighted) most = std::max(most, kLeastWeightedRows);
-  if (all.count() <= most) return all;
-  Measurement sample = all.sample(most);
+  if (all.rows.count() <= most) return all;
+  Shots sample{all.rows.sample(most)};
   // A row's shots are taken or left together, so they are no longer independent.
-  std::get<Likelihood>(sample.loss).counted = !weighted;
+  if (weighted) sample.unit = std::get<Likelihood>(sample.rows.loss).row_weight();
   return sample;
 }
 
-double shot_weight(const Measurement& shots) {
-  const auto& loss = std::get<Likelihood>(shots.loss);
-  if (loss.counted || !is_raster(shots.operators)) return loss.shot_weight();
-  // These are a histogram. Its second differences hold six times the noise, and some of its shape.
-  constexpr double kVariances = 6;
-  const std::vector<double> w = shots.weights();
-  double scatter = 0;
-  double sum = kTiny;
-  for (std::size_t i = 2; i < w.size(); ++i) {
-    scatter += std::pow(w[i] - 2 * w[i - 1] + w[i - 2], 2);
-    sum += w[i - 1];
-  }
-  return std::min(std::max(scatter / kVariances / sum, sum / kMostGuessedShots),
-                  loss.shot_weight());
+Shots shots_sample(const Measurement& all, Index most) {
+  Shots sample = shots_sample(Shots{all}, most);
+  if (sample.rows.count() == all.count()) sample.unit = shot_weight(all);
+  return sample;
+}
+
+void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double reduced,
+                         const char* counted, double z, const char* advice) {
+  evidence.warn("Chi-squared is ", reduced > kFarTooHigh ? "far " : "",
+                "too high: ", rounded(reduced, 3), " per ", counted, " for the ", all.name,
+                " data, at ", sigmas(z), ".", advice);
 }
 
 void warn_of_disagreement(Evidence& evidence, const Measurement& all) {

@@ -64,25 +64,35 @@ void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& los
 /// Of a set that fits a state well, but not the one of the joint fit.
 void warn_of_disagreement(Evidence& evidence, const Measurement& all);
 
+/// `reduced` is the chi-squared for each of what is `counted`, and is `z` standard deviations high.
+void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double reduced,
+                         const char* counted, double z, const char* advice);
+
 /// coverage.cpp. `value` is that of the objective.
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value);
 
 // Helpers, in evidence.cpp.
 
-/// A(U U†).
-std::vector<double> predictions(const Operators& operators, const Dims& dims, const Matrix& u);
 Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode);
 /// The same U U†, from orthogonal columns of rising weight.
 Matrix principal_columns(const Matrix& u);
 /// The squared norm of each column, on the host.
 std::vector<double> column_weights(const Matrix& u);
+/// How many of such principal columns carry weight.
+Index rank_of(const Matrix& u);
+/// The real numbers in a positive matrix of this size and rank.
+double free_parameters(Index size, Index rank);
 
 /// The values that a check reads, on the host: enough to see what the whole fit could.
 Measurement values_sample(const Measurement& all);
+
+struct Shots {
+  Measurement rows;
+  double unit = 1;  ///< The variance of a sum of their counts, over that sum.
+};
 /// About `most` rows of shots, wherever they are.
-Measurement shots_sample(const Measurement& all, Index most);
-/// The variance of a sum of their counts, over that sum.
-double shot_weight(const Measurement& shots);
+Shots shots_sample(const Measurement& all, Index most);
+Shots shots_sample(const Shots& all, Index most);
 
 }  // namespace fockfit

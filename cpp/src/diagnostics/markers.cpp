@@ -39,9 +39,8 @@ Sizes sizes_of(Engine& host, const View& column, double plausible) {
       column.device < 0 ? host->summarise(column) : Engine({}, column.device)->summarise(column);
   Sizes found{summary.max > -summary.min ? summary.max : summary.min};
   if (std::abs(found.extreme) <= plausible) return found;
-  const Rows sample{0, std::min(column.rows, kRowsSampled),
-                    column.rows > kRowsSampled ? column.rows : 0};
-  std::vector<double> sizes = column_on_host(copy_to_host(column, sample));
+  std::vector<double> sizes =
+      column_on_host(copy_to_host(column, some_rows(column.rows, kRowsSampled)));
   for (double& size : sizes) size = std::abs(size);
   found.gradual = std::ranges::count_if(sizes, [&](double size) {
                     return size > kFlankFrom * std::abs(found.extreme) &&

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "diagnostics/evidence.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
@@ -31,9 +30,9 @@ bool Outcomes::understands(const Mode& mode) {
          count_of(mode, Role::outcome) + count_of(mode, Role::phase) == 2;
 }
 
-Outcomes::Outcomes(const Measurement& marginal)
-    : mode_(marginal.operators.modes[0]), unit_(shot_weight(marginal)) {
-  Cloud all{{}, marginal.weights()};
+Outcomes::Outcomes(const Shots& marginal)
+    : mode_(marginal.rows.operators.modes[0]), unit_(marginal.unit) {
+  Cloud all{{}, marginal.rows.weights()};
   for (const Input& input : mode_.inputs) {
     if (input.role == Role::outcome) {
       all.axes.push_back(column_on_host(input.view));

@@ -3,9 +3,9 @@
 
 #include <optional>
 
+#include "diagnostics/evidence.hpp"
 #include "diagnostics/phases.hpp"
 #include "diagnostics/smooth_test.hpp"
-#include "measurements/measurement.hpp"
 
 namespace fockfit {
 
@@ -20,7 +20,7 @@ class Outcomes {
   static bool understands(const Mode& mode);
 
   /// `marginal` has one mode, which is understood.
-  explicit Outcomes(const Measurement& marginal);
+  explicit Outcomes(const Shots& marginal);
 
   [[nodiscard]] Comparison compare(const Matrix& rho) const;
   [[nodiscard]] const std::optional<Offset>& offset() const { return offset_; }

@@ -64,7 +64,8 @@ bool name_phase_unit(Evidence& evidence, const Measurement& all, bool misfit) {
   }
   if (plausible.empty()) return false;
 
-  const Measurement sample = shots_sample(all, kShotsTried);
+  const Shots shots = shots_sample(all, kShotsTried);
+  const Measurement& sample = shots.rows;
   const Mistake* best = plausible.front();
   double z = 0;  // In favour of that unit, or against it.
   const bool tried = evidence.if_affordable(
@@ -75,7 +76,7 @@ bool name_phase_unit(Evidence& evidence, const Measurement& all, bool misfit) {
         for (const Mistake* mistake : plausible) {
           const Trial other =
               refit(evidence, with_phases_over(sample, mistake->gain), start, evidence.dims, false);
-          const double gain = gain_in_shots(shot_weight(sample))(given, other);
+          const double gain = gain_in_shots(shots.unit)(given, other);
           if (gain <= most) continue;
           most = gain;
           best = mistake;

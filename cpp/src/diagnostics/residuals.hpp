@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "diagnostics/evidence.hpp"
+#include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 

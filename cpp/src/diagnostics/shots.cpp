@@ -59,11 +59,12 @@ bool may_be_cut(const Evidence& evidence, const Discrepancy& found, bool misfit)
 }
 
 /// Whether it has warned that more levels remove the misfit, which `test` measures for a state.
-bool name_cutoff(Evidence& evidence, const Measurement& sample, std::size_t mode, double unit,
+bool name_cutoff(Evidence& evidence, const Shots& sample, std::size_t mode,
                  const std::function<Discrepancy(const Trial&)>& test) {
   Trial given;
-  if (!evidence.if_affordable([&] { given = refit_mode(evidence, sample, mode); })) return false;
-  const auto wide = widen(evidence, sample, given, false, gain_in_shots(unit));
+  if (!evidence.if_affordable([&] { given = refit_mode(evidence, sample.rows, mode); }))
+    return false;
+  const auto wide = widen(evidence, sample.rows, given, false, gain_in_shots(sample.unit));
   bool explains = false;
   if (!wide) return false;
   evidence.if_affordable([&] {
@@ -123,7 +124,7 @@ void warn_of_misfit(Evidence& evidence, const Measurement& all, std::size_t mode
 }
 
 void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
-  const Measurement marginal = shots_sample(
+  const Shots marginal = shots_sample(
       all.marginal(mode),
       std::max(std::min(all.count(), kMostTested) / std::ssize(evidence.dims), kFewestTested));
   const Outcomes outcomes(marginal);
@@ -134,7 +135,7 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
   if ((evidence.dims.size() > 1 || evidence.joint) && misfit_sigmas(evidence, found.total) > z) {
     Comparison own = found;
     evidence.if_affordable(
-        [&] { own = outcomes.compare(density(refit_mode(evidence, marginal, mode))); });
+        [&] { own = outcomes.compare(density(refit_mode(evidence, marginal.rows, mode))); });
     if (evidence.joint && misfit_sigmas(evidence, own.total) < z &&
         exceeds_bias(evidence, found.total)) {
       warn_of_disagreement(evidence, all);
@@ -147,11 +148,11 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
   bool named = false;
   if (may_be_cut(evidence, found.total, misfit)) {
     const double needed =
-        kExcessInTrials * real(marginal.count()) / std::max(found.total.excess(), 1.0);
-    const Measurement sample =
+        kExcessInTrials * real(marginal.rows.count()) / std::max(found.total.excess(), 1.0);
+    const Shots sample =
         shots_sample(marginal, std::llround(std::clamp(needed, kFewestInTrials, kMostInTrials)));
     const Outcomes fewer(sample);
-    named = name_cutoff(evidence, sample, mode, shot_weight(sample),
+    named = name_cutoff(evidence, sample, mode,
                         [&](const Trial& trial) { return fewer.compare(density(trial)).total; });
   }
   if (offset && std::abs(offset->value) > z * offset->error) {
@@ -192,15 +193,13 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
     });
   }
   if (may_be_cut(evidence, found.total, misfit || rough > z)) {
-    named |= name_cutoff(evidence, cells.merged(), 0, found.unit,
+    named |= name_cutoff(evidence, {cells.merged(), found.unit}, 0,
                          [&](const Trial& trial) { return cells.compare(trial.u).total; });
   }
   if (misfit) warn_of_misfit(evidence, all, 0, {found.total, {}}, named);
   if (rough > z) {
-    evidence.warn("Chi-squared is ", found.pearson > kFarTooHigh * found.used ? "far " : "",
-                  "too high: ", rounded(found.pearson / found.used, 3), " per bin for the ",
-                  all.name, " data, at ", sigmas(rough), ".",
-                  named || misfit ? "" : " Are the counts those of independent shots?");
+    warn_of_chi_squared(evidence, all, found.pearson / found.used, "bin", rough,
+                        named || misfit ? "" : " Are the counts those of independent shots?");
   }
 }
 

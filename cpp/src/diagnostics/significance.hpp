@@ -19,9 +19,6 @@ inline double significance_threshold(double sets_and_modes) {
 /// An effect this much short of the threshold earns a sharper test.
 inline constexpr double kSuspicious = 0.75;
 
-/// From this chi-squared per point on, it is "far" too high.
-inline constexpr double kFarTooHigh = 2;
-
 /// The standard deviations by which a chi-squared is too large (Wilson and Hilferty).
 inline double chi_squared_sigmas(double chi_squared, double freedom) {
   const double variance = 2 / (9 * freedom);

@@ -46,9 +46,7 @@ double share_between(const Matrix& u, double theta, double from, double to, doub
   Operators operators{count, {Mode{}}, step / std::sqrt(kPi), {}};
   operators.modes[0].family = Family::quadrature;
   operators.modes[0].inputs = {{"x", x}, {"theta", repeated(View(&theta, 1), count)}};
-  Vector p(count);
-  LinearMap(u.engine(), operators, {u.rows()}).apply(u, true, p);
-  return dot(p, Vector(count, 1));
+  return dot(predictions(operators, {u.rows()}, u), Vector(count, 1));
 }
 
 double share_outside(const Matrix& u, const Mode& mode, double margin) {

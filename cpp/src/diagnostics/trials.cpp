@@ -10,8 +10,7 @@
 namespace fockfit {
 namespace {
 
-/// A trial takes the columns above this weight, up to this many, and these to spare.
-constexpr double kLeastWeight = 1e-4;
+/// A trial takes the columns that count, up to this many, and these to spare.
 constexpr Index kMostColumns = 14;
 constexpr Index kSpareColumns = 2;
 
@@ -97,14 +96,8 @@ void drop_needless_levels(const Evidence& evidence, const Measurement& sample, c
 
 }  // namespace
 
-double Trial::parameters() const {
-  const double rank = real(std::min(u.rows(), u.cols()));
-  return rank * (2 * real(u.rows()) - rank);
-}
-
 double Trial::weight_above(std::size_t mode, Index level) const {
-  Index stride = 1;
-  for (std::size_t k = mode + 1; k < dims.size(); ++k) stride *= dims[k];
+  const Index stride = mode_stride(dims, mode);
   double sum = 0;
   for (Index j = 0; j < u.cols(); ++j) {
     for (Index i = 0; i < u.rows(); ++i) {
@@ -115,10 +108,7 @@ double Trial::weight_above(std::size_t mode, Index level) const {
 }
 
 Trial start_from(const Matrix& factor, const Dims& dims) {
-  const double least = kLeastWeight * dot(factor, factor);
-  const Index heavy =
-      std::ranges::count_if(column_weights(factor), [&](double w) { return w > least; });
-  const Index kept = std::clamp<Index>(heavy, 1, kMostColumns);
+  const Index kept = std::min(rank_of(factor), kMostColumns);
   Random random(1);
   const Matrix spare = Matrix::gaussian(factor.engine(), factor.rows(), kSpareColumns, random);
   return {dims, beside(factor.columns(factor.cols() - kept, kept, 1 / norm(factor)),

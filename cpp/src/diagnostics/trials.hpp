@@ -16,7 +16,7 @@ struct Trial {
 
   [[nodiscard]] double trace() const { return dot(u, u); }
   /// The real numbers that it was free to choose.
-  [[nodiscard]] double parameters() const;
+  [[nodiscard]] double parameters() const { return free_parameters(u.rows(), u.cols()); }
   /// The share of the trace in a mode's levels from `level` up.
   [[nodiscard]] double weight_above(std::size_t mode, Index level) const;
   [[nodiscard]] Trial clone() const { return {dims, u.clone(), value}; }

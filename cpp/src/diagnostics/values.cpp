@@ -9,9 +9,6 @@
 namespace fockfit {
 namespace {
 
-/// A column of U counts towards the rank from this weight on.
-constexpr double kCountedWeight = 1e-4;
-
 /// With this much in its two top levels, a mode may be cut off even where no test shows it.
 constexpr double kFullTop = 0.02;
 /// In one plane, with this many points for each unknown, any misfit shows between neighbours.
@@ -24,11 +21,6 @@ constexpr double kPointsPerLevel = 10;
 constexpr double kToleratedOutside = 0.05;
 /// A trace that is seen at less than this share is missing, and has not just shrunk.
 constexpr double kLeastShrinkage = 0.5;
-
-Index rank_of(const Matrix& factor) {
-  return std::max<Index>(1, std::ranges::count_if(column_weights(factor),
-                                                  [](double w) { return w > kCountedWeight; }));
-}
 
 /// The standard deviations by which the values exceed the fit along w.
 double excess_along(const Residuals& residuals, const Vector& w, double slack) {
@@ -83,14 +75,14 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   const Values values(all);
   const double count = real(values.sample.count());
   const double size = real(evidence.rho.rows());
-  const double rank = real(rank_of(evidence.factor));
   const double share = count / evidence.observations;
   // If the points cover all states evenly, the identity's signal is the weights for the trace.
   const bool seen_whole = count > size * (evidence.dims.size() == 1 ? kPointsPerLevel : size);
   const auto [fit, identity] =
       seen_whole ? values.predicted_with_identity(evidence.dims, evidence.rho)
                  : std::array{values.predicted(evidence.dims, evidence.factor), Vector()};
-  const Residuals residuals(values, fit, share * (rank * (2 * size - rank) - 1));
+  const Residuals residuals(
+      values, fit, share * (free_parameters(evidence.rho.rows(), rank_of(evidence.factor)) - 1));
   const double z = evidence.threshold;
   const double suspicious = kSuspicious * z;
 
@@ -135,10 +127,8 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   }
 
   if (too_large > z) {
-    evidence.warn("Chi-squared is ", chi_squared > kFarTooHigh * count ? "far " : "",
-                  "too high: ", rounded(chi_squared / count, 3), " per point for the ", all.name,
-                  " data, at ", sigmas(too_large), ".",
-                  named ? "" : " Either sigma is too small, or no state fits.");
+    warn_of_chi_squared(evidence, all, chi_squared / count, "point", too_large,
+                        named ? "" : " Either sigma is too small, or no state fits.");
   }
   if (structure > z) {
     evidence.warn("The residuals of the ", all.name,

@@ -132,11 +132,16 @@ double integrate(const Rule& xs, const Rule& ys, Factors& factors, Complex* sum)
   return scale;
 }
 
+std::vector<std::vector<double>> sides_of(const Operators& bins) {
+  std::vector<std::vector<double>> sides;
+  for (const Input& side : bins.modes[0].inputs) sides.push_back(column_on_host(side.view));
+  return sides;
+}
+
 }  // namespace
 
 Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engine& host) {
-  std::vector<std::vector<double>> sides;
-  for (const Input& side : bins.modes[0].inputs) sides.push_back(column_on_host(side.view));
+  const auto sides = sides_of(bins);
   host.require(16 * real(bins.count) * real(dim * dim),
                text("a histogram of ", bins.count, " bins"));
   std::vector<Complex> table(bins.count * dim * dim);
@@ -163,8 +168,7 @@ Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engin
 }
 
 std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u) {
-  std::vector<std::vector<double>> sides;
-  for (const Input& side : bins.modes[0].inputs) sides.push_back(column_on_host(side.view));
+  const auto sides = sides_of(bins);
   const Quadrature quadrature(bins.modes[0], u.rows());
   std::vector<double> sums(bins.count);
   for (Index bin = 0; bin < bins.count;) {
@@ -183,8 +187,7 @@ std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u) {
     }
     Operators nodes{std::ssize(x), bins.modes, bins.scale, {}};
     nodes.modes[0].inputs = {{"edges", x}, {"edges", y}};
-    std::vector<double> p(x.size());
-    LinearMap(u.engine(), nodes, {u.rows()}).apply(u, true, p);
+    const std::vector<double> p = predictions(nodes, {u.rows()}, u);
     for (std::size_t i = 0; i < p.size(); ++i) sums[weights[i].first] += weights[i].second * p[i];
   }
   return sums;

@@ -30,6 +30,12 @@ Matrix from_tensor(Engine& engine, const Dims& dims, const double* tensor) {
   return matrix;
 }
 
+std::vector<double> predictions(const Operators& operators, const Dims& dims, const Matrix& u) {
+  std::vector<double> p(operators.count);
+  LinearMap(u.engine(), operators, dims).apply(u, true, p);
+  return p;
+}
+
 int LinearMap::workers(Index points, double flops, double each_needs) const {
   const double useful =
       std::min(real(ceil_div(points, layout().tile)), real(points) * flops / each_needs);

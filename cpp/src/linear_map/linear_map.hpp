@@ -69,7 +69,9 @@ class LinearMap {
 Plan cheapest_plan(const Engine& engine, const Layout& layout, Index rank, Index count,
                    bool coarse);
 
-/// bins.cpp: A(U U†) for bins, on the host. For one state it is far cheaper than their operators.
+/// A(U U†), on the host.
+std::vector<double> predictions(const Operators& operators, const Dims& dims, const Matrix& u);
+/// bins.cpp: the same for bins. For one state it is far cheaper than their operators.
 std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u);
 
 /// The real tensor of a Hermitian matrix, and the adjoint of that.

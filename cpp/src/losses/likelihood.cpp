@@ -83,13 +83,11 @@ Likelihood::Sums Likelihood::sums(Engine& engine, const Rows& rows) const {
   return {weight, weight / unit, counted ? weight / unit : std::max(weight / unit, kLeastResolved)};
 }
 
-double Likelihood::shot_weight() const {
-  if (counted) return unit;
-  const Rows rows{0, std::min(counts.rows, kRowsAtOnce),
-                  counts.rows > kRowsAtOnce ? counts.rows : 0};
+double Likelihood::row_weight() const {
   double sum = kTiny;
   double squares = 0;
-  for (const double count : column_on_host(copy_to_host(counts, rows))) {
+  for (const double count :
+       column_on_host(copy_to_host(counts, some_rows(counts.rows, kRowsAtOnce)))) {
     sum += count;
     squares += count * count;
   }

@@ -43,7 +43,9 @@ struct Likelihood {
   [[nodiscard]] Sums sums(Engine& engine, const Rows& rows) const;
 
   /// The variance of a sum of counts, over that sum. Where `unit` is a guess, this errs upwards.
-  [[nodiscard]] double shot_weight() const;
+  [[nodiscard]] double shot_weight() const { return counted ? unit : row_weight(); }
+  /// The same if each row's count came as a whole, by one chance.
+  [[nodiscard]] double row_weight() const;
 
   [[nodiscard]] std::vector<double> weights(Index count) const {
     return column_or_ones(counts, count);
