@@ -11,7 +11,7 @@ BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
 .PHONY: demo install test test-cuda test-sanitizers test-threads test-consumer test-packages \
-        test-bench fuzz lint format bench paper alarms clean
+        test-bench fuzz lint format bench paper alarms versus clean
 
 demo: install
 	$(BIN)/fockfit demo
@@ -101,6 +101,15 @@ paper: install $(VENV)/.has-bench
 
 alarms: install
 	$(BIN)/python bench/alarms.py --out build/bench
+
+# This build's speed against that of another commit: by default, the last release.
+BASE ?= 4668ed6
+build/base/$(BASE): | $(VENV)/.has-build
+	mkdir -p $@-source && git archive $(BASE) | tar -x -C $@-source
+	$(BIN)/python -m pip install --quiet --no-build-isolation --no-deps --target $@ ./$@-source
+
+versus: install build/base/$(BASE)
+	FOCKFIT_BASE=build/base/$(BASE) $(BIN)/python bench/versus.py --out build/bench
 
 clean:
 	rm -rf build $(VENV)/.installed

@@ -23,6 +23,7 @@ from common import (
     uniform_points,
     with_peak_memory,
 )
+from workloads import varied_cases
 
 BATCH = 512
 
@@ -206,7 +207,7 @@ class Speed:
     def variety(self) -> None:
         """Whether auto keeps up with the best single solver, on mixed, complex and noisy states."""
         self.report.table("auto against each solver", "case", "auto", "lbfgs", "pgd", "auto / best")
-        for name, (make, dims) in list(_cases().items())[: self._size(None, 2)]:
+        for name, (make, dims) in list(varied_cases().items())[: self._size(None, 2)]:
             fit = partial(ff.reconstruct, make(), dims)
             auto, r = timed(fit, self.budget / 3)
             certified(r)
@@ -236,52 +237,6 @@ def _step_time(data: ff.Data) -> float:
     solver = ff.ASSGr(batch_size=BATCH, inner=12, epochs=1, step=1e-3, safeguards=False)
     ff.reconstruct(data, 2, solver=solver, callback=lambda step: stamps.append(step.seconds))
     return float(np.median(np.diff(stamps)))
-
-
-def _cases() -> dict[str, tuple[Callable[[], ff.Data], Any]]:
-    wigner, shots, homodyne = ff.simulate.wigner, ff.simulate.heterodyne, ff.simulate.homodyne
-    grid, pairs, mixed = square_grid(4, 41), uniform_points(10_000, 2), random_state
-    cat = ff.states.cat(30, 2.5j, 1.0)
-
-    def husimi(state: Array, noise: float, sigma: float) -> ff.Data:
-        errors = np.random.default_rng(1).normal(0, sigma, grid.shape)
-        values = ff.husimi(state, grid, noise=noise) + errors
-        return ff.Husimi(grid, values, noise=noise, sigma=sigma or None)
-
-    return {
-        "W grid, 10 levels, rank 3, noisy": (
-            partial(wigner, mixed(10, 3), 10, grid, sigma=0.02),
-            10,
-        ),
-        "W grid, 20 levels, full rank, exact": (partial(wigner, mixed(20, 20), 20, grid), 20),
-        "W grid, complex cat, 30 levels, noisy": (partial(wigner, cat, 30, grid, sigma=0.02), 30),
-        "Q grid, complex cat, 30 levels, noisy": (partial(husimi, cat, 0, 1e-3), 30),
-        "Q grid, 12 levels, rank 4, exact": (partial(husimi, mixed(12, 4), 0, 0), 12),
-        "Q grid, 8 levels, rank 2, 1 noise photon": (partial(husimi, mixed(8, 2), 1, 1e-4), 8),
-        "W, dims (4, 5), rank 3, exact": (partial(wigner, mixed(20, 3), (4, 5), pairs), (4, 5)),
-        "W, dims (6, 6), full rank, noisy": (
-            partial(wigner, mixed(36, 36), 6, pairs, sigma=0.003),
-            6,
-        ),
-        "W, Bell state, dims (8, 8), noisy": (
-            partial(wigner, bell_state(8), 8, pairs, sigma=0.02),
-            8,
-        ),
-        "heterodyne, cat, 16 levels": (partial(shots, ff.states.cat(16, 2j), 16, 10**5), 16),
-        "heterodyne, 4 modes, full rank": (partial(shots, mixed(16, 16), 2, 2 * 10**5), 2),
-        "heterodyne, 4 modes, pure": (partial(shots, mixed(16, 1), 2, 2 * 10**5), 2),
-        "heterodyne, 5 modes, 1 noise photon": (
-            partial(shots, mixed(32, 1), 2, 3 * 10**5, noise=1),
-            2,
-        ),
-        "heterodyne, 7 modes, rank 6": (partial(shots, mixed(128, 6), 2, 10**5), 2),
-        "homodyne, 20 levels, rank 3": (partial(homodyne, mixed(20, 3), 20, 10**5), 20),
-        "homodyne, 12 levels, efficiency 0.6": (
-            partial(homodyne, mixed(12, 2), 12, 10**5, efficiency=0.6),
-            12,
-        ),
-        "homodyne, dims (4, 4), rank 2": (partial(homodyne, mixed(16, 2), 4, 10**5), 4),
-    }
 
 
 if __name__ == "__main__":
