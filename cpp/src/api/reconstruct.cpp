@@ -131,7 +131,7 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   Monitor monitor(options, size, ranks);
   auto objective = std::make_unique<Objective>(engine, measurements, dims, ranks);
   require_room(engine, dims, options, objective->bytes());
-  Estimate estimate = solve(*objective, monitor, std::move(initial));
+  Solution estimate = solve(*objective, monitor, std::move(initial));
   if (!std::isfinite(estimate.value) && monitor.iterations() == 0 && !monitor.stopped()) {
     refuse("data hold a point that no state within dims ", dims_text(dims),
            " can produce, or have changed to NaN or infinity");

@@ -35,7 +35,7 @@ void check_joint_weights(Evidence& evidence, const std::vector<Measurement>& dat
 
 void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   Engine& host = fitted.engine.host();
-  const Estimate& estimate = fitted.estimate;
+  const Solution& estimate = fitted.estimate;
   const Matrix copy = fitted.engine.on_host() ? Matrix() : estimate.rho.moved_to(host);
   Evidence evidence{host, fitted.dims, copy.empty() ? estimate.rho : copy};
   const std::shared_ptr<void> keep(nullptr, [&](void*) { warnings.swap(evidence.warnings); });

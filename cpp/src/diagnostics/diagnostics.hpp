@@ -13,7 +13,7 @@ struct Fitted {
   Engine& engine;
   const std::vector<Measurement>& data;
   const Dims& dims;
-  const Estimate& estimate;
+  const Solution& estimate;
   Totals totals;
   const Monitor& monitor;
   Ranks& ranks;

@@ -144,11 +144,11 @@ class RankAdaptation {
 
   /// A given start can be a saddle, which is stationary too, so U is moved off it at random. The
   /// descent comes back to a minimum, but falls away from a saddle.
-  Estimate confirm_minimum(Estimate best) {
+  Solution confirm_minimum(Solution best) {
     while (best.stationary && !monitor_.converged(objective_, best)) {
       add_random_columns(0, kKick);
       recheck_residual_ = HUGE_VAL;
-      Estimate next = run();
+      Solution next = run();
       if (!(next.value < best.value - tolerance())) {
         best.stationary = !out_of_turn();
         break;
@@ -158,14 +158,14 @@ class RankAdaptation {
     return best;
   }
 
-  Estimate run() {
+  Solution run() {
     double target = kFirstTarget * gradient_scale_;
     for (bool stalled_before = false;;) {
       const Exit exit = descend(target);
       const bool last = exit == Exit::out_of_turn || (exit == Exit::stalled && stalled_before);
       const bool certify = exit != Exit::rank_too_low;
       const double residual = descent_.residual();
-      Estimate estimate;
+      Solution estimate;
       const Matrix slack = check(certify, estimate);
       const bool stationary = at_rank_limit() && residual <= tolerance();
       if (certify && (last || stationary || monitor_.converged(objective_, estimate))) {
@@ -243,7 +243,7 @@ class RankAdaptation {
   }
 
   /// Step 2. Returns the slack. With `certify`, it also fills in the estimate, in double precision.
-  Matrix check(bool certify, Estimate& estimate) {
+  Matrix check(bool certify, Solution& estimate) {
     Matrix u = descent_.unit_factor();
     if (certify) {
       estimate.rho = outer(u, u);
@@ -346,7 +346,7 @@ class RankAdaptation {
 
 }  // namespace
 
-Estimate lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn) {
+Solution lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn) {
   const Index size = objective.size();
   const Index most_rank = std::min(monitor.options().rank.value_or(size), size);
   const bool cold = u.empty();

@@ -66,11 +66,11 @@ void Monitor::step(const char* solver, const Objective& objective, double value,
                              [&] { return rho().row_major(); }}));
 }
 
-void Monitor::conclude(const Estimate& estimate) {
+void Monitor::conclude(const Solution& estimate) {
   if (!history_.empty()) history_.back() = {iterations(), estimate.value, estimate.gap};
 }
 
-Estimate certify(Objective& objective, Matrix rho) {
+Solution certify(Objective& objective, Matrix rho) {
   const Evaluation at = objective.at(rho);
   const double gap =
       certified_gap(objective, at.value, slack_of(at.gradient, dot(at.gradient, rho)));

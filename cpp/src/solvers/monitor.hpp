@@ -12,7 +12,7 @@
 namespace fockfit {
 
 /// A state with its objective and its proven gap, all in double precision.
-struct Estimate {
+struct Solution {
   Matrix rho;
   Matrix factor;  ///< U with rho = U U†, if the solver has it.
   double value = HUGE_VAL;
@@ -28,7 +28,7 @@ class Monitor {
 
   /// The threshold on the gap, in the objective's units.
   [[nodiscard]] double tolerance(const Objective& objective, double value) const;
-  [[nodiscard]] bool converged(const Objective& objective, const Estimate& estimate) const {
+  [[nodiscard]] bool converged(const Objective& objective, const Solution& estimate) const {
     return std::isfinite(estimate.gap) && estimate.gap <= tolerance(objective, estimate.value);
   }
 
@@ -43,7 +43,7 @@ class Monitor {
   bool interruptible(Engine& engine, const std::function<void()>& action);
 
   /// Gives the last line of the history the certified figures.
-  void conclude(const Estimate& estimate);
+  void conclude(const Solution& estimate);
 
   [[nodiscard]] bool stopped() const { return !reason_.empty(); }
   [[nodiscard]] const std::string& reason() const { return reason_; }
@@ -66,6 +66,6 @@ class Monitor {
 };
 
 /// Evaluates and certifies a density matrix.
-Estimate certify(Objective& objective, Matrix rho);
+Solution certify(Objective& objective, Matrix rho);
 
 }  // namespace fockfit

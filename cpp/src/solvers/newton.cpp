@@ -75,7 +75,7 @@ class Newton {
         points_(hessian_points(objective)) {}
 
   /// `share` is how much of the data the objective holds. A part is solved only to its own noise.
-  Estimate run(Matrix rho, double share, bool warmed) {
+  Solution run(Matrix rho, double share, bool warmed) {
     Point x = evaluate(std::move(rho));
     bool fresh = true;
     for (int i = 0, slow = 0; i < kMostSteps && slow < kMostSlowSteps && !monitor_.stopped(); ++i) {
@@ -183,7 +183,7 @@ class Newton {
 };
 
 /// While passes outweigh the rest of a step, the early steps are taken on a part of the data.
-Estimate coarse_to_fine(Objective& objective, Monitor& monitor, Matrix rho, double share) {
+Solution coarse_to_fine(Objective& objective, Monitor& monitor, Matrix rho, double share) {
   const double points = objective.points();
   const bool warm_up =
       objective.flops(0) > kPassForWarmUp * cost::interior_step(objective.size()) &&
@@ -198,7 +198,7 @@ Estimate coarse_to_fine(Objective& objective, Monitor& monitor, Matrix rho, doub
 
 }  // namespace
 
-Estimate newton(Objective& objective, Monitor& monitor, Matrix rho) {
+Solution newton(Objective& objective, Monitor& monitor, Matrix rho) {
   return coarse_to_fine(objective, monitor, std::move(rho), 1);
 }
 

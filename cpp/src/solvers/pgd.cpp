@@ -123,7 +123,7 @@ bool would_overrun(const std::vector<double>& least_gaps, double tolerance, Inde
 
 }  // namespace
 
-Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
+Solution pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
              const Turn& turn, bool forecast) {
   Descent descent(objective, settings, std::move(rho));
   const Point& x = descent.point();

@@ -29,12 +29,12 @@ Matrix density(const Objective& objective, const Matrix& u) {
 // Newton's cost is known in advance and does not depend on the conditioning. The first-order
 // methods are often far cheaper but can be far dearer, so they get a share of that cost first.
 // Costs are counted in flops, never timed, so that the choice is the same on every run.
-Estimate automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn& whole) {
+Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn& whole) {
   const double sure = newton_flops(objective);
   const Totals& totals = objective.totals();
   const double size = real(objective.size());
-  Estimate best;
-  const auto done = [&](Estimate estimate) {
+  Solution best;
+  const auto done = [&](Solution estimate) {
     if (best.rho.empty() || monitor.converged(objective, estimate) ||
         estimate.value <= best.value) {
       best = std::move(estimate);
@@ -76,7 +76,7 @@ double solve_bytes(const Options& options, Index size, int workers) {
          (automatic && size <= kLargestQuadratic ? cost::hessian_bytes(size, workers) : 0);
 }
 
-Estimate solve(Objective& objective, Monitor& monitor, Matrix initial) {
+Solution solve(Objective& objective, Monitor& monitor, Matrix initial) {
   const Options& options = monitor.options();
   const Solver& solver = options.solver;
   const Turn whole{options.max_iterations.value_or(kPatience)};

@@ -20,24 +20,24 @@ struct Turn {
 };
 
 /// Runs the solver that the monitor's options name. `initial` is U of unit norm, or empty.
-Estimate solve(Objective& objective, Monitor& monitor, Matrix initial);
+Solution solve(Objective& objective, Monitor& monitor, Matrix initial);
 
 /// The most memory that solve() takes beside the objective's own.
 double solve_bytes(const Options& options, Index size, int workers);
 
 /// `forecast` ends the turn as soon as the rate so far shows that it would run over.
-Estimate pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
+Solution pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
              const Turn& turn, bool forecast = false);
 
 /// `u` may be empty.
-Estimate lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn);
+Solution lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn);
 
 /// Proximal Newton, for small states. `rho` must have full rank if the objective has poles.
-Estimate newton(Objective& objective, Monitor& monitor, Matrix rho);
+Solution newton(Objective& objective, Monitor& monitor, Matrix rho);
 /// About what newton() costs; infinite where it does not apply.
 double newton_flops(const Objective& objective);
 
-Estimate stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,
+Solution stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,
                     bool regularised, Matrix rho);
 
 /// (1 - weight) rho + weight I / D.

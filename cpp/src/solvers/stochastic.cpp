@@ -56,15 +56,15 @@ class Stochastic {
     }
   }
 
-  Estimate run(Matrix rho) {
+  Solution run(Matrix rho) {
     if (!safe_) {
       for (Index k = 0; k < epochs_ && !monitor_.stopped(); ++k, pace_ /= 2) rho = epoch(rho);
       return certify(objective_, std::move(rho));
     }
-    Estimate best = judge(std::move(rho));
+    Solution best = judge(std::move(rho));
     for (Index k = 0; k < epochs_ && !monitor_.stopped() && !monitor_.converged(objective_, best);
          ++k) {
-      Estimate next = judge(epoch(best.rho));
+      Solution next = judge(epoch(best.rho));
       if (next.value > best.value && pace_ >= 1) {
         fastest_ = pace_ /= 2;  // Too long a step: take the epoch again.
         continue;
@@ -81,7 +81,7 @@ class Stochastic {
   }
 
   /// On all the data if that costs less than an epoch, and otherwise on one fixed sample.
-  Estimate judge(Matrix rho) {
+  Solution judge(Matrix rho) {
     if (judged_on_all()) return certify(objective_, std::move(rho));
     const Batch sample{ceil_div(inner_ * batch_size_, kJudgedPart),
                        hash(monitor_.options().seed, -2)};
@@ -160,7 +160,7 @@ class Stochastic {
 
 }  // namespace
 
-Estimate stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,
+Solution stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,
                     bool regularised, Matrix rho) {
   return Stochastic(objective, monitor, settings, regularised).run(std::move(rho));
 }

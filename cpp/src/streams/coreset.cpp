@@ -69,7 +69,7 @@ Objective objective_of(const Coreset& coreset, Engine& engine, const Dims& dims,
   return objective;
 }
 
-Estimate fit(const Coreset& coreset, Objective& objective, Solver solver, Index iterations) {
+Solution fit(const Coreset& coreset, Objective& objective, Solver solver, Index iterations) {
   Options options;
   options.solver = solver;
   options.max_iterations = iterations;
