@@ -78,6 +78,9 @@ class Random {
     return z * std::sqrt(-std::log(square) / square);
   }
 
+  /// A real one of unit variance.
+  double normal() { return std::sqrt(2.0) * gaussian().real(); }
+
  private:
   std::uint64_t key_;
   std::uint64_t counter_ = 0;

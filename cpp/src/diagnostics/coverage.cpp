@@ -24,9 +24,6 @@ constexpr double kNoInformation = 1e-14;
 /// The error along a direction is 1 / sqrt(information), and a state's entries are below 1.
 constexpr double kLeastInformation = 0.25;
 
-/// An edge that is infinite stands for one this far out.
-constexpr double kFarEdge = 1e3;
-
 constexpr const char* kUndetermined = "The data do not determine the state: ";
 
 /// The number of eigenvalues that carry real weight, judged from the purity.
@@ -43,19 +40,10 @@ std::vector<Index> window_of(const Matrix& reduced) {
   return levels;
 }
 
-/// Up to `most` points of one mode. The corners of bins stand for them.
+/// Up to `most` points of one mode.
 Measurement points_of(const Measurement& all, std::size_t mode, Index most) {
   const Measurement marginal = all.marginal(mode);
-  Measurement one = (all.operators.binned ? marginal.contributing() : marginal).sample(most);
-  if (!std::exchange(one.operators.binned, false)) return one;
-  auto& inputs = one.operators.modes[0].inputs;
-  inputs = {inputs[0], inputs[2]};
-  for (Input& input : inputs) {
-    std::vector<double> edges = column_on_host(input.view);
-    for (double& edge : edges) edge = std::clamp(edge, -kFarEdge, kFarEdge);
-    input.view = std::move(edges);
-  }
-  return one;
+  return without_bins((all.operators.binned ? marginal.contributing() : marginal).sample(most));
 }
 
 /// Adds up `scale` w a a†, where a holds a point's factor on the window, less its trace.

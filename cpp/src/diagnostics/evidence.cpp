@@ -19,11 +19,11 @@ constexpr Index kLeastWeightedRows = 20000;
 /// Tables are copied, so a sample of them is held to this many numbers.
 constexpr Index kMostTableEntries = Index{1} << 23;
 
-/// A column of U counts towards the rank from this share of the trace on.
-constexpr double kCountedWeight = 1e-4;
-
 /// From this chi-squared per point on, it is "far" too high.
 constexpr double kFarTooHigh = 2;
+
+/// An edge that is infinite stands for one this far out.
+constexpr double kFarEdge = 1e3;
 
 double shot_weight(const Measurement& shots) {
   const auto& loss = std::get<Likelihood>(shots.loss);
@@ -58,44 +58,23 @@ std::string Evidence::subject(std::size_t mode) const {
   return dims.size() == 1 ? "the state" : text("mode ", mode);
 }
 
-Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode) {
-  const Index d = dims[mode];
-  const Index stride = mode_stride(dims, mode);
-  Matrix reduced = Matrix::zeros(rho.engine(), d, d);
-  for (Index col = 0; col < rho.cols(); ++col) {
-    const Index l = col / stride % d;
-    for (Index m = 0; m < d; ++m) reduced(m, l) += rho(col + (m - l) * stride, col);
-  }
-  return reduced;
-}
-
-Matrix principal_columns(const Matrix& u) { return product(u, eigh(inner(u, u)).vectors); }
-
-std::vector<double> column_weights(const Matrix& u) {
-  std::vector<double> weights(u.cols());
-  for (Index j = 0; j < u.cols(); ++j) {
-    const double* column = u.data() + 2 * u.rows() * j;
-    weights[j] = u.engine()->dot(2 * u.rows(), column, column);
-  }
-  return weights;
-}
-
-Index rank_of(const Matrix& u) {
-  const double least = kCountedWeight * dot(u, u);
-  return std::max<Index>(
-      1, std::ranges::count_if(column_weights(u), [&](double w) { return w > least; }));
-}
-
-double free_parameters(Index size, Index rank) {
-  rank = std::min(rank, size);
-  return real(rank * (2 * size - rank));
-}
-
 Measurement values_sample(const Measurement& all) {
   Index entries = 1;
   for (const Mode& mode : all.operators.modes) entries += mode.fixed_dim * mode.fixed_dim;
   const Index most = std::clamp(all.count() / kOneValueIn, kLeastValues, kMostValues);
   return all.sample(std::min(most, kMostTableEntries / entries + 1));
+}
+
+Measurement without_bins(Measurement set) {
+  if (!std::exchange(set.operators.binned, false)) return set;
+  auto& inputs = set.operators.modes[0].inputs;
+  inputs = {inputs[0], inputs[2]};
+  for (Input& input : inputs) {
+    std::vector<double> edges = column_on_host(input.view);
+    for (double& edge : edges) edge = std::clamp(edge, -kFarEdge, kFarEdge);
+    input.view = std::move(edges);
+  }
+  return set;
 }
 
 Shots shots_sample(const Shots& all, Index most) {

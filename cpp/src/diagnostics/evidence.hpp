@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "backend/matrix.hpp"
+#include "backend/states.hpp"
 #include "losses/loss.hpp"
 #include "measurements/measurement.hpp"
 
@@ -74,18 +74,11 @@ void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, co
 
 // Helpers, in evidence.cpp.
 
-Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode);
-/// The same U U†, from orthogonal columns of rising weight.
-Matrix principal_columns(const Matrix& u);
-/// The squared norm of each column, on the host.
-std::vector<double> column_weights(const Matrix& u);
-/// How many of such principal columns carry weight.
-Index rank_of(const Matrix& u);
-/// The real numbers in a positive matrix of this size and rank.
-double free_parameters(Index size, Index rank);
-
 /// The values that a check reads, on the host: enough to see what the whole fit could.
 Measurement values_sample(const Measurement& all);
+
+/// The same set, with a corner of each bin standing for it.
+Measurement without_bins(Measurement set);
 
 struct Shots {
   Measurement rows;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <string>
 
+#include "statistics.hpp"
 #include "support.hpp"
 
 namespace fockfit {
@@ -18,17 +19,6 @@ inline double significance_threshold(double sets_and_modes) {
 
 /// An effect this much short of the threshold earns a sharper test.
 inline constexpr double kSuspicious = 0.75;
-
-/// The standard deviations by which a chi-squared is too large (Wilson and Hilferty).
-inline double chi_squared_sigmas(double chi_squared, double freedom) {
-  const double variance = 2 / (9 * freedom);
-  return (std::cbrt(chi_squared / freedom) - 1 + variance) / std::sqrt(variance);
-}
-
-/// Student's t as standard deviations of a normal variable, erring downwards.
-inline double student_sigmas(double t, double freedom) {
-  return std::copysign(std::sqrt(std::max(freedom - 1, 0.0) * std::log1p(t * t / freedom)), t);
-}
 
 /// To this many significant digits.
 inline double rounded(double x, int digits = 2) {

@@ -3,6 +3,7 @@
 
 #include <limits>
 
+#include "backend/states.hpp"
 #include "solvers/monitor.hpp"
 
 namespace fockfit {
@@ -39,12 +40,5 @@ double newton_flops(const Objective& objective);
 
 Solution stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,
                     bool regularised, Matrix rho);
-
-/// (1 - weight) rho + weight I / D.
-inline Matrix mixed(const Matrix& rho, double weight) {
-  Matrix result = rho.clone(1 - weight);
-  result.shift_diagonal(weight / real(rho.rows()));
-  return result;
-}
 
 }  // namespace fockfit

@@ -1,0 +1,28 @@
+// What is done with a density matrix rho, or with its factor U, where rho = U U†.
+#pragma once
+
+#include <vector>
+
+#include "backend/matrix.hpp"
+
+namespace fockfit {
+
+/// (1 - weight) rho + weight I / D.
+Matrix mixed(const Matrix& rho, double weight);
+
+// These two are for the host.
+/// The partial trace over all other modes.
+Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode);
+/// The Kronecker product of one matrix for each mode.
+Matrix product_state(const std::vector<Matrix>& modes);
+
+/// The same U U†, from orthogonal columns of rising weight.
+Matrix principal_columns(const Matrix& u);
+/// The squared norm of each column, on the host.
+std::vector<double> column_weights(const Matrix& u);
+/// How many of such principal columns carry weight.
+Index rank_of(const Matrix& u);
+/// The real numbers in a positive matrix of this size and rank.
+double free_parameters(Index size, Index rank);
+
+}  // namespace fockfit
