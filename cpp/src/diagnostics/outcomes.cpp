@@ -2,33 +2,16 @@
 
 #include <algorithm>
 
+#include "linear_map/lattice.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
 
-/// A density has fallen by exp(-16) this many widths past the highest level.
-constexpr double kTailWidths = 4;
-
-/// The trapezoid rule is exact but for wave numbers above 2 pi / step. These, in units of the
-/// inverse width, cover the test's functions times a Q function, and times a quadrature's density
-/// apart from its fringes.
-constexpr double kBandInPlane = 15;
-constexpr double kBandOnLine = 25;
-
 /// For a lattice on a line, which is read once for each group of phases.
 constexpr double kCacheBytes = 64e6;
 
-Index count_of(const Mode& mode, Role role) {
-  return std::ranges::count(mode.inputs, role, &Input::role);
-}
-
 }  // namespace
-
-bool Outcomes::understands(const Mode& mode) {
-  return mode.inputs.size() == 2 && count_of(mode, Role::outcome) > 0 &&
-         count_of(mode, Role::outcome) + count_of(mode, Role::phase) == 2;
-}
 
 Outcomes::Outcomes(const Shots& marginal)
     : mode_(marginal.rows.operators.modes[0]), unit_(marginal.unit) {
@@ -48,33 +31,12 @@ Outcomes::Outcomes(const Shots& marginal)
   groups_ = phases_->split(all);
 }
 
-std::pair<Operators, Cloud> Outcomes::lattice(Index dim) const {
-  const bool line = phases_.has_value();
-  const double edge = std::sqrt(real(line ? 2 * dim : dim));
-  const double step = 2 * kPi * mode_.blur() / (line ? kBandOnLine + 2 * edge : kBandInPlane);
-  const double reach = edge / mode_.input_scale + kTailWidths * mode_.width();
-  const auto half = static_cast<Index>(std::ceil(reach / step));
-  Cloud nodes{std::vector<std::vector<double>>(line ? 1 : 2), {}};
-  for (Index j = line ? 0 : -half; j <= (line ? 0 : half); ++j) {
-    for (Index i = -half; i <= half; ++i) {
-      if (i * i + j * j > half * half) continue;
-      nodes.axes[0].push_back(step * real(i));
-      if (!line) nodes.axes[1].push_back(step * real(j));
-    }
-  }
-  const std::size_t count = nodes.axes[0].size();
-  nodes.weights.resize(count);
-  Operators operators{static_cast<Index>(count), {mode_}, 1, {}};
-  auto axis = nodes.axes.begin();
-  for (Input& input : operators.modes[0].inputs) {
-    input.view = input.role == Role::outcome ? std::vector(*axis++) : std::vector<double>(count);
-  }
-  return {std::move(operators), std::move(nodes)};
-}
-
 Comparison Outcomes::compare(const Matrix& rho) const {
   Engine& host = rho.engine();
-  auto [operators, model] = lattice(rho.rows());
+  const Lattice lattice(mode_, rho.rows());
+  const std::vector<double> zeros(lattice.axes[0].size());
+  const Operators operators = lattice.operators(mode_, zeros);
+  Cloud model{lattice.axes, zeros};
   TileOptions options;
   options.cache_bytes = groups_.size() > 1 ? kCacheBytes : 0;
   LinearMap map(host, operators, {rho.rows()}, options);

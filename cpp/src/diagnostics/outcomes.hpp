@@ -16,19 +16,13 @@ struct Comparison {
 
 class Outcomes {
  public:
-  /// Whether the roles of a mode's inputs say what its shots are: two outcomes, or one and a phase.
-  static bool understands(const Mode& mode);
-
-  /// `marginal` has one mode, which is understood.
+  /// `marginal` has one mode, which has_outcomes().
   explicit Outcomes(const Shots& marginal);
 
   [[nodiscard]] Comparison compare(const Matrix& rho) const;
   [[nodiscard]] const std::optional<Offset>& offset() const { return offset_; }
 
  private:
-  /// The mode's operators on a lattice of outcomes, at phase 0, and that lattice.
-  [[nodiscard]] std::pair<Operators, Cloud> lattice(Index dim) const;
-
   Mode mode_;
   double unit_;  ///< The weight of one shot.
   std::optional<Phases> phases_;

@@ -6,6 +6,7 @@
 #include "diagnostics/phase_units.hpp"
 #include "diagnostics/significance.hpp"
 #include "diagnostics/trials.hpp"
+#include "linear_map/lattice.hpp"
 
 namespace fockfit {
 namespace {
@@ -210,7 +211,7 @@ void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& /*l
   if (name_phase_unit(evidence, all, false)) return;
   const std::size_t before = evidence.warnings.size();
   for (std::size_t k = 0; k < all.operators.modes.size(); ++k) {
-    if (Outcomes::understands(all.operators.modes[k])) check_mode(evidence, all, k);
+    if (has_outcomes(all.operators.modes[k])) check_mode(evidence, all, k);
   }
   const std::size_t after = evidence.warnings.size();
   // The right name replaces the guesses.
