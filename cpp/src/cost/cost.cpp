@@ -88,6 +88,17 @@ double hessian_point(Index size) {
   return kPerEntry * std::pow(real(size), 4);
 }
 
+double mode_map(Index entries, Index n) {
+  constexpr double kPerProduct = 16;  // These are plain loops.
+  return kPerProduct * real(entries) * real(n + 2);
+}
+
+double hessian_product(Index size, bool coarse) {
+  constexpr double kPerEntry = 8;  // Memory holds it back.
+  constexpr double kPerCoarseEntry = 3;
+  return (coarse ? kPerCoarseEntry : kPerEntry) * std::pow(real(size), 4);
+}
+
 double eigensolve(Index size) {
   constexpr double kCubic = 100;
   return kCubic * std::pow(real(size), 3);

@@ -34,6 +34,12 @@ double assembly(Index size);
 /// One point's share of a Hessian.
 double hessian_point(Index size);
 
+/// Taking a tensor of this many entries through an n x n matrix on one of its indices.
+double mode_map(Index entries, Index n);
+
+/// A product of a Hessian with a vector, or a solve with its Cholesky factor.
+double hessian_product(Index size, bool coarse = false);
+
 /// An eigensolve with its vectors.
 double eigensolve(Index size);
 

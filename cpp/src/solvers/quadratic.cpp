@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "backend/symmetric.hpp"
 #include "objective/objective.hpp"
 
 namespace fockfit {
@@ -41,10 +42,7 @@ double squares(const std::vector<double>& x) {
 }  // namespace
 
 std::vector<double> Quadratic::times(Engine& host, const std::vector<double>& x) const {
-  const Index n = std::ssize(x);
-  std::vector<double> y(n);
-  for (Index j = 0; j < n; ++j) y[j] = host->dot(n, &hessian[j * n], x.data());
-  return y;
+  return symmetric_times(host, hessian, x);
 }
 
 std::vector<double> Quadratic::gradient_at(Engine& host, const std::vector<double>& x) const {
@@ -107,24 +105,10 @@ bool InteriorPoint::factorise(const Quadratic& model) {
     for (Index i = 0; i < n; ++i) factor_[i * (n + 1)] += ridge * largest;
     if (!(*host_)->cholesky(n, factor_.data(), false)) continue;
     response_ = real_coordinates(Matrix::identity(*host_, d, 1));
-    solve(response_);
+    cholesky_solve(*host_, factor_, response_);
     return true;
   }
   return false;
-}
-
-void InteriorPoint::solve(std::vector<double>& b) const {
-  const Index n = std::ssize(b);
-  const Engine& host = *host_;
-  for (Index j = 0; j < n; ++j) {
-    const double* column = &factor_[j * (n + 1)];
-    b[j] /= column[0];
-    host->axpby(n - j - 1, -b[j], column + 1, 1, b.data() + j + 1);
-  }
-  for (Index j = n; j-- > 0;) {
-    const double* column = &factor_[j * (n + 1)];
-    b[j] = (b[j] - host->dot(n - j - 1, column + 1, b.data() + j + 1)) / column[0];
-  }
 }
 
 /// Newton's equations: the dual residual vanishes, the trace stays, and dX + dZ = `sum`.
@@ -133,7 +117,7 @@ InteriorPoint::Direction InteriorPoint::direction(const std::vector<double>& res
   const Index n = size_ * size_;
   std::vector<double> dx = real_coordinates(outer(product(dual_, sum), dual_));
   (*host_)->axpby(n, -1, residual.data(), 1, dx.data());
-  solve(dx);
+  cholesky_solve(*host_, factor_, dx);
   const double multiplier = diagonal_sum(dx, size_) / diagonal_sum(response_, size_);
   (*host_)->axpby(n, -multiplier, response_.data(), 1, dx.data());
   Matrix x = inner(dual_, product(from_real_coordinates(*host_, size_, dx), dual_));

@@ -35,7 +35,6 @@ class InteriorPoint {
   void reset(const Quadratic& model, double gap);
   bool converge(const Quadratic& model, double gap, int steps);
   bool factorise(const Quadratic& model);
-  void solve(std::vector<double>& b) const;
   [[nodiscard]] Direction direction(const std::vector<double>& residual, const Matrix& sum) const;
   [[nodiscard]] double longest_step(const Direction& direction) const;
   bool move(const Direction& direction, double step);
