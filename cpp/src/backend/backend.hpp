@@ -95,6 +95,9 @@ class Backend {
   /// Runs task(0) .. task(workers - 1) at once, the first on this thread, and rethrows.
   virtual void parallel(int workers, const std::function<void(int)>& task) = 0;
 
+  /// Ends the threads that parallel() has left waiting, which would not survive a fork.
+  virtual void rest() noexcept {}
+
   // Memory. Sizes count doubles.
   virtual double* allocate(Index size) = 0;
   virtual void release(double* memory) noexcept = 0;

@@ -36,6 +36,10 @@ Matrix load_state(const std::string& name, Engine& engine, const View& state, In
 /// from positive than printing it could make it.
 Matrix load_factor(const std::string& name, Engine& engine, const View& state, Index size);
 
+inline void check_level(double level) {
+  if (!(level > 0 && level < 1)) refuse("level must be between 0 and 1, got ", level);
+}
+
 template <class T>
 void check_output(const Output<T>& out, Index size) {
   if (out.data == nullptr || out.size != size) {

@@ -1,6 +1,7 @@
 #include "losses/likelihood.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "checks/checks.hpp"
 
@@ -21,6 +22,9 @@ constexpr double kWhole = 1e-3;
 /// as closely as at least this many would be. Real experiments lie between.
 constexpr double kMostGuessed = 1e8;
 constexpr double kLeastResolved = 1e6;
+
+/// Weights that are no multiples of anything and add up to less than this are shares, not shots.
+constexpr double kLeastShots = 100;
 
 /// Above this, every double is a whole number.
 constexpr double kLargestWhole = 0x1p52;
@@ -92,6 +96,19 @@ double Likelihood::row_weight() const {
     squares += count * count;
   }
   return std::max(squares / sum, unit);
+}
+
+Likelihood Likelihood::in_shots(bool bins) const {
+  if (counts.rows == 0 || (counted && unit == 1)) return *this;
+  std::vector<double> each = column_on_host(counts);
+  const double total = std::accumulate(each.begin(), each.end(), 0.0);
+  if (!counted && total < kLeastShots) {
+    refuse("counts add up to ", total,
+           ", but error bars need the number of shots: scale the counts to it");
+  }
+  const double one = counted ? unit : bins ? 1 : std::max(row_weight(), 1.0);
+  for (double& count : each) count /= one;
+  return {std::move(each)};
 }
 
 Likelihood Likelihood::merged(const std::vector<Index>& group, Index groups) const {

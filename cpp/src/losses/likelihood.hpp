@@ -47,6 +47,9 @@ struct Likelihood {
   /// The same if each row's count came as a whole, by one chance.
   [[nodiscard]] double row_weight() const;
 
+  /// With counts that are numbers of shots. Rows that are not `bins` may be single, weighted shots.
+  [[nodiscard]] Likelihood in_shots(bool bins) const;
+
   [[nodiscard]] std::vector<double> weights(Index count) const {
     return column_or_ones(counts, count);
   }

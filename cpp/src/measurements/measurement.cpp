@@ -73,6 +73,13 @@ Measurement Measurement::contributing() const {
   return select(rows);
 }
 
+Measurement Measurement::for_error_bars(const Engine& host) const {
+  Measurement all = *this;
+  each_view(all, [&](View& view) { view = host.reachable(view); });
+  if (auto* shots = std::get_if<Likelihood>(&all.loss)) *shots = shots->in_shots(operators.binned);
+  return all;
+}
+
 Measurement Measurement::marginal(std::size_t mode) const {
   Measurement one = *this;
   one.operators = operators.marginal(mode);

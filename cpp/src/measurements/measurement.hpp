@@ -41,6 +41,9 @@ struct Measurement {
 
   [[nodiscard]] Index count() const { return operators.count; }
   [[nodiscard]] int device() const;
+  [[nodiscard]] bool has_poles() const {
+    return std::visit([](const auto& one) { return one.kHasPoles; }, loss);
+  }
   /// What each point's term of the loss is proportional to.
   [[nodiscard]] std::vector<double> weights() const;
   [[nodiscard]] Measurement weighted(std::vector<double> weights) const;
@@ -52,6 +55,9 @@ struct Measurement {
   [[nodiscard]] Measurement sample(Index most) const;
   /// Without the points that add nothing to the loss.
   [[nodiscard]] Measurement contributing() const;
+  /// On the host and, if these are shots, with counts that are numbers of them. Error bars need
+  /// that, so it refuses counts that do not tell how many there were.
+  [[nodiscard]] Measurement for_error_bars(const Engine& host) const;
   /// What one mode's own detector saw.
   [[nodiscard]] Measurement marginal(std::size_t mode) const;
 };

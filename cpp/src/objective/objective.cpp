@@ -117,6 +117,17 @@ Evaluation Objective::at(const Matrix& rho, const std::optional<Batch>& batch) {
   return at;
 }
 
+double Objective::value_at(const Matrix& rho) {
+  const Buffer state = to_tensor(dims_, rho.clone());
+  double value = 0;
+  for (std::size_t t = 0; t < terms_.size(); ++t) {
+    const Pass pass{{{{{}, state.data()}}}, {}, nullptr, {}};
+    value += terms_[t].run(pass, share_of(t, {}).weight, 0);
+  }
+  ranks_->sum(std::vector{&value});
+  return linear_.empty() ? value : value + dot(linear_, rho);
+}
+
 // H V = A†(loss''(A rho) A V).
 Matrix Objective::hessian_times(const Matrix& rho, const Matrix& direction,
                                 const std::optional<Batch>& batch) {

@@ -45,6 +45,8 @@ class Objective {
 
   /// The value and G at a Hermitian matrix. The value is infinite at a pole.
   Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {});
+  /// The value alone, for half a pass.
+  double value_at(const Matrix& rho);
   /// The value and G U at U U†. With `dense`, G itself.
   Evaluation at_factor(const Matrix& u, bool coarse, bool dense = false,
                        const std::optional<Batch>& batch = {});

@@ -21,6 +21,9 @@ constexpr double kShareOfNewton = 0.8;
 /// Newton's iterates have full rank. L-BFGS goes on without the weights below this.
 constexpr double kNegligibleWeight = 1e-8;
 
+/// By then a fit is within its noise, and what follows only tightens the certificate.
+constexpr Index kRoughIterations = 300;
+
 Matrix density(const Objective& objective, const Matrix& u) {
   if (!u.empty()) return outer(u, u);
   return Matrix::identity(objective.engine(), objective.size(), 1 / real(objective.size()));
@@ -74,6 +77,14 @@ double solve_bytes(const Options& options, Index size, int workers) {
   const bool factored = automatic || std::holds_alternative<LBFGS>(options.solver);
   return cost::solver_bytes(size, factored ? std::min(options.rank.value_or(size), size) : 0) +
          (automatic && size <= kLargestQuadratic ? cost::hessian_bytes(size, workers) : 0);
+}
+
+Solution solve_roughly(Objective& objective, std::optional<double> tol, Matrix initial) {
+  Options options;
+  options.tol = tol;
+  options.max_iterations = kRoughIterations;
+  Monitor monitor(options, objective.size(), objective.ranks());
+  return solve(objective, monitor, std::move(initial));
 }
 
 Solution solve(Objective& objective, Monitor& monitor, Matrix initial) {

@@ -23,6 +23,9 @@ struct Turn {
 /// Runs the solver that the monitor's options name. `initial` is U of unit norm, or empty.
 Solution solve(Objective& objective, Monitor& monitor, Matrix initial);
 
+/// Auto, for a fit that only serves another method, and so has a limit on its iterations.
+Solution solve_roughly(Objective& objective, std::optional<double> tol, Matrix initial = {});
+
 /// The most memory that solve() takes beside the objective's own.
 double solve_bytes(const Options& options, Index size, int workers);
 

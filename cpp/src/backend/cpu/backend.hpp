@@ -12,6 +12,7 @@ class CpuBackend final : public Backend {
   explicit CpuBackend(int threads);
   [[nodiscard]] const Traits& traits() const override { return traits_; }
   void parallel(int workers, const std::function<void(int)>& task) override;
+  void rest() noexcept override { team_.disband(); }
 
   // backend.cpp
   double* allocate(Index size) override;

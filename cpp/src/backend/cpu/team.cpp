@@ -30,12 +30,13 @@ void signal(std::atomic<int>& flag, int value) {
 
 }  // namespace
 
-Team::~Team() {
+void Team::disband() noexcept {
   for (const auto& helper : helpers_) {
     helper->task = nullptr;
     signal(helper->busy, 1);
     helper->thread.join();
   }
+  helpers_.clear();
 }
 
 void Team::serve(Helper* helper, int worker) {

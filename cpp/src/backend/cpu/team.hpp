@@ -17,7 +17,10 @@ class Team {
   explicit Team(int size) : size_(size) {}
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;
-  ~Team();
+  ~Team() { disband(); }
+
+  /// Ends the threads. The next run starts new ones.
+  void disband() noexcept;
 
   /// Runs task(0) .. task(workers - 1) at once, the first on this thread, and rethrows.
   void run(int workers, const std::function<void(int)>& task);
