@@ -1,0 +1,110 @@
+#include "estimates/information.hpp"
+
+#include <algorithm>
+
+#include "backend/symmetric.hpp"
+#include "cost/cost.hpp"
+#include "solvers/quadratic.hpp"
+
+namespace fockfit {
+namespace {
+
+/// Above this D, a few passes over values are quicker than their dense information. That of shots
+/// is too ill-conditioned for passes, and stays dense for as long as it can.
+constexpr Index kLargestDenseForValues = 32;
+
+/// Ridges are powers of this, so that a few Cholesky factors serve all solves...
+constexpr double kRidgeRatio = 4;
+/// ...within this much memory.
+constexpr double kCholeskyBytes = 64e6;
+/// Below this share of the information's trace, a ridge is lost in rounding.
+constexpr double kLeastRidge = 1e-14;
+
+/// Conjugate gradients end once the residual has fallen to this share of b.
+constexpr double kSolvedShare = 1e-4;
+
+}  // namespace
+
+void Information::add(const Measurement& data, const Matrix& state) {
+  const Index size = state.rows();
+  const bool dense = size <= (data.has_poles() ? kLargestQuadratic : kLargestDenseForValues);
+  Objective objective(*host_, {data}, dims_, *alone_, 1, !dense);
+  if (!dense) return passes_.push_back({std::move(objective), state.clone()});
+  host_->require(cost::hessian_bytes(size, host_->traits().workers), "the error bars");
+  const std::vector<double> hessian = objective.hessian(state, {});
+  dense_.resize(hessian.size());
+  (*host_)->axpby(std::ssize(dense_), objective.totals().nats(), hessian.data(), 1, dense_.data());
+}
+
+void Information::add(std::vector<Kronecker> terms, KroneckerInverse inverse) {
+  std::ranges::move(terms, std::back_inserter(products_));
+  if (!inverse_ || inverse.weight() > inverse_->weight()) inverse_ = std::move(inverse);
+}
+
+Matrix Information::times(const Matrix& x) {
+  Matrix sum = products_.empty() ? Matrix::zeros(*host_, x.rows(), x.rows())
+                                 : apply_sum(products_, dims_, x);
+  if (!dense_.empty()) {
+    host_->add_work(cost::hessian_product(x.rows()));
+    sum.add(1, from_real_coordinates(*host_, x.rows(),
+                                     symmetric_times(*host_, dense_, real_coordinates(x))));
+  }
+  for (Pass& pass : passes_) {
+    sum.add(pass.objective.totals().nats(), pass.objective.hessian_times(pass.state, x));
+  }
+  return sum;
+}
+
+double Information::usable_ridge(double wanted) const {
+  const auto n = static_cast<Index>(std::llround(std::sqrt(real(std::ssize(dense_)))));
+  double total = 0;
+  for (Index i = 0; i < n; ++i) total += dense_[i * (n + 1)];
+  wanted = std::max({wanted, kLeastRidge * total, kTiny});
+  return std::pow(kRidgeRatio, std::round(std::log(wanted) / std::log(kRidgeRatio)));
+}
+
+Matrix Information::dense_solve(const Matrix& b, double ridge) {
+  const Index n = b.rows() * b.rows();
+  if (!factors_.contains(ridge)) {
+    if (sizeof(double) * real(std::ssize(factors_) * n * n) > kCholeskyBytes) factors_.clear();
+    std::vector<double> factor = dense_;
+    for (Index i = 0; i < n; ++i) factor[i * (n + 1)] += ridge;
+    // Any weights are valid, so rounding costs only width.
+    if (!(*host_)->cholesky(n, factor.data(), false)) return b.clone(0);
+    factors_[ridge] = std::move(factor);
+  }
+  std::vector<double> x = real_coordinates(b);
+  host_->add_work(cost::hessian_product(b.rows()));
+  cholesky_solve(*host_, factors_[ridge], x);
+  return from_real_coordinates(*host_, b.rows(), x);
+}
+
+void Information::solve(const Matrix& b, double ridge, int steps, Mapped& solution) {
+  const bool only_dense = passes_.empty() && products_.empty();
+  if (only_dense || (passes_.empty() && dense_.empty() && products_.size() == 1)) {
+    solution.x = only_dense ? dense_solve(b, ridge) : inverse_->solve(b, ridge);
+    solution.image = combine(1, b, -ridge, solution.x);
+    return;
+  }
+  if (solution.x.empty()) solution = {b.clone(0), b.clone(0)};
+  Matrix residual = combine(1, b, -1, solution.image);
+  residual.add(-ridge, solution.x);
+  Matrix direction = b.clone(0);
+  double before = 1;
+  for (int i = 0; i < steps && norm(residual) > kSolvedShare * norm(b); ++i) {
+    const Matrix guess = inverse_         ? inverse_->solve(residual, ridge)
+                         : dense_.empty() ? residual.clone()
+                                          : dense_solve(residual, ridge);
+    const double now = dot(residual, guess);
+    if (!(now > 0)) return;
+    direction.add(1, guess, now / std::exchange(before, now));
+    const Matrix image = times(direction);
+    const double step = now / (dot(direction, image) + ridge * dot(direction, direction));
+    solution.x.add(step, direction);
+    solution.image.add(step, image);
+    residual.add(-step, image);
+    residual.add(-step * ridge, direction);
+  }
+}
+
+}  // namespace fockfit

@@ -1,0 +1,57 @@
+// The Fisher information H of a design, as a map on Hermitian matrices. It is on the host.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "estimates/kronecker.hpp"
+#include "objective/objective.hpp"
+
+namespace fockfit {
+
+/// X and H X.
+struct Mapped {
+  Matrix x, image;
+
+  [[nodiscard]] Mapped clone(double scale = 1) const {
+    return {x.clone(scale), image.clone(scale)};
+  }
+};
+
+class Information {
+ public:
+  Information(Engine& host, Dims dims) : host_(&host), dims_(std::move(dims)) {}
+
+  /// Adds the Hessian, in nats, that these data have at a state.
+  void add(const Measurement& data, const Matrix& state);
+  /// Adds a sum of products. The inverse is of that sum, or of a product near it.
+  void add(std::vector<Kronecker> terms, KroneckerInverse inverse);
+
+  Matrix times(const Matrix& x);
+
+  /// Moves `solution`, which may be empty, towards (H + ridge)^-1 b. Small and product designs get
+  /// there at once, and others take at most this many steps of conjugate gradients.
+  void solve(const Matrix& b, double ridge, int steps, Mapped& solution);
+
+  /// The nearest ridge that solve() is quick for.
+  [[nodiscard]] double usable_ridge(double wanted) const;
+
+ private:
+  struct Pass {
+    Objective objective;
+    Matrix state;
+  };
+  Matrix dense_solve(const Matrix& b, double ridge);
+
+  Engine* host_;
+  Dims dims_;
+  std::unique_ptr<Ranks> alone_ = std::make_unique<Ranks>();
+  std::vector<double> dense_;
+  std::map<double, std::vector<double>> factors_;  ///< Cholesky's, of dense_ plus each ridge.
+  std::vector<Pass> passes_;
+  std::vector<Kronecker> products_;
+  std::optional<KroneckerInverse> inverse_;
+};
+
+}  // namespace fockfit
