@@ -1,0 +1,139 @@
+#include "estimates/expected.hpp"
+
+#include <algorithm>
+#include <numbers>
+#include <numeric>
+#include <span>
+
+#include "backend/states.hpp"
+#include "cost/cost.hpp"
+#include "estimates/settings.hpp"
+#include "linear_map/lattice.hpp"
+
+namespace fockfit {
+namespace {
+
+/// The weight of I / d in the reference. It bounds the weight of a shot that the pilot did not
+/// foresee, and keeps 1 / q smooth enough to integrate. It costs a few percent of the width.
+constexpr double kUnforeseen = 0.05;
+
+/// 1 / q needs a lattice this much finer than q does. Past this many shots the step shrinks, down
+/// to a limit, to keep the error of the integral below their noise.
+constexpr double kFineness = 1.6;
+constexpr double kShotsForFineness = 1e5;
+constexpr double kMostRefinement = 3;
+
+/// The information has a Fourier component in the phase for each level, which this many bins
+/// resolve. A product reference is far from the state, so errors count for more with several modes.
+constexpr Index kBinsPerLevel = 2;
+constexpr Index kLeastBins = 16;
+constexpr Index kLeastBinsOfSeveral = 64;
+/// With fewer phases than this, each gets more points, as their errors no longer average out.
+constexpr double kAveragingPhases = 16;
+
+/// Outcomes with less probability hold no information that matters.
+constexpr double kNegligibleOutcome = 1e-11;
+
+Measurement with_counts(const Operators& operators, std::vector<double> counts, double total) {
+  for (double& count : counts) count = count < kNegligibleOutcome ? 0 : count * total;
+  return Measurement{"expected", operators, Likelihood{std::move(counts)}}.contributing();
+}
+
+/// The counts that `total` shots of one mode would have on average, at these settings.
+Measurement on_lattice(const Mode& mode, std::vector<Setting> settings, const Matrix& reference,
+                       double fineness, double total) {
+  std::erase_if(settings, [](const Setting& one) { return one.share == 0; });
+  if (phase_of(mode) != nullptr) {
+    fineness *= std::sqrt(std::max(kAveragingPhases / real(std::ssize(settings)), 1.0));
+  }
+  const Lattice one(mode, reference.rows(), fineness);
+  const Index points = std::ssize(one.axes[0]);
+  Lattice all = one;
+  std::vector<double> phases(points, settings[0].phase);
+  for (Index j = 1; j < std::ssize(settings); ++j) {
+    // Each phase has its own offset, so that no narrow dip of q falls between all their points.
+    const double offset = one.step * std::remainder(real(j) * std::numbers::phi, 1.0);
+    for (const double x : one.axes[0]) all.axes[0].push_back(x + offset);
+    phases.resize(phases.size() + points, settings[j].phase);
+  }
+  const Operators operators = all.operators(mode, phases);
+  std::vector<double> q(operators.count);
+  LinearMap(reference.engine(), operators, {reference.rows()}).apply(reference, false, q);
+  for (Index j = 0; j < std::ssize(settings); ++j) {
+    const auto part = std::span(q).subspan(j * points, points);
+    const double sum = std::accumulate(part.begin(), part.end(), 0.0);
+    for (double& share : part) share *= settings[j].share / sum;
+  }
+  return with_counts(operators, std::move(q), total);
+}
+
+Measurement on_table(const Operators& table, const Matrix& reference, double total) {
+  std::vector<double> q(table.count);
+  LinearMap(reference.engine(), table, {reference.rows()}).apply(reference, false, q);
+  const std::vector<double> logs = column_on_host(table.log_scale);
+  for (std::size_t i = 0; i < q.size(); ++i) q[i] *= std::exp(logs[i]);
+  return with_counts(table, std::move(q), total);
+}
+
+/// Under a product reference, the integral over several modes is a product of one for each.
+void add_products(const Measurement& shots, double count, const Dims& dims,
+                  const std::vector<Matrix>& references, double fineness,
+                  Information& information) {
+  Engine& host = references[0].engine();
+  const Index bins = std::max(kBinsPerLevel * std::ranges::max(dims), kLeastBinsOfSeveral);
+  const auto hessian = [&](std::size_t k, const std::vector<Setting>& settings) {
+    host.require(cost::hessian_bytes(dims[k], host.traits().workers), "the error bars");
+    Ranks alone;
+    const Measurement one =
+        on_lattice(shots.operators.modes[k], settings, references[k], fineness, 1);
+    return Objective(host, {one}, {dims[k]}, alone, 1, false).hessian(references[k], {});
+  };
+  std::vector<std::vector<Setting>> settings;
+  std::vector<std::vector<double>> hessians;
+  for (std::size_t k = 0; k < dims.size(); ++k) {
+    hessians.push_back(hessian(k, settings.emplace_back(settings_of(shots, k, bins))));
+  }
+  std::vector<Kronecker> terms;
+  if (are_independent(host, shots, dims)) {
+    terms.push_back({count, {}});
+    for (std::size_t k = 0; k < dims.size(); ++k)
+      terms[0].modes.push_back(mode_map(dims[k], hessians[k]));
+  } else {
+    std::vector<std::vector<ModeMap>> maps(dims.size(), std::vector<ModeMap>(bins));
+    for (const auto& [cell, share] : joint_settings(shots, bins)) {
+      Kronecker& term = terms.emplace_back(Kronecker{count * share, {}});
+      for (std::size_t k = 0; k < dims.size(); ++k) {
+        ModeMap& map = maps[k][cell[k]];
+        if (!map) map = mode_map(dims[k], hessian(k, {{settings[k][cell[k]].phase, 1}}));
+        term.modes.push_back(map);
+      }
+    }
+  }
+  information.add(std::move(terms), KroneckerInverse(host, dims, hessians, count));
+}
+
+}  // namespace
+
+Matrix add_expected_shots(const Measurement& shots, double count, const Dims& dims,
+                          const Matrix& pilot, Information& information) {
+  std::vector<Matrix> references;
+  references.reserve(dims.size());
+  for (std::size_t k = 0; k < dims.size(); ++k) {
+    references.push_back(mixed(reduced_state(pilot, dims, k), kUnforeseen));
+  }
+  const Mode& first = shots.operators.modes[0];
+  const double refinement =
+      std::clamp(std::pow(count / kShotsForFineness, 0.25), 1.0, kMostRefinement);
+  if (dims.size() > 1) {
+    add_products(shots, count, dims, references, kFineness * refinement, information);
+  } else if (first.family == Family::table) {
+    information.add(on_table(shots.operators, references[0], count), references[0]);
+  } else {
+    const auto settings = settings_of(shots, 0, std::max(kBinsPerLevel * dims[0], kLeastBins));
+    information.add(on_lattice(first, settings, references[0], kFineness * refinement, count),
+                    references[0]);
+  }
+  return product_state(references);
+}
+
+}  // namespace fockfit
