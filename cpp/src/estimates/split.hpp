@@ -1,0 +1,20 @@
+// Two independent halves of a set of data. Weights that are chosen on one are unbiased on the
+// other.
+#pragma once
+
+#include <array>
+
+#include "measurements/measurement.hpp"
+
+namespace fockfit {
+
+using Halves = std::array<Measurement, 2>;
+
+/// Each half has all the points, with random noise of their sigma added to one and taken from the
+/// other. So both have twice the variance, and their mean is the data.
+Halves split_values(const Measurement& values, const std::vector<double>& sigma, Random& random);
+
+/// Each shot goes to one half. Bins become a table of all those that any state in dims can reach.
+Halves split_shots(Engine& host, const Measurement& shots, const Dims& dims, Random& random);
+
+}  // namespace fockfit
