@@ -1,0 +1,34 @@
+// One half of the data, reduced to a matrix whose mean is linear in the state.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "estimates/information.hpp"
+#include "estimates/scatter.hpp"
+
+namespace fockfit {
+
+struct Fold {
+  /// For each set of `data`, `scatters` has that of the whole set if it holds values, and null if
+  /// not. `pilot` must owe nothing to these data. `known` is their information, or null.
+  Fold(const std::vector<Measurement>& data, const std::vector<std::shared_ptr<Scatter>>& scatters,
+       const Dims& dims, const Matrix& pilot, std::shared_ptr<Information> known);
+
+  /// Of X . statistic.
+  [[nodiscard]] double variance(const Mapped& weights) const;
+
+  std::shared_ptr<Information> information;
+  Matrix statistic;  ///< Its mean is H rho.
+  Matrix guess;
+
+ private:
+  void add_values(const Measurement& values, const Dims& dims, std::shared_ptr<Scatter> scatter);
+  void add_shots(const Measurement& shots, const Dims& dims, const Matrix& pilot);
+
+  std::unique_ptr<Ranks> alone_ = std::make_unique<Ranks>();
+  std::vector<std::function<double(const Matrix&)>> variances_;  ///< As each set shows it.
+};
+
+}  // namespace fockfit
