@@ -1,0 +1,40 @@
+// Numbers to publish: a linear quantity of the state, with a confidence interval.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "fockfit/core.hpp"
+#include "fockfit/data.hpp"
+
+namespace fockfit {
+
+/// In a share `level` of experiments, or more, the truth lies between `low` and `high`.
+struct Estimate {
+  double value = 0;
+  double low = 0;
+  double high = 0;
+  double level = 0;
+};
+
+/// Holds the work that all estimates from one set of data share. It runs on the CPU, and reads the
+/// data for as long as it lives. Calls from several threads take turns.
+class FOCKFIT_API Estimator {
+ public:
+  /// `fit` is the state that reconstruct() found for these data and dims.
+  Estimator(const std::vector<Data>& data, const Dims& dims, const View& fit,
+            const Runtime& runtime = {});
+  Estimator(Estimator&&) noexcept;
+  Estimator& operator=(Estimator&&) noexcept;
+  ~Estimator();
+
+  /// Tr[rho O] for a Hermitian D x D matrix, or the fidelity to a ket. The interval holds for every
+  /// state within dims, and is wide where the data do not see the quantity.
+  [[nodiscard]] Estimate estimate(const View& observable, double level = 0.95) const;
+
+ private:
+  struct Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace fockfit
