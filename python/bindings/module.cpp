@@ -144,6 +144,18 @@ void bind_stream(py::module_& m) {
       });
 }
 
+void bind_estimator(py::module_& m) {
+  py::class_<Estimator>(m, "Estimator")
+      .def(py::init([](const std::vector<Data>& data, const Dims& dims, const View& fit,
+                       const Runtime& runtime) {
+        return without_gil([&] { return Estimator(data, dims, fit, runtime); });
+      }))
+      .def("estimate", [](const Estimator& estimator, const View& observable, double level) {
+        const Estimate e = without_gil([&] { return estimator.estimate(observable, level); });
+        return py::make_tuple(e.value, e.low, e.high, e.level);
+      });
+}
+
 void bind(py::module_& m) {
   py::register_exception<DeviceError>(m, "DeviceError", PyExc_RuntimeError);
   // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
@@ -156,6 +168,7 @@ void bind(py::module_& m) {
   });
   bind_data(m);
   bind_stream(m);
+  bind_estimator(m);
   m.def("reconstruct", fit);
   m.def("displacement", displacement, Unlocked());
   m.def("wigner", wigner, Unlocked());

@@ -15,6 +15,7 @@ from ._base import Data
 from ._bootstrap import Bootstrap, bootstrap
 from ._calibrate import ParityCalibration, calibrate_parity, estimate_noise
 from ._data import Custom, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
+from ._estimate import Estimate
 from ._files import load
 from ._fit import reconstruct
 from ._operators import displacement, fidelity, grid, husimi, project, sample_points, wigner
@@ -32,6 +33,7 @@ __all__ = [
     "Bootstrap",
     "Custom",
     "Data",
+    "Estimate",
     "Heterodyne",
     "Homodyne",
     "Husimi",

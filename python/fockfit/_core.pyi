@@ -25,6 +25,12 @@ class Stream:
     @staticmethod
     def restore(snapshot: NDArray[np.float64], runtime: _Runtime, /) -> Stream: ...
 
+class Estimator:
+    def __init__(
+        self, data: Sequence[Data], dims: _Dims, fit: Table, runtime: _Runtime, /
+    ) -> None: ...
+    def estimate(self, observable: Table, level: float, /) -> tuple[float, float, float, float]: ...
+
 #: The constructor of each kind, with the arguments that it has in C++.
 kinds: Mapping[str, Callable[..., Data]]
 

@@ -44,7 +44,8 @@ class Job:
         fields = _core.reconstruct(
             native, self.dims, self.settings, self.initial, self._out, self.runtime, callback, total
         )
-        return result_from(fields, self.rho, self.data)
+        own = {"_threads": self.runtime[1], "_sharded": total is not None}
+        return result_from(fields | own, self.rho, self.data)
 
 
 def reconstruct(

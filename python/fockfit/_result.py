@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _plot, _store
-from ._arguments import dims_for
+from . import _core, _plot, _store
+from ._arguments import dims_for, number
 from ._arrays import Array, to_host
 from ._base import Data
+from ._estimate import Estimate
 from ._extras import require
 from ._operators import named_fidelity
-from ._state_arguments import State
+from ._state_arguments import State, observable_within, state_table
 
 _HISTORY = np.dtype([("iteration", np.int64), ("objective", float), ("gap", float)])
 _SCALARS = {
@@ -66,6 +67,10 @@ class Result:
     device: str
     backend: str
     _data: Sequence[Data] = field(default=())
+    #: These two are of the fit. Under MPI, the data here are only a share of its data.
+    _threads: int = 0
+    _sharded: bool = False
+    _estimator: _core.Estimator | None = field(default=None, init=False)
 
     @property
     def populations(self) -> Array:
@@ -78,8 +83,34 @@ class Result:
         return float((abs(self.rho) ** 2).sum())
 
     def fidelity(self, target: State) -> float:
-        """Return the squared fidelity to a state, which may have another cutoff."""
+        """Return the squared fidelity of the fit to a state, which may have another cutoff.
+
+        Noise makes a fit too mixed, so this is biased. Publish `estimate` instead.
+        """
         return named_fidelity(rho=self, target=target)
+
+    def estimate(self, observable: State, level: float = 0.95) -> Estimate:
+        """Return Tr[rho O] of the measured state, with a confidence interval.
+
+        The interval holds for every state within dims, pure ones too, and is wide where the data do
+        not see the quantity. It covers noise, and not a wrong calibration or cutoff. The first call
+        does work that later ones reuse. It reads the data again, so they must not have changed.
+
+        Args:
+            observable: A Hermitian matrix or ``qutip.Qobj``. A ket means its projector, and so
+                gives the fidelity. It may have more levels than the fit, and a ket also fewer.
+            level: The share of experiments in which the interval is to hold the truth.
+        """
+        given, level = observable_within(observable, self.dims), number("level", level)
+        if self._estimator is None:
+            if not self._data or self._sharded:
+                raise ValueError(
+                    "estimate needs all the data, which a result lacks if it was stored, streamed "
+                    "or fitted under MPI: call reconstruct(data, dims, initial=result) first"
+                )
+            native, fit = [part._native for part in self._data], state_table("rho", self.rho)
+            self._estimator = _core.Estimator(native, self.dims, fit, ("cpu", self._threads))
+        return Estimate(*self._estimator.estimate(given, level))
 
     def to_qutip(self) -> Any:
         """Return the state as a ``qutip.Qobj`` with its dims."""
@@ -117,7 +148,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle without the data, which may be huge."""
-        return {**self.__dict__, "_data": ()}
+        return {**self.__dict__, "_data": (), "_estimator": None}
 
     def _verdict(self) -> str:
         if self.solver == "stream":

@@ -94,19 +94,40 @@ def _dims_beside(name: str, state: State, size: int, other: _Levels) -> _Levels:
 
 def _recut(array: Array, own: _Levels, dims: _Levels) -> Table:
     """The same amplitudes under other cutoffs. The core does that itself for one mode."""
-    if own == dims or len(dims) == 1:
-        return _table(array)
+    return _table(array if own == dims or len(dims) == 1 else _cut_or_padded(array, own, dims))
+
+
+def _cut_or_padded(array: Array, own: _Levels, dims: _Levels) -> Array:
     sides = 1 if array.shape[1] == 1 else 2
     shared = tuple(slice(min(pair)) for pair in zip(own, dims, strict=True)) * sides
     recut = np.zeros(dims * sides, complex)
     recut[shared] = to_host(array).reshape(own * sides)[shared]
-    return _table(recut.reshape(math.prod(dims), -1))
+    return recut.reshape(math.prod(dims), -1)
 
 
 def state_within(name: str, state: State, dims: _Levels) -> Table:
     """A state that is padded or cut to ``dims``, if it has other cutoffs."""
     array = _array(name, state)
     return _recut(array, _dims_beside(name, state, len(array), dims), dims)
+
+
+def observable_within(observable: State, dims: _Levels, name: str = "observable") -> Table:
+    """The part of a matrix, or of a ket's projector, that acts on the states in ``dims``."""
+    array = to_host(_array(name, observable))
+    own = _dims_beside(name, observable, len(array), dims)
+    if own == dims:
+        return _table(array)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity")
+    if array.shape[1] > 1:
+        if any(given < d for given, d in zip(own, dims, strict=True)):
+            raise ValueError(f"{name} has the dims {own}, and so is not defined on all of {dims}")
+        return _table(_cut_or_padded(array, own, dims))
+    if not array.any():
+        raise ValueError(f"{name} must have a positive norm, got 0")
+    scaled = array / abs(array).max()
+    ket = _cut_or_padded(scaled / np.linalg.norm(scaled), own, dims)
+    return _table(ket @ ket.conj().T)
 
 
 def comparable(states: dict[str, State]) -> list[Table]:
