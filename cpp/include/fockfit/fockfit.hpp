@@ -5,6 +5,7 @@
 #include "fockfit/data.hpp"
 #include "fockfit/estimate.hpp"
 #include "fockfit/operators.hpp"
+#include "fockfit/posterior.hpp"
 #include "fockfit/reconstruct.hpp"
 #include "fockfit/simulate.hpp"
 #include "fockfit/stream.hpp"

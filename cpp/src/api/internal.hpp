@@ -3,6 +3,7 @@
 
 #include <tuple>
 
+#include "fockfit/estimate.hpp"
 #include "fockfit/reconstruct.hpp"
 
 namespace fockfit::internal {
@@ -12,5 +13,8 @@ FOCKFIT_API std::tuple<std::vector<double>, double, bool> weights(const Data& da
 
 /// Throws OutOfMemory if the host could not hold such a fit, whatever the data.
 FOCKFIT_API void require_fit(const Dims& dims, const Options& options);
+
+/// What Posterior::interval() makes of a function's values on the samples and on their mean.
+FOCKFIT_API Estimate credible_interval(std::vector<double> values, double at_mean, double level);
 
 }  // namespace fockfit::internal

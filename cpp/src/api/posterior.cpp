@@ -1,0 +1,82 @@
+// posterior(): checks the options, fits, samples, and reports.
+#include "fockfit/posterior.hpp"
+
+#include <algorithm>
+
+#include "api/internal.hpp"
+#include "checks/checks.hpp"
+#include "cost/cost.hpp"
+#include "estimates/scatter.hpp"
+#include "fockfit/reconstruct.hpp"
+#include "posterior/credible.hpp"
+#include "posterior/draws.hpp"
+
+namespace fockfit {
+namespace {
+
+/// D x D arrays that a chain's trajectory and the forces from one window of its tuning hold.
+constexpr double kChainMatrices = 330;
+
+}  // namespace
+
+Posterior posterior(const std::vector<Data>& data, const Dims& dims,
+                    const PosteriorOptions& options) {
+  if (options.samples < 2) refuse("samples must be at least 2, got ", options.samples);
+  Engine host({"cpu", options.runtime.threads, options.runtime.poll});
+  const Index size = checked_size(dims);
+  const double expansions = size <= kLargestExpansion ? 2 * real(std::ssize(data)) : 0;
+  require_matrices(
+      host, dims,
+      2 * real(options.samples) + real(held_states(0)) + Sampler::kChains * kChainMatrices,
+      expansions * cost::hessian_bytes(size, host.traits().workers));
+  std::vector<Measurement> sets = measurements_of(data);
+  for (Measurement& set : sets) {
+    set.operators.check_dims(dims);
+    set = set.for_error_bars(host).contributing();
+    if (set.operators.binned) set.operators = integrate_bins(set.operators, size, true, host);
+  }
+
+  Options fitting;
+  fitting.runtime = options.runtime;
+  const Result fit = reconstruct(data, dims, fitting);
+  Posterior result{fit.rho, {}, dims, real(options.samples), 1, fit.warnings};
+  if (size == 1) {
+    result.states.assign(options.samples, 1);
+    return result;
+  }
+
+  const Matrix u = load_factor("fit", host, View(fit.rho, size), size);
+  for (Measurement& set : sets) {
+    auto* loss = std::get_if<Squares>(&set.loss);
+    if (loss == nullptr || !loss->knows_noise) continue;
+    loss->sigma = Scatter(set, dims, outer(u, u), 1 / real(std::ssize(sets))).sigma;
+  }
+  Sampler sampler(std::move(sets), dims, u, options.seed);
+  const Draws draws = draw(sampler, options.samples, [&](Index done, Index planned) {
+    if (options.progress) options.progress(done, planned);
+  });
+  result.mean = mean_of(draws.states).row_major();
+  result.states.reserve(options.samples * size * size);
+  for (const Matrix& state : draws.states)
+    std::ranges::copy(state.row_major(), std::back_inserter(result.states));
+  result.ess = draws.mixing.ess;
+  result.rhat = draws.mixing.rhat;
+  std::ranges::copy(draws.warnings, std::back_inserter(result.warnings));
+  return result;
+}
+
+Estimate Posterior::interval(const std::function<double(std::span<const Complex>)>& function,
+                             double level) const {
+  if (mean.empty() || states.size() < mean.size()) refuse("the posterior holds no states");
+  std::vector<double> values(states.size() / mean.size());
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    values[i] = function(std::span(states).subspan(i * mean.size(), mean.size()));
+  }
+  return credible_interval(std::move(values), function(mean), level);
+}
+
+Estimate internal::credible_interval(std::vector<double> values, double at_mean, double level) {
+  return fockfit::credible_interval(std::move(values), at_mean, level);
+}
+
+}  // namespace fockfit
