@@ -46,6 +46,12 @@ TEST(all_kinds_fit_together_and_alone) {
   }
 }
 
+TEST(auto_dims_finds_the_top_level) {
+  const View ket(std::vector<double>{1, 0, 0, 1});
+  CHECK(auto_dims({wigner_of(ket, {4}, 300, 0.01)}) == Dims{4});
+  CHECK_THROWS(std::invalid_argument, "data", auto_dims({}));
+}
+
 TEST(calls_from_many_threads_give_the_same_bits) {
   const Data data = shots_of(random_state(8, 2, 2), {2, 2, 2}, 6000);
   Options options;

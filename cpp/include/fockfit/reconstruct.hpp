@@ -108,4 +108,8 @@ inline Result reconstruct(const Data& data, const Dims& dims, const Options& opt
   return reconstruct(std::vector<Data>{data}, dims, options);
 }
 
+/// The dims that the data call for: the levels that fit more than noise, and a few to spare. The
+/// trial fits run on the CPU.
+FOCKFIT_API Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime = {});
+
 }  // namespace fockfit

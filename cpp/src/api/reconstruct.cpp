@@ -6,6 +6,7 @@
 #include "api/internal.hpp"
 #include "backend/loader.hpp"
 #include "checks/checks.hpp"
+#include "diagnostics/cutoff.hpp"
 #include "diagnostics/diagnostics.hpp"
 #include "solvers/solvers.hpp"
 
@@ -181,6 +182,11 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
 
 void internal::require_fit(const Dims& dims, const Options& options) {
   require_room(Engine({"cpu", options.runtime.threads, {}}), dims, options, 0);
+}
+
+Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime) {
+  Engine host({"cpu", runtime.threads, runtime.poll});
+  return choose_dims(host, measurements_of(data));
 }
 
 Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Options& options) {

@@ -119,13 +119,19 @@ Trial refit(const Evidence& evidence, const Measurement& sample, const Trial& fr
             const Dims& dims, bool free_trace) {
   Ranks alone;
   Objective objective(evidence.host, {sample}, dims, alone);
+  evidence.require(kFewestIterations * objective.flops(from.u.cols(), objective.allows_coarse()));
+  return refit(objective, from, free_trace);
+}
+
+Trial refit(Objective& objective, const Trial& from, bool free_trace) {
+  const Dims& dims = objective.dims();
   const Index rank = from.u.cols();
-  evidence.require(kFewestIterations * objective.flops(rank, objective.allows_coarse()));
   FactoredDescent descent(objective, dims == from.dims ? from.u.clone() : embedded(from, dims),
                           objective.allows_coarse(), free_trace);
   double earlier = descent.point().value;
   for (int i = 1; i <= kMostIterations && descent.advance(); ++i) {
-    evidence.host.add_work(cost::kPass + cost::lbfgs_step(objective.size(), rank, kFewIterations));
+    objective.engine().add_work(cost::kPass +
+                                cost::lbfgs_step(objective.size(), rank, kFewIterations));
     if (i % kFewIterations != 0) continue;
     const double value = descent.point().value;
     // Where much is left over, that is the unit.

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "diagnostics/evidence.hpp"
+#include "objective/objective.hpp"
 
 namespace fockfit {
 
@@ -28,6 +29,8 @@ Trial start_from(const Matrix& factor, const Dims& dims);
 /// Descends from a trial, cut or padded to `dims`. Run it inside Evidence::if_affordable().
 Trial refit(const Evidence& evidence, const Measurement& sample, const Trial& from,
             const Dims& dims, bool free_trace);
+/// The same in the dims of an objective, whatever that costs.
+Trial refit(Objective& objective, const Trial& from, bool free_trace);
 
 /// By how much chi-squared the second trial fits better than the first.
 using Gain = std::function<double(const Trial& worse, const Trial& better)>;
