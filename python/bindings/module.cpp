@@ -79,6 +79,13 @@ py::dict fields_of(const Result& result) {
                   "device"_a = result.device, "backend"_a = result.backend);
 }
 
+bool call_back(const py::object& callback, const py::tuple& arguments) {
+  const auto answer = py::reinterpret_steal<py::object>(
+      or_park([&] { return PyObject_CallObject(callback.ptr(), arguments.ptr()); }));
+  if (!answer) throw py::error_already_set();
+  return answer.cast<bool>();
+}
+
 bool report(const py::object& callback, const Progress& p) {
   // The function may outlive the callback, so it is disarmed on the way out.
   const auto source = std::make_shared<std::function<std::vector<Complex>()>>(p.rho);
@@ -87,12 +94,8 @@ bool report(const py::object& callback, const Progress& p) {
     if (!*source) throw std::runtime_error("Progress.rho must be read during the callback");
     return to_array((*source)());
   });
-  const py::tuple arguments =
-      py::make_tuple(p.iteration, p.objective, p.gap, p.tol, p.seconds, p.solver, rho);
-  const auto stop = py::reinterpret_steal<py::object>(
-      or_park([&] { return PyObject_CallObject(callback.ptr(), arguments.ptr()); }));
-  if (!stop) throw py::error_already_set();
-  return stop.cast<bool>();
+  return call_back(
+      callback, py::make_tuple(p.iteration, p.objective, p.gap, p.tol, p.seconds, p.solver, rho));
 }
 
 Options options_from(const py::dict& settings, const Runtime& runtime) {
@@ -128,6 +131,18 @@ py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& se
     };
   }
   return fields_of(without_gil([&] { return reconstruct(data, dims, options); }));
+}
+
+py::tuple sample(const std::vector<Data>& data, const Dims& dims, Index samples, std::uint64_t seed,
+                 const Runtime& runtime, const py::object& progress) {
+  PosteriorOptions options{samples, seed, runtime, {}};
+  if (!progress.is_none()) {
+    options.progress = [&](Index done, Index planned) {
+      with_gil([&] { return call_back(progress, py::make_tuple(done, planned)); });
+    };
+  }
+  const Posterior p = without_gil([&] { return posterior(data, dims, options); });
+  return py::make_tuple(to_array(p.mean), to_array(p.states), p.ess, p.rhat, p.warnings);
 }
 
 void bind_stream(py::module_& m) {
@@ -170,6 +185,12 @@ void bind(py::module_& m) {
   bind_stream(m);
   bind_estimator(m);
   m.def("reconstruct", fit);
+  m.def("auto_dims", auto_dims, Unlocked());
+  m.def("posterior", sample);
+  m.def("credible_interval", [](std::vector<double> values, double at_mean, double level) {
+    const Estimate e = internal::credible_interval(std::move(values), at_mean, level);
+    return std::pair{e.low, e.high};
+  });
   m.def("displacement", displacement, Unlocked());
   m.def("wigner", wigner, Unlocked());
   m.def("husimi", husimi, Unlocked());

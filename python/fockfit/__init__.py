@@ -19,6 +19,7 @@ from ._estimate import Estimate
 from ._files import load
 from ._fit import reconstruct
 from ._operators import displacement, fidelity, grid, husimi, project, sample_points, wigner
+from ._posterior import Posterior, posterior
 from ._progress import Progress
 from ._result import Result
 from ._solvers import PGD, SSG, ASSGr
@@ -39,6 +40,7 @@ __all__ = [
     "Husimi",
     "ParityCalibration",
     "PhotonNumber",
+    "Posterior",
     "Progress",
     "Result",
     "Stream",
@@ -51,6 +53,7 @@ __all__ = [
     "grid",
     "husimi",
     "load",
+    "posterior",
     "project",
     "reconstruct",
     "sample_points",

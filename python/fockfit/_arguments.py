@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ._arrays import ROUNDING
 
 #: Levels per mode: one number for all modes, or one each.
 Dims: TypeAlias = int | Sequence[int]
+#: In place of dims: those that the data call for.
+Auto: TypeAlias = Literal["auto"]
 
 
 def _scalar(name: str, value: Any) -> Any:

@@ -45,6 +45,19 @@ def reconstruct(
     sum_across_ranks: Callable[[NDArray[np.float64]], object] | None,
     /,
 ) -> dict[str, Any]: ...
+def posterior(
+    data: Sequence[Data],
+    dims: _Dims,
+    samples: int,
+    seed: int,
+    runtime: _Runtime,
+    progress: Callable[[int, int], None] | None,
+    /,
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128], float, float, list[str]]: ...
+def credible_interval(
+    values: NDArray[np.float64], at_mean: float, level: float, /
+) -> tuple[float, float]: ...
+def auto_dims(data: Sequence[Data], runtime: _Runtime, /) -> list[int]: ...
 def displacement(alpha: Table, dim: int, out: Table, work: int, runtime: _Runtime, /) -> None: ...
 def wigner(state: Table, alpha: Table, dims: _Dims, out: Table, runtime: _Runtime, /) -> None: ...
 def husimi(

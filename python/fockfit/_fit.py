@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from . import _core
-from ._arguments import Dims, dims_for, integer, number, runtime_of, seed_of
+from ._arguments import Auto, Dims, dims_for, integer, number, runtime_of, seed_of
 from ._arrays import Array, Table, device_of, empty, table
 from ._base import Data, data_list
 from ._extras import require
@@ -48,9 +48,19 @@ class Job:
         return result_from(fields | own, self.rho, self.data)
 
 
+def dims_of(parts: list[Data], dims: Dims | Auto, modes: int, threads: Any) -> tuple[int, ...]:
+    """One entry per mode: as given or, for "auto", as the data call for."""
+    if not isinstance(dims, str):
+        return dims_for(dims, modes)
+    if dims != "auto":
+        raise TypeError(f"dims must be a whole number, one for each mode, or 'auto'; got {dims!r}")
+    native = [part._native for part in parts if len(part)]
+    return tuple(_core.auto_dims(native, runtime_of("cpu", threads))) if native else (1,) * modes
+
+
 def reconstruct(
     data: Data | Sequence[Data],
-    dims: Dims,
+    dims: Dims | Auto,
     *,
     solver: Solver = "auto",
     tol: float | None = None,
@@ -73,7 +83,8 @@ def reconstruct(
 
     Args:
         data: One set of data, or a list to be fitted together. Beside shots, values need sigma.
-        dims: Fock levels: one number for all modes, or one each.
+        dims: Fock levels: one number for all modes, or one each. "auto" takes those that the data
+            call for, by trial fits that come before ``time_limit`` starts.
         solver: "auto", "lbfgs", "pgd", "ssg" or "assg-r", or a `PGD`, `SSG` or `ASSGr`.
         tol: The gap to reach, in nats or chi-squared; for values without sigma, in units of
             objective / n. The default is min(1e-3 D^2, 10).
@@ -90,8 +101,7 @@ def reconstruct(
         diagnose: False leaves out the checks of the data behind ``warnings``.
     """
 
-    def prepare(modes: int) -> Job:
-        levels = dims_for(dims, modes)
+    def prepare(levels: tuple[int, ...]) -> Job:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, got {callback!r}")
         settings = {
@@ -109,14 +119,18 @@ def reconstruct(
 
     if comm is None:
         parts, total = data_list(data), None
-        job = prepare(parts[0].modes)
+        job = prepare(dims_of(parts, dims, parts[0].modes, threads))
     else:
         mpi = require("mpi4py.MPI", "comm=")
         if not isinstance(comm, mpi.Intracomm):
             raise TypeError(f"comm must be an mpi4py communicator, got {comm!r}")
         parts = _on_every_rank(comm, lambda: data_list(data, may_be_empty=True))
         modes = max(comm.allgather(parts[0].modes if parts else 1))
-        job = _on_every_rank(comm, lambda: prepare(modes))
+        own = _on_every_rank(comm, lambda: dims_of(parts, dims, modes, threads))
+        chosen = [one for one in comm.allgather(own if isinstance(dims, str) else ()) if one]
+        if isinstance(dims, str):
+            own = tuple(map(max, zip(*chosen, strict=False)))
+        job = _on_every_rank(comm, lambda: prepare(own))
         # No Python code runs in a sum, so Ctrl-C cannot strike halfway through an exchange.
         total = partial(comm.Allreduce, mpi.IN_PLACE)
         progress = progress if comm.rank == 0 else False

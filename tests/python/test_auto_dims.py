@@ -1,0 +1,65 @@
+"""The cutoff that the data call for."""
+
+import numpy as np
+import pytest
+import qutip
+
+import fockfit as ff
+import reference as ref
+
+GRID = ref.square_grid(4, 41)
+STATES = {
+    "cat": (qutip.coherent(24, 2j) + qutip.coherent(24, -2j)).unit(),
+    "far": qutip.coherent(30, 2 + 2j),
+    "gap": (qutip.basis(16, 0) + qutip.basis(16, 9)).unit(),
+    "thermal": qutip.thermal_dm(20, 0.7),
+    "squeezed": qutip.squeeze(24, 0.6j) * qutip.basis(24, 0),
+}
+
+
+def assert_as_good_as_ample(data, state, most):
+    auto, ample = ff.reconstruct(data, "auto"), ff.reconstruct(data, state.dims[0])
+    assert auto.converged
+    assert auto.warnings == []
+    assert auto.fidelity(state) > ample.fidelity(state) - 0.01
+    assert np.all(np.less_equal(auto.dims, most))
+
+
+@pytest.mark.parametrize("name", STATES)
+def test_one_mode(name):
+    state = STATES[name]
+    dim = state.shape[0]
+    values = ff.simulate.wigner(state, dim, GRID, sigma=0.02)
+    shots = ff.simulate.homodyne(state, dim, 10_000)
+    for data in (values, ff.Wigner(GRID, values.values), shots):
+        assert_as_good_as_ample(data, state, dim - 2)
+
+
+def test_several_modes():
+    w = qutip.Qobj(ff.states.w((3, 3, 3)), dims=[[3, 3, 3], [1, 1, 1]])
+    assert_as_good_as_ample(ff.simulate.heterodyne(w, 3, 20_000), w, 3)
+    unequal = qutip.tensor(qutip.basis(5, 1), qutip.coherent(14, 1.5))
+    assert_as_good_as_ample(ff.simulate.homodyne(unequal, (5, 14), 10_000), unequal, (4, 13))
+    pairs = qutip.Qobj(np.diag(0.46 ** np.arange(8)).ravel(), dims=[[8, 8], [1, 1]]).unit()
+    assert_as_good_as_ample(ff.simulate.heterodyne(pairs, 8, 10_000), pairs, 7)
+    bell = qutip.Qobj(ref.bell(8), dims=[[8, 8], [1, 1]])
+    values = ff.simulate.wigner(bell, 8, ref.points((3000, 2), 0.8), sigma=0.01)
+    assert_as_good_as_ample(values, bell, 7)
+
+
+def test_other_labs_data(shared):
+    data = ff.load(shared / "homodyne-simulated" / "eta_half.npz", "homodyne", efficiency=0.5)
+    assert ff.reconstruct(data, "auto").fidelity([1, 0, 1]) > 0.96
+    r = ff.reconstruct(ff.load(shared / "cavity-wigner" / "step3_parity.csv", "parity"), "auto")
+    assert r.fidelity(np.load(shared / "cavity-wigner" / "step3_published_rho.npy")) > 0.9
+
+
+def test_error_bars_take_it_too_and_tables_keep_their_size():
+    data = ff.simulate.wigner(ff.states.fock(4, 2), 4, ref.square_grid(3, 15), sigma=0.02)
+    dims = ff.reconstruct(data, "auto").dims
+    assert ff.posterior(data, "auto", samples=10).dims == dims
+    assert ff.bootstrap(data, "auto", replicas=2).result.dims == dims
+    table = ff.Custom([data.operators(7)], np.ravel(data.values))
+    assert ff.reconstruct(table, "auto").dims == (7,)
+    with pytest.raises(TypeError, match=r"dims.*'auto'"):
+        ff.reconstruct(data, "automatic")
