@@ -1,10 +1,11 @@
 """Error bars by resampling."""
 
+import math
 import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._arguments import Dims, generator, integer, number, runtime_of, seed_of
+from ._arguments import Auto, Dims, generator, integer, runtime_of, seed_of
 from ._arrays import to_host
 from ._base import Data, Resampler, data_list
 from ._fit import Job, reconstruct
 from ._progress import progress_bar
 from ._result import Result
+from ._samples import Function, central_interval, rounding_of, values_of
 from ._state_arguments import state_table
 
 #: An eigenvalue below this is taken for zero, in counting the parameters of a fit.
@@ -27,6 +29,11 @@ _LEAST_WEIGHT = 1e-4
 _LARGEST_UNWATCHED = 32
 #: Seconds between looks at the workers.
 _POLL = 0.005
+#: The replicas are biased as the fit is, so their percentiles are off by twice that. A bias of this
+#: many standard deviations thus leaves a 95% interval only 91%.
+_HARMFUL_BIAS = 0.3
+#: So many standard errors of the replicas' mean tell a bias from chance.
+_SIGNIFICANT_BIAS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,24 +48,34 @@ class Bootstrap:
     states: NDArray[np.complex128]
     result: Result
 
-    def interval(
-        self, function: Callable[[NDArray[np.complex128]], Any], level: float = 0.95
-    ) -> tuple[Any, Any]:
+    def interval(self, function: Function, level: float = 0.95) -> tuple[Any, Any]:
         """Return the percentile interval (low, high) of a real function of the density matrix.
 
         The function may return an array. Near a pure state every fit is biased towards mixed
-        states, and so is the interval: it will lie below a true fidelity or purity of 1.
+        states, and so is this interval. It warns when that matters: then use `Result.estimate`
+        or `posterior`.
         """
-        level = number("level", level)
-        if not 0 < level < 1:
-            raise ValueError(f"level must be between 0 and 1, got {level}")
-        values = np.real_if_close([function(state) for state in self.states], tol=1e6)
-        if np.iscomplexobj(values) or not np.isfinite(values).all():
-            raise ValueError("function must return real, finite numbers")
-        low, high = np.quantile(
-            values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull"
+        values = values_of(function, self.states)
+        interval = central_interval(values, level)
+        _warn_of_bias(values, values_of(function, [to_host(self.result.rho)])[0])
+        return interval
+
+
+def _warn_of_bias(values: NDArray[np.float64], fitted: NDArray[np.float64]) -> None:
+    bias = np.ravel(values.mean(axis=0) - fitted)
+    spread = np.ravel(values.std(axis=0, ddof=1)) + rounding_of(values)
+    sigmas = abs(bias) / spread
+    if np.any(sigmas > max(_HARMFUL_BIAS, _SIGNIFICANT_BIAS / math.sqrt(len(values)))):
+        worst = int(sigmas.argmax())
+        entry = f" in entry {worst}" if len(bias) > 1 else ""
+        warnings.warn(
+            f"The bootstrap is biased here, and its interval may miss the truth: the replicas are "
+            f"off the fit by {bias[worst]:+.2g}{entry}, which is {sigmas[worst]:.1f} of their "
+            "standard deviations, and the fit is off the truth in the same way. Use "
+            "Result.estimate for a fidelity or another linear quantity, and ff.posterior for the "
+            "rest.",
+            stacklevel=3,
         )
-        return (float(low), float(high)) if values.ndim == 1 else (low, high)
 
 
 def _resamplers(parts: list[Data], fit: Result) -> list[Resampler]:
@@ -70,7 +87,7 @@ def _resamplers(parts: list[Data], fit: Result) -> list[Resampler]:
 
 def bootstrap(
     data: Data | Sequence[Data],
-    dims: Dims,
+    dims: Dims | Auto,
     *,
     replicas: int = 200,
     seed: int = 0,

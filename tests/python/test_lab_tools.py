@@ -66,6 +66,22 @@ def test_bootstrap_of_shots_has_the_spread_of_repeated_experiments():
         b.interval(lambda state: state[0, 1])
 
 
+def test_the_bootstrap_warns_of_its_bias(recwarn):
+    cat, alpha = ff.states.cat(12, 1.5), ref.square_grid(3, 21)
+    far_from_the_edge = ff.simulate.wigner(np.diag([0.5, 0.3, 0.2]), 3, alpha, sigma=0.03)
+    ff.bootstrap(far_from_the_edge, 3).interval(np.diag)
+    b = ff.bootstrap(ff.simulate.wigner(cat, 12, alpha, sigma=0.03), 12)
+    b.interval(np.trace)
+    assert not recwarn
+    for function in (
+        lambda rho: ff.fidelity(rho, cat),
+        lambda rho: np.arange(12) @ np.diag(rho),
+        np.diag,
+    ):
+        with pytest.warns(UserWarning, match=r"biased.*estimate.*posterior"):
+            b.interval(function)
+
+
 def data_sets():
     state, pair, alpha = ff.states.cat(8, 1), ff.states.w(2), ref.square_grid(2.5, 15)
     edges = [-np.inf, -2, -1, 0, 0.5, 2, np.inf]
