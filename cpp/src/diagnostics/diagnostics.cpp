@@ -58,13 +58,27 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   evidence.joint = fitted.data.size() > 1;
   evidence.rank_limited = fitted.monitor.options().rank.value_or(size) < size;
   if (!evidence.rank_limited) evidence.slack = fitted.totals.chi_squared(estimate.gap);
-  evidence.work_limit = host.work() + std::max(fitted.engine.work(), kLeastTrialWork);
+  evidence.fit_work = fitted.engine.work();
+  const double allowance = std::max(evidence.fit_work, kLeastTrialWork);
+  evidence.work_limit = host.work() + allowance;
 
   for (const Measurement& all : fitted.data) {
     std::visit([&](const auto& loss) { check_fit(evidence, all, loss); }, all.loss);
   }
   if (evidence.joint) check_joint_weights(evidence, fitted.data);
-  if (!fitted.ranks.shared()) check_coverage(evidence, fitted.data, fitted.totals, estimate.value);
+  if (fitted.ranks.shared()) return;
+  // Without sigma, a misfit would pass for noise.
+  const bool weighed = fitted.totals.knows_noise() || evidence.warnings.empty();
+  check_coverage(evidence, fitted.data, fitted.totals, estimate.value);
+  if (!weighed) return;
+  evidence.work_limit = host.work() + allowance;
+  std::optional<Objective> whole;
+  const AllData all = [&](const Matrix& u, bool dense) {
+    if (!whole) whole.emplace(fitted.engine, fitted.data, fitted.dims, fitted.ranks, 1, false);
+    return whole->at_factor(u.moved_to(fitted.engine), false, dense);
+  };
+  evidence.if_affordable(
+      [&] { check_rivals(evidence, fitted.data, fitted.totals, estimate.value, all); });
 }
 
 }  // namespace

@@ -8,6 +8,7 @@
 #include "backend/states.hpp"
 #include "losses/loss.hpp"
 #include "measurements/measurement.hpp"
+#include "objective/objective.hpp"
 
 namespace fockfit {
 
@@ -27,7 +28,8 @@ struct Evidence {
   double threshold = 0;              ///< The standard deviations that make an effect significant.
   double slack = 0;                  ///< The chi-squared that the solver may have left over.
   bool rank_limited = false;
-  bool joint = false;     ///< There are several sets.
+  bool joint = false;  ///< There are several sets.
+  double fit_work = 0;
   double work_limit = 0;  ///< What Engine::work() may reach.
   std::vector<std::string> warnings = {};
 
@@ -71,6 +73,12 @@ void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double redu
 /// coverage.cpp. `value` is that of the objective.
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value);
+
+/// Objective::at_factor() of the whole fit, for U on the host.
+using AllData = std::function<Evaluation(const Matrix& u, bool dense)>;
+/// rival.cpp.
+void check_rivals(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
+                  double value, const AllData& all);
 
 // Helpers, in evidence.cpp.
 

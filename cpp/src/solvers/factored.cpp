@@ -50,8 +50,12 @@ std::size_t memory(const Matrix& u) {
 
 }  // namespace
 
-FactoredDescent::FactoredDescent(Objective& objective, Matrix u, bool coarse, bool free_trace)
-    : objective_(&objective), coarse_(coarse), free_trace_(free_trace) {
+FactoredDescent::FactoredDescent(Objective& objective, Matrix u, bool coarse, bool free_trace,
+                                 Reshape reshape)
+    : objective_(&objective),
+      coarse_(coarse),
+      free_trace_(free_trace),
+      reshape_(std::move(reshape)) {
   restart(evaluate(std::move(u)));
 }
 
@@ -61,6 +65,7 @@ FactoredDescent::Point FactoredDescent::evaluate(Matrix u) {
   const double length = free_trace_ ? 1 : norm(u);
   const Matrix unit = u.clone(1 / length);
   Evaluation at = objective_->at_factor(unit, coarse_);
+  if (reshape_) reshape_(unit, at);
   const double mean = free_trace_ ? 0 : dot(unit, at.gradient);
   at.gradient.add(-2 * mean / length, unit, 2 / length);
   const bool usable = std::isfinite(at.value) && std::isfinite(dot(at.gradient, at.gradient));

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 
 #include "objective/objective.hpp"
 
@@ -22,8 +23,12 @@ class FactoredDescent {
     Matrix gradient;   ///< Of the merit.
   };
 
+  /// Turns the value and G U at a factor into those of another function, which is then minimised.
+  using Reshape = std::function<void(const Matrix& u, Evaluation& at)>;
+
   /// With `free_trace`, rho = U U† is not normalised.
-  FactoredDescent(Objective& objective, Matrix u, bool coarse, bool free_trace = false);
+  FactoredDescent(Objective& objective, Matrix u, bool coarse, bool free_trace = false,
+                  Reshape reshape = {});
 
   [[nodiscard]] const Objective& objective() const { return *objective_; }
   [[nodiscard]] const Point& point() const { return x_; }
@@ -67,6 +72,7 @@ class FactoredDescent {
   Objective* objective_;
   bool coarse_;
   bool free_trace_;
+  Reshape reshape_;
   double barrier_ = 0;
   Point x_;
   std::deque<Pair> pairs_;

@@ -1,0 +1,122 @@
+#include "diagnostics/differences.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "checks/checks.hpp"
+#include "linear_map/linear_map.hpp"
+#include "measurements/measurement.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A smaller change in a quantity of the order of 1 is not worth a mention beside the others.
+constexpr double kNotable = 0.15;
+
+/// W is searched on a grid of this many steps each way, to this far beyond the mean amplitude.
+constexpr Index kWignerSteps = 20;
+constexpr double kWignerMargin = 1;
+
+double in_hundredths(double x) { return std::round(100 * x) / 100 + 0.0; }
+
+std::string range_of(const std::string& name, double a, double b) {
+  return text(name, " from ", in_hundredths(std::min(a, b)), " to ", in_hundredths(std::max(a, b)));
+}
+
+std::vector<Index> levels_of(Index row, const Dims& dims) {
+  std::vector<Index> levels(dims.size());
+  for (std::size_t k = 0; k < dims.size(); ++k) levels[k] = row / mode_stride(dims, k) % dims[k];
+  return levels;
+}
+
+/// The mean of a function of the total photon number.
+template <class Function>
+double mean_over_photons(const Matrix& rho, const Dims& dims, Function&& function) {
+  double sum = 0;
+  for (Index i = 0; i < rho.rows(); ++i) {
+    const std::vector<Index> levels = levels_of(i, dims);
+    sum += rho(i, i).real() * function(std::accumulate(levels.begin(), levels.end(), Index{0}));
+  }
+  return sum;
+}
+
+std::string ket_text(Index row, const Dims& dims) {
+  std::string label;
+  for (const Index level : levels_of(row, dims)) label += text(label.empty() ? "|" : ",", level);
+  return label + ">";
+}
+
+/// Every mixture of the two fits as well, and one of those is the least pure.
+std::string purities(const Matrix& a, const Matrix& b) {
+  const Matrix change = combine(1, b, -1, a);
+  const Matrix least =
+      combine(1, a, std::clamp(-dot(a, change) / dot(change, change), 0.0, 1.0), change);
+  return range_of("the purity runs", dot(least, least), std::max(dot(a, a), dot(b, b)));
+}
+
+void add_largest_entry(const Matrix& a, const Matrix& b, const Dims& dims,
+                       std::vector<std::string>& parts) {
+  const std::vector<Complex> change = combine(1, b, -1, a).row_major();
+  const auto largest = std::ranges::max_element(change, {}, [](Complex z) { return std::norm(z); });
+  if (std::abs(*largest) < kNotable) return;
+  const Index row = (largest - change.begin()) / a.rows();
+  const Index column = (largest - change.begin()) % a.rows();
+  parts.push_back(row == column ? range_of("the population of " + ket_text(row, dims),
+                                           a(row, row).real(), b(row, row).real())
+                                : text("the coherence of ", ket_text(row, dims), " with ",
+                                       ket_text(column, dims), " changes by ",
+                                       in_hundredths(std::abs(*largest))));
+}
+
+void add_wigner(const Matrix& u, const Matrix& v, double photons, std::vector<std::string>& parts) {
+  const double step = (std::sqrt(photons) + kWignerMargin) / kWignerSteps;
+  std::vector<Complex> alpha;
+  for (Index y = -kWignerSteps; y <= kWignerSteps; ++y) {
+    for (Index x = -kWignerSteps; x <= kWignerSteps; ++x) {
+      alpha.emplace_back(in_hundredths(step * real(x)), in_hundredths(step * real(y)));
+    }
+  }
+  const Operators points = wigner_at(View(alpha, 1), false);
+  const std::vector<double> first = predictions(points, {u.rows()}, u);
+  const std::vector<double> second = predictions(points, {u.rows()}, v);
+  std::size_t at = 0;
+  for (std::size_t i = 0; i < alpha.size(); ++i) {
+    if (std::abs(first[i] - second[i]) > std::abs(first[at] - second[at])) at = i;
+  }
+  if (std::abs(first[at] - second[at]) < kNotable) return;
+  parts.push_back(range_of(text("the Wigner function at ", alpha[at].real(),
+                                alpha[at].imag() < 0 ? "" : "+", alpha[at].imag(), "i"),
+                           first[at], second[at]));
+}
+
+}  // namespace
+
+std::string differences(const Matrix& u, const Matrix& v, const Dims& dims, bool bosonic) {
+  const Matrix a = outer(u, u);
+  const Matrix b = outer(v, v);
+  std::vector<std::string> parts{purities(a, b)};
+  if (bosonic) {
+    const auto add = [&](const char* name, auto&& function) {
+      const double first = mean_over_photons(a, dims, function);
+      const double second = mean_over_photons(b, dims, function);
+      if (std::abs(first - second) >= kNotable) parts.push_back(range_of(name, first, second));
+      return std::max(first, second);
+    };
+    add("the parity", [](Index n) { return n % 2 == 0 ? 1.0 : -1.0; });
+    const double photons = add("the photon number", [](Index n) { return real(n); });
+    if (dims.size() == 1) add_wigner(u, v, photons, parts);
+  }
+  add_largest_entry(a, b, dims, parts);
+
+  const Matrix overlap = inner(v, u);
+  double root = 0;
+  for (const double square : eigenvalues(inner(overlap, overlap)))
+    root += std::sqrt(std::max(square, 0.0));
+  std::string all = text("their fidelity is ", in_hundredths(root * root), ", and between them ");
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    all += (i == 0 ? "" : i + 1 < parts.size() ? ", " : ", and ") + parts[i];
+  }
+  return all;
+}
+
+}  // namespace fockfit
