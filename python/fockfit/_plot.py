@@ -1,7 +1,10 @@
 """The picture of a result: each set of data beside its fit, then the state."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,10 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._base import Data
+from ._estimate import Estimate
 from ._extras import require
 from ._operators import grid, wigner
 from ._pictures import Comparison, reduced_state
 from ._store import FilePath, atomic
+
+#: Gives the estimate of an observable.
+Estimator = Callable[[NDArray[Any]], Estimate]
+
+#: Each error bar may cost as much as a few fits. None is begun after this many seconds.
+_SECONDS_FOR_ERRORS = 5
+#: The warnings' characters in a line, and the inches that a line takes.
+_LINE_LENGTH, _LINE_HEIGHT = 140, 0.19
 
 
 def _wigner_panel(rho: NDArray[Any], title: str, ax: Any) -> None:
@@ -23,12 +35,39 @@ def _wigner_panel(rho: NDArray[Any], title: str, ax: Any) -> None:
     Comparison(title, axis, axis, values, values).draw(values, title, abs(values).max(), True, ax)
 
 
-def _population_panel(reduced: list[NDArray[Any]], ax: Any) -> None:
+def _population_errors(
+    reduced: list[NDArray[Any]], estimate: Estimator
+) -> dict[tuple[int, int], Estimate]:
+    """By mode and level, from the largest population down. A result may be unable to give any."""
+    dims = [len(rho) for rho in reduced]
+    levels = np.indices(dims).reshape(len(dims), -1)
+    bars = [(mode, n) for mode, d in enumerate(dims) for n in range(d)]
+    errors: dict[tuple[int, int], Estimate] = {}
+    deadline = time.monotonic() + _SECONDS_FOR_ERRORS
+    with suppress(ValueError, MemoryError):
+        for mode, n in sorted(bars, key=lambda bar: -reduced[bar[0]][bar[1], bar[1]].real):
+            if dims[mode] == 2 and (other := errors.get((mode, 1 - n))):
+                errors[mode, n] = Estimate(1 - other.value, 1 - other.high, 1 - other.low)
+            elif time.monotonic() < deadline:
+                errors[mode, n] = estimate(np.diag((levels[mode] == n).astype(float)))
+    return errors
+
+
+def _population_panel(
+    reduced: list[NDArray[Any]], errors: dict[tuple[int, int], Estimate], ax: Any
+) -> None:
     width = 0.8 / len(reduced)
+    places = [np.arange(len(rho)) - 0.4 + width * (k + 0.5) for k, rho in enumerate(reduced)]
     for mode, rho in enumerate(reduced):
-        places = np.arange(len(rho)) - 0.4 + width * (mode + 0.5)
-        ax.bar(places, rho.diagonal().real, width, label=f"mode {mode}")
-    ax.set(title="populations", xlabel="photon number")
+        ax.bar(places[mode], rho.diagonal().real, width, label=f"mode {mode}")
+    note = "no error bars: see Result.estimate"
+    if errors:
+        x, y, low, high = np.transpose(
+            [(places[mode][n], e.value, e.low, e.high) for (mode, n), e in errors.items()]
+        )
+        ax.errorbar(x, y, [y - low, high - y], fmt=".", color="black", markersize=3, linewidth=1)
+        note = "95% intervals" + (" of the largest" if len(x) < sum(map(len, places)) else "")
+    ax.set(title="populations", xlabel=f"photon number ({note})")
     ax.locator_params(axis="x", integer=True)
     if len(reduced) > 1:
         ax.legend(fontsize="small", ncols=1 + len(reduced) // 6)
@@ -50,6 +89,8 @@ def draw(
     dims: tuple[int, ...],
     data: Sequence[Data],
     title: str,
+    warnings: Sequence[str],
+    estimate: Estimator,
     path: FilePath | None,
 ) -> Any:
     """Return the figure. One that is saved stays out of pyplot, and needs no display."""
@@ -59,10 +100,16 @@ def draw(
     for mode, one in enumerate(reduced):
         name = f"W of mode {mode}" if len(dims) > 1 else "Wigner function"
         panels.append(partial(_wigner_panel, one, name))
-    panels += [partial(_population_panel, reduced), partial(_matrix_panel, rho, dims)]
+    errors = _population_errors(reduced, estimate)
+    panels += [partial(_population_panel, reduced, errors), partial(_matrix_panel, rho, dims)]
     rows = math.ceil(len(panels) / 3)
     make = module.figure if path is None else module.Figure
-    figure = make(figsize=(11.5, 3.2 * rows + 0.3), layout="constrained")
+    lines = [line for one in warnings for line in textwrap.wrap(f"Warning: {one}", _LINE_LENGTH)]
+    height = 3.2 * rows + 0.3 + _LINE_HEIGHT * len(lines)
+    figure = make(figsize=(11.5, height), layout="constrained")
+    if lines:
+        style = {"ha": "left", "color": "firebrick", "fontsize": "medium", "parse_math": False}
+        figure.supxlabel("\n".join(lines), x=0.01, **style)
     for index, panel in enumerate(panels, 1):
         panel(figure.add_subplot(rows, 3, index))
     figure.suptitle(f"dims {dims[0] if len(dims) == 1 else dims}, {title}")

@@ -120,9 +120,11 @@ class Result:
     def plot(self, path: _store.FilePath | None = None) -> Any:
         """Draw the data, the fit, the residual and the state, and return the Matplotlib figure.
 
-        With ``path`` the figure is saved there. A loaded result has no data, and shows the state.
+        It carries the warnings, and the populations have the intervals of `estimate`. With ``path``
+        the figure is saved there. A loaded result has no data, and shows the state alone.
         """
-        return _plot.draw(to_host(self.rho), self.dims, self._data, self._verdict(), path)
+        rho, verdict = to_host(self.rho), self._verdict()
+        return _plot.draw(rho, self.dims, self._data, verdict, self.warnings, self.estimate, path)
 
     def save(self, path: _store.FilePath) -> None:
         """Write everything but the data to ``path``, atomically, as an archive for numpy.load."""

@@ -126,6 +126,19 @@ def test_a_plotted_grid_keeps_its_orientation():
     plt.close(figure)
 
 
+def test_the_figure_has_the_warnings_and_the_error_bars():
+    data = ff.simulate.wigner(ff.states.cat(12, 1.5), 12, ref.square_grid(3, 21), sigma=0.02)
+    r = ff.reconstruct(data, 4)
+    figure = r.plot()
+    assert r.warnings[0] in " ".join(text.get_text() for text in figure.texts).replace("\n", " ")
+    ax = next(ax for ax in figure.axes if ax.get_title() == "populations")
+    bars = sorted(bar.tolist() for bar in ax.collections[0].get_segments())
+    for n, ((_, low), (_, high)) in zip(range(4), bars, strict=True):
+        e = r.estimate(ff.states.fock(4, n))
+        assert (low, high) == pytest.approx((e.low, e.high), abs=1e-6)
+    plt.close(figure)
+
+
 def small_result():
     return ff.reconstruct(
         ff.simulate.heterodyne(ff.states.w((2, 3)), (2, 3), 500), (2, 3), max_iterations=2
