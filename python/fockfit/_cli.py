@@ -1,6 +1,7 @@
 """The ``fockfit`` command."""
 
 import argparse
+import dataclasses
 import json
 import math
 import sys
@@ -12,12 +13,15 @@ import numpy as np
 
 from . import _core, simulate, states
 from ._cli_simulate import add_simulate
+from ._cli_states import read_target
+from ._estimate import Estimate
 from ._extras import require
 from ._files import KINDS, load
-from ._fit import reconstruct
+from ._fit import dims_of, reconstruct
 from ._operators import grid
 from ._result import Result
 from ._solvers import NAMES
+from ._state_arguments import observable_within
 
 _LOAD_OPTIONS = (
     *("columns", "x", "y", "layout", "scale", "negate", "conjugate", "transpose", "decimal"),
@@ -38,6 +42,11 @@ _FIT_OPTIONS = (
 def whole_numbers(text: str) -> list[int]:
     """Parse 7 or 4,4."""
     return [int(part) for part in text.lower().replace("x", ",").strip("()[], ").split(",")]
+
+
+def dims_or_auto(text: str) -> list[int]:
+    """Parse 7 or 4,4. For auto there are none."""
+    return [] if text.strip().lower() == "auto" else whole_numbers(text)
 
 
 def numbers(text: str) -> list[float]:
@@ -68,7 +77,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", help="CSV, TSV or whitespace text, .npy, .npz, HDF5 or .mat")
     add("--kind", required=True, type=str.lower, choices=KINDS, help="what was measured")
-    add("--dims", required=True, type=whole_numbers, help="levels: 7, or 4,4 for two modes")
+    add("--dims", required=True, type=dims_or_auto, help="levels: 7, 4,4 for two modes, or auto")
+    add("--target", help="print the fidelity to this state: cat:2, fock:1, w, or a file with a ket")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("-o", "--output", metavar="FILE", help="save the result, as .npz")
     add("--plot", metavar="FILE", help="save a figure")
@@ -105,13 +115,14 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _as_json(result: Result) -> str:
+def _as_json(result: Result, fidelity: Estimate | None) -> str:
     fields = {
         "dims": result.dims,
         "populations": result.populations.tolist(),
         "purity": result.purity,
         **{name: getattr(result, name) for name in ("objective", "gap", "tol")},
         **{name: getattr(result, name) for name in ("converged", "iterations", "warnings")},
+        **({} if fidelity is None else {"fidelity": dataclasses.asdict(fidelity)}),
     }
     finite = {
         k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
@@ -119,22 +130,38 @@ def _as_json(result: Result) -> str:
     return json.dumps(finite, allow_nan=False)
 
 
+def _as_text(result: Result, fidelity: Estimate | None) -> str:
+    return str(result) if fidelity is None else f"{result}\n  fidelity     {fidelity}"
+
+
 def _fit(arguments: argparse.Namespace) -> None:
     # Whatever would spoil the outputs is found before the fit, not after it.
     for path in map(Path, filter(None, (arguments.output, arguments.plot))):
         if not path.resolve().parent.is_dir():
             raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
-        if path.exists() and Path(arguments.file).exists() and path.samefile(arguments.file):
+        inputs = map(Path, filter(None, (arguments.file, arguments.target)))
+        if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
             raise ValueError(f"writing {path} would destroy the data: choose another name")
     if arguments.plot:
         require("matplotlib", "--plot")
+    target = None if arguments.target is None else read_target(arguments.target)
     dims = arguments.dims
     modes = len(dims) if len(dims) > 1 else None
     data = load(arguments.file, arguments.kind, modes=modes, **_given(arguments, _LOAD_OPTIONS))
-    result = reconstruct(data, dims if modes else dims[0], **_given(arguments, _FIT_OPTIONS))
-    print(_as_json(result) if arguments.json else result)
-    if arguments.output:
-        result.save(arguments.output)
+    levels = dims_of(
+        [data], dims if modes else dims[0] if dims else "auto", data.modes, arguments.threads
+    )
+    observable = None if target is None else target(levels)
+    if observable is not None:
+        observable_within(observable, levels, "--target")
+    result = reconstruct(data, levels, **_given(arguments, _FIT_OPTIONS))
+    fidelity = None
+    try:
+        fidelity = None if observable is None else result.estimate(observable)
+    finally:  # Data that are too few for an interval still have their fit.
+        print((_as_json if arguments.json else _as_text)(result, fidelity))
+        if arguments.output:
+            result.save(arguments.output)
     if arguments.plot:
         result.plot(arguments.plot)
 
@@ -146,7 +173,7 @@ def _demo(arguments: argparse.Namespace) -> None:
         "A cat state of amplitude 2, from simulated parities on a 61 x 61 grid with noise 0.01:\n"
     )
     result = reconstruct(simulate.wigner(cat, 20, grid(axis, axis), sigma=0.01, parity=True), 20)
-    print(f"{result}\n  fidelity     {result.fidelity(cat):.4f}")
+    print(_as_text(result, result.estimate(cat)))
     if arguments.plot:
         result.plot(arguments.plot)
 

@@ -1,7 +1,6 @@
 """``fockfit simulate``: a table of simulated data."""
 
 import argparse
-import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import simulate, states
+from . import simulate
 from ._arguments import generator, integer, number, seed_of
+from ._cli_states import NAMES, named_state
 from ._operators import grid, husimi, sample_points
 from ._store import atomic
-
-_STATES = "cat[:ALPHA], coherent[:ALPHA], fock[:N], thermal[:PHOTONS], binomial[:0|1] or w"
 
 
 def add_simulate(parser: argparse.ArgumentParser, dims_type: Callable[[str], list[int]]) -> None:
@@ -24,7 +22,7 @@ def add_simulate(parser: argparse.ArgumentParser, dims_type: Callable[[str], lis
     kinds = ("wigner", "parity", "husimi", "heterodyne", "homodyne")
     add("-o", "--output", required=True, metavar="FILE", help=".csv, .tsv, .txt, .npy or .npz")
     add("--kind", type=str.lower, choices=kinds, default="wigner", help="what to measure (wigner)")
-    add("--state", default="cat", help=f"{_STATES} (cat:2)")
+    add("--state", default="cat", help=f"{NAMES} (cat:2)")
     add("--dims", type=dims_type, default=[16], help="levels: 16, or 2,2 for two modes")
     add("--shots", type=float, default=20_000, help="for heterodyne and homodyne (20000)")
     add("--points", type=int, default=41, help="per axis; several modes get its square (41)")
@@ -36,26 +34,6 @@ def add_simulate(parser: argparse.ArgumentParser, dims_type: Callable[[str], lis
     parser.set_defaults(run=_run)
 
 
-def _state(text: str, dims: list[int]) -> NDArray[Any]:
-    """The named state, or a copy of it in each mode."""
-    name, _, value = text.lower().partition(":")
-    if name == "w":
-        return states.w(dims)
-    makers: dict[str, tuple[Callable[..., Any], Callable[[str], Any], str]] = {
-        "cat": (states.cat, complex, "2"),
-        "coherent": (states.coherent, complex, "1"),
-        "fock": (states.fock, int, "1"),
-        "thermal": (states.thermal, float, "1"),
-        "binomial": (states.binomial, int, "0"),
-    }
-    try:
-        make, parse, default = makers[name]
-        parameter = parse((value or default).replace("i", "j"))
-    except (KeyError, ValueError):
-        raise ValueError(f"--state must be {_STATES}; got {text!r}") from None
-    return np.asarray(functools.reduce(np.kron, [make(d, parameter) for d in dims]))
-
-
 def _per_mode(names: tuple[str, str], first: Any, second: Any) -> dict[str, NDArray[Any]]:
     if first.ndim == 1:
         return {names[0]: first, names[1]: second}
@@ -64,7 +42,7 @@ def _per_mode(names: tuple[str, str], first: Any, second: Any) -> dict[str, NDAr
 
 
 def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
-    state, dims, seed = _state(a.state, a.dims), a.dims, seed_of(a.seed)
+    state, dims, seed = named_state("--state", a.state, a.dims), a.dims, seed_of(a.seed)
     if a.kind == "heterodyne":
         shots = simulate.heterodyne(state, dims, a.shots, noise=a.noise, seed=seed).shots
         return _per_mode(("re", "im"), shots.real, shots.imag)

@@ -2,6 +2,7 @@
 
 import cmath
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ KINDS = {
 }
 _TEXT_LIMIT = 100e6
 _ARRAY_LIMIT = 4e9
+_IMAGINARY = re.compile(r"(?i)(?<![a-z])im(ag(inary)?)?(?![a-z])")
 
 
 def load(
@@ -114,6 +116,20 @@ def load(
         raise ValueError(f"{path}: {error}") from error
 
 
+def load_array(path: FilePath) -> NDArray[Any]:
+    """The one table or array of numbers that a file holds. Imaginary parts by name come last."""
+    try:
+        return _Reader(None, None, None).only_array(Path(path))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _format_of(path: Path) -> str:
+    if path.exists() and not path.is_file():
+        raise FileError("it is not a regular file")
+    return binary.format_of(path)
+
+
 class _Reader:
     def __init__(self, encoding: str | None, decimal: str | None, limit: float | None) -> None:
         self._encoding, self._decimal, self._limit = encoding, decimal, limit
@@ -123,15 +139,32 @@ class _Reader:
         return read_text(path.read_bytes(), self._encoding, self._decimal)
 
     def arrays(self, path: Path, request: Request) -> Arrays:
-        if path.exists() and not path.is_file():
-            raise FileError("it is not a regular file")
-        file_format = binary.format_of(path)
+        file_format = _format_of(path)
         if file_format == "text":
             return from_cells(self._text(path), request)
         if file_format == "npy":
             return from_array(binary.read_npy(path), request)
         with binary.open_datasets(path, file_format, self._limit or _ARRAY_LIMIT) as datasets:
             return from_datasets(datasets, request)
+
+    def only_array(self, path: Path) -> NDArray[Any]:
+        file_format = _format_of(path)
+        if file_format == "text":
+            cells = self._text(path)
+            if cells.x_labels is not None:
+                raise cells.error("it starts with a cell that is no number")
+            names = cells.headers[0] if cells.headers else [""] * cells.numbers.shape[1]
+            used = np.flatnonzero(~np.isnan(cells.numbers).all(axis=0))
+            return cells.numbers[
+                :, sorted(used, key=lambda i: _IMAGINARY.search(names[i]) is not None)
+            ]
+        if file_format == "npy":
+            return np.asarray(as_array("it", binary.read_npy(path)))
+        with binary.open_datasets(path, file_format, _ARRAY_LIMIT) as datasets:
+            names = [name for name, one in datasets.items() if one.is_numeric and not one.is_link]
+            if len(names) != 1:
+                raise FileError(f"it must hold one array of numbers, but has {names}")
+            return np.array(as_array(names[0], datasets[names[0]].read()))
 
     def axis(self, name: str, given: Any) -> NDArray[Any]:
         if isinstance(given, str | os.PathLike):
