@@ -11,7 +11,7 @@ BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
 .PHONY: demo install test test-cuda test-sanitizers test-threads test-consumer test-packages \
-        test-bench fuzz lint format bench paper alarms versus clean
+        test-bench fuzz lint format bench paper alarms coverage versus clean
 
 demo: install
 	$(BIN)/fockfit demo
@@ -101,6 +101,9 @@ paper: install $(VENV)/.has-bench
 
 alarms: install
 	$(BIN)/python bench/alarms.py --out build/bench
+
+coverage: install $(VENV)/.has-bench
+	$(BIN)/python bench/coverage.py --out build/bench
 
 # This build's speed against that of another commit: by default, the last release.
 BASE ?= 4668ed6

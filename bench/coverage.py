@@ -1,50 +1,150 @@
-"""How often the bootstrap's nominal 95% intervals hold the true value."""
+"""How often nominal 95% intervals hold the true value, with their bias and their width."""
 
-from collections.abc import Callable
-from functools import partial
+import functools
+import itertools
+import multiprocessing
+import os
+import warnings
+import zlib
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
 import fockfit as ff
-from common import Array, Report, arguments, random_state, square_grid
+from common import Array, Report, arguments
+from experiments import MEASUREMENTS, QUALITIES, TARGETS, Target
 
-GRID = square_grid(2.5, 21)
-FUNCTIONS: dict[str, Callable[[Array], float]] = {
-    "P0": lambda rho: rho[0, 0].real,
-    "Im rho[0, 1]": lambda rho: rho[0, 1].imag,
-    "mean n": lambda rho: np.arange(len(rho)) @ rho.diagonal().real,
-    "purity": lambda rho: float(np.vdot(rho, rho).real),
+#: With the names of a cell and the number of an experiment, this fixes its data.
+SEED = 11
+EXPERIMENTS = 200
+#: Fewer than the default, for time's sake. More only make the ends of an interval less noisy.
+SAMPLES = 400
+
+
+class Cell(NamedTuple):
+    """Names from experiments.py."""
+
+    state: str
+    quality: str
+    data: str
+
+
+class Outcome(NamedTuple):
+    """Of one quantity in one experiment."""
+
+    truth: float
+    fitted: float
+    value: float
+    low: float
+    high: float
+    warned: bool
+
+
+Outcomes = dict[str, Outcome]
+
+
+def expectation(observable: Array, rho: Array) -> float:
+    return float(np.sum(observable.conj() * rho).real)
+
+
+def measured(cell: Cell, number: int) -> tuple[Target, Array, ff.Data]:
+    target = TARGETS[cell.state]
+    rho = target.prepared(cell.quality)
+    rng = np.random.default_rng([SEED, zlib.crc32(" ".join(cell).encode()), number])
+    return target, rho, MEASUREMENTS[cell.data](rho, target.dims, rng)
+
+
+def by_estimate(cell: Cell, number: int) -> Outcomes:
+    target, rho, data = measured(cell, number)
+    fit = ff.reconstruct(data, target.dims, threads=1, progress=False)
+    outcomes = {}
+    for name, observable in target.observables().items():
+        truth, fitted = (expectation(observable, state) for state in (rho, fit.rho))
+        e = fit.estimate(observable)
+        outcomes[name] = Outcome(truth, fitted, e.value, e.low, e.high, bool(fit.warnings))
+    return outcomes
+
+
+def by_posterior(cell: Cell, number: int) -> Outcomes:
+    target, rho, data = measured(cell, number)
+    fit = ff.reconstruct(data, target.dims, threads=1, progress=False)
+    p = ff.posterior(data, target.dims, samples=SAMPLES, seed=number, threads=1, progress=False)
+    outcomes = {}
+    for name, function in target.functions().items():
+        median = float(np.median([function(state) for state in p.states]))
+        ends = p.interval(function)
+        outcomes[name] = Outcome(function(rho), function(fit.rho), median, *ends, bool(p.warnings))
+    return outcomes
+
+
+def by_bootstrap(cell: Cell, number: int) -> Outcomes:
+    target, rho, data = measured(cell, number)
+    b = ff.bootstrap(data, target.dims, seed=number, threads=1, progress=False)
+    outcomes = {}
+    for name, observable in target.observables().items():
+        function = functools.partial(expectation, observable)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            ends = b.interval(function)
+        fitted, median = function(b.result.rho), float(np.median([*map(function, b.states)]))
+        outcomes[name] = Outcome(function(rho), fitted, median, *ends, bool(said))
+    return outcomes
+
+
+def every(*names: Iterable[str]) -> list[Cell]:
+    return [Cell(*one) for one in itertools.product(*names)]
+
+
+METHODS: dict[str, tuple[Callable[[Cell, int], Outcomes], list[Cell]]] = {
+    "estimate": (by_estimate, every(TARGETS, QUALITIES, MEASUREMENTS)),
+    # Shots take five times as long, so each kind of them gets one state.
+    "posterior": (
+        by_posterior,
+        [
+            *every(TARGETS, ["lossy", "hot"], ["parity"]),
+            Cell("W", "lossy", "heterodyne"),
+            Cell("squeezed", "hot", "noisy heterodyne"),
+            Cell("cat", "lossy", "lossy homodyne"),
+        ],
+    ),
+    "bootstrap": (by_bootstrap, [Cell("cat", "lossy", "parity")]),
 }
 
 
-def without_sigma(rho: Array, dim: int, seed: int) -> ff.Data:
-    return ff.Wigner(GRID, ff.simulate.wigner(rho, dim, GRID, sigma=0.02, seed=seed).values)
+def coverage(outcomes: Iterable[Outcome]) -> float:
+    """An interval that ends at the edge of the states holds a truth there, but for rounding."""
+    return float(np.mean([one.low - 1e-9 <= one.truth <= one.high + 1e-9 for one in outcomes]))
 
 
-KINDS: dict[str, Callable[..., ff.Data]] = {
-    "Wigner": partial(ff.simulate.wigner, alpha=GRID, sigma=0.02),
-    "Wigner, no sigma": without_sigma,
-    "heterodyne": partial(ff.simulate.heterodyne, shots=5000),
-    "homodyne": partial(ff.simulate.homodyne, shots=5000),
-}
-STATES = {
-    "mixed": 0.7 * random_state(3, 2) + 0.3 * np.eye(3) / 3,
-    "pure": random_state(3, 1),
-}
+def summary(outcomes: list[Outcome]) -> list[str]:
+    truth, fitted, value, low, high, warned = np.mean(outcomes, axis=0)
+    biases = (f"{x - truth:+.3f}" for x in (fitted, value))
+    return [
+        f"{truth:.3f}",
+        *biases,
+        f"{high - low:.3f}",
+        f"{coverage(outcomes):.1%}",
+        f"{warned:.1%}",
+    ]
+
 
 if __name__ == "__main__":
-    chosen = arguments(__doc__, list(STATES))
-    replicas = 20 if chosen.quick else 200
+    chosen = arguments(__doc__, list(METHODS))
+    count = 1 if chosen.quick else EXPERIMENTS
     report = Report(chosen.out / "coverage.md")
-    report.table("Coverage, 3 levels", "state", "experiments", "data", *FUNCTIONS)
-    for name in chosen.only:
-        experiments = 2 if chosen.quick else {"mixed": 400, "pure": 100}[name]
-        for kind, measure in KINDS.items():
-            rho, hits = STATES[name], np.zeros(len(FUNCTIONS))
-            for seed in range(experiments):
-                data = measure(rho, 3, seed=seed)
-                b = ff.bootstrap(data, 3, replicas=replicas, seed=seed, progress=False)
-                for i, function in enumerate(FUNCTIONS.values()):
-                    low, high = b.interval(function)
-                    hits[i] += low <= function(rho) <= high
-            report.row(name, experiments, kind, *(f"{share:.0%}" for share in hits / experiments))
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each core has a process.
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for method in chosen.only:
+            run, cells = METHODS[method]
+            figures = ("truth", "bias of the fit", "bias", "width", "covered", "warned")
+            report.table(f"{method}, {count} experiments a cell", "state", "data", "of", *figures)
+            rows = []
+            for cell in cells[:2] if chosen.quick else cells:
+                results = list(pool.map(run, [cell] * count, range(count)))
+                for name in results[0]:
+                    rows.append([one[name] for one in results])
+                    report.row(f"{cell.quality} {cell.state}", cell.data, name, *summary(rows[-1]))
+            shares = [coverage(row) for row in rows]
+            report.say(f"\nCovered: {np.mean(shares):.1%} in all, and at least {min(shares):.1%}.")
