@@ -74,6 +74,7 @@ test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --quick --out build/bench-quick
 	$(BIN)/python bench/speed.py --quick --out build/bench-quick
 	$(BIN)/python bench/coverage.py --quick --out build/bench-quick
+	$(BIN)/python bench/sampler.py --quick --out build/bench-quick
 	$(BIN)/python bench/alarms.py --quick --out build/bench-quick
 
 FUZZ_SECONDS ?= 60
@@ -95,6 +96,7 @@ format: $(VENV)/.has-lint
 
 bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/speed.py --out build/bench
+	$(BIN)/python bench/sampler.py --out build/bench
 
 paper: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --out build/bench
