@@ -54,7 +54,8 @@ def main() -> None:
     report = Report(chosen.out / "versus.md")
     report.table("The best of several turns", "work", "base", "this build", "ratio", "turns")
     for name in chosen.only:
-        start, turns = time.perf_counter(), []
+        start = time.perf_counter()
+        turns: list[list[float]] = []
         while len(turns) < 2 or time.perf_counter() - start < ROW_SECONDS:
             turns.append([pool.submit(_turn, name).result() for pool in (base, ours)])
         before, now = np.min(turns, axis=0)

@@ -81,9 +81,9 @@ def _warm_refit() -> Call:
 
 
 def workloads() -> dict[str, Callable[[], Call]]:
-    """fockfit's side of every row in speed.py. Each entry prepares a call."""
+    """Our side of every row in speed.py. Each entry prepares a call."""
     grid, alpha = square_grid(4, 20).ravel(), uniform_points(512, 1).ravel()
-    fits = {
+    fits: dict[str, tuple[Callable[[], ff.Data], Any]] = {
         **varied_cases(),
         "cat, 100 levels": (lambda: ff.Husimi(grid, ff.husimi(ff.states.cat(100, 2), grid)), 100),
         "Bell state": (
