@@ -29,6 +29,9 @@ constexpr int kMostRuns = 4;
 /// The chi-squared that a row of U must gain, for each column. Noise gives 2 in a column that is
 /// real, and up to 4 in one that is itself noise.
 constexpr double kPricePerEntry = 4;
+/// Noise pays that for one mode in ten. This much more, for each factor of e in the number of modes
+/// that are tried alone, keeps it to one state in ten.
+constexpr double kPricePerLogModes = 1.25;
 
 /// Trials resolve this share of the signal. Values with less noise are taken to have that much.
 constexpr double kFinestTrial = 1e-6;
@@ -67,8 +70,9 @@ double size_of(const Dims& dims) {
 class Selection {
  public:
   /// Modes that are `fixed` keep their levels.
-  Selection(Engine& host, std::vector<Measurement> data, std::vector<bool> fixed)
-      : host_(&host), data_(std::move(data)), fixed_(std::move(fixed)) {}
+  Selection(Engine& host, std::vector<Measurement> data, std::vector<bool> fixed,
+            double price = kPricePerEntry)
+      : host_(&host), data_(std::move(data)), fixed_(std::move(fixed)), price_per_entry_(price) {}
 
   Dims from(Dims ample) {
     for (;;) {
@@ -132,7 +136,7 @@ class Selection {
 
   /// The misfit in chi-squared, with the price of the rows.
   [[nodiscard]] double price(const Trial& trial) const {
-    return kPricePerEntry * trial.parameters() / 2;
+    return price_per_entry_ * trial.parameters() / 2;
   }
   [[nodiscard]] double score(const Trial& trial) const {
     return totals_.chi_squared(trial.value) / variance_ + price(trial);
@@ -153,6 +157,7 @@ class Selection {
   Engine* host_;
   std::vector<Measurement> data_;
   std::vector<bool> fixed_;
+  double price_per_entry_;
   Dims tried_ = Dims(fixed_.size());  ///< The most levels that each mode has had.
   Totals totals_;
   double variance_ = 1;
@@ -189,12 +194,13 @@ Dims needed_dims(Engine& host, const std::vector<Measurement>& sets, std::vector
     return Selection(host, sets, fixed).from(ample);
   }
   // Each mode's own shots tell its levels, for far less work than all modes together.
+  const double price = kPricePerEntry + kPricePerLogModes * std::log(real(std::ssize(ample)));
   Dims each;
   for (std::size_t k = 0; k < modes; ++k) {
     std::vector<Measurement> own;
     own.reserve(sets.size());
     for (const Measurement& set : sets) own.push_back(set.marginal(k));
-    each.push_back(Selection(host, own, {false}).from({ample[k]})[0]);
+    each.push_back(Selection(host, own, {false}, price).from({ample[k]})[0]);
   }
   // Photons that come in pairs show far better in a trial of all the modes, if that is affordable.
   for (std::size_t k = 0; k < modes; ++k) ample[k] = each[k] + ceil_div(each[k], 2);
