@@ -70,10 +70,14 @@ def test_a_known_mistake_is_named(state, gain, offset, name):
 
 @each_state
 def test_single_outcomes_given_as_parity(state):
+    """One outcome at each point is too little to pin a state, and may be told so. Four will do."""
     even = np.clip((1 + parity(state, sigma=0)) / 2, 0, 1)
-    outcomes = np.random.default_rng(0).binomial(1, even)
-    assert "0/1 outcomes" in said(ff.Wigner(GRID, outcomes, parity=True), state)
-    assert said(ff.Wigner(GRID, 2 * outcomes - 1, parity=True), state) == ""
+    outcomes = np.random.default_rng(0).binomial(1, np.tile(even, (4, 1)))
+    once, often = outcomes[: len(GRID)], np.tile(GRID, (4, 1))
+    assert "0/1 outcomes" in said(ff.Wigner(GRID, once, parity=True), state)
+    weak = ff.reconstruct(ff.Wigner(GRID, 2 * once - 1, parity=True), len(state))
+    assert all("very different state" in warning for warning in weak.warnings)
+    assert said(ff.Wigner(often, 2 * outcomes - 1, parity=True), state) == ""
 
 
 @each_state
