@@ -138,20 +138,31 @@ KINDS: dict[str, tuple[Callable[[Rng, Array, Dims], Any], list[int]]] = {
 }
 
 
-def warnings_of(kind: str, seed: int) -> list[str]:
+#: This warning is about weak data, not wrong ones. It is counted apart, with its fits' fidelity.
+TOO_WEAK = "cannot tell the fit from a very different state"
+
+
+def fit_of(kind: str, seed: int) -> tuple[list[str], float]:
+    """The warnings, and the fidelity to the true state."""
     rng = np.random.default_rng([seed, list(KINDS).index(kind)])
     measure, modes = KINDS[kind]
     state, dims = any_state(rng, int(rng.choice(modes)))
-    return ff.reconstruct(measure(rng, state, dims), dims, progress=False).warnings
+    fit = ff.reconstruct(measure(rng, state, dims), dims, progress=False)
+    return fit.warnings, fit.fidelity(state)
 
 
 if __name__ == "__main__":
     chosen = arguments(__doc__, list(KINDS))
-    fits = 2 if chosen.quick else 500
+    total = 2 if chosen.quick else 500
     report = Report(chosen.out / "alarms.md")
-    report.table("False alarms", "data", "fits", "with a warning", "which")
+    columns = ("false alarms", "too weak", "their median F", "that of the rest", "which alarms")
+    report.table(f"Warnings, of {total} fits", "data", *columns)
     for kind in chosen.only:
-        found = [said for seed in range(10_000, 10_000 + fits) if (said := warnings_of(kind, seed))]
-        names = collections.Counter(said[0].split(":")[0] for said in found)
+        fits = [fit_of(kind, seed) for seed in range(10_000, 10_000 + total)]
+        false = [said[0] for said, _ in fits if any(TOO_WEAK not in one for one in said)]
+        weak = np.array([TOO_WEAK in " ".join(said) for said, _ in fits])
+        fidelities = np.array([fidelity for _, fidelity in fits])
+        medians = (f"{np.median(fidelities[x]):.2f}" if x.any() else "" for x in (weak, ~weak))
+        names = collections.Counter(one.split(":")[0] for one in false)
         which = "; ".join(f"{name} ({n})" for name, n in names.most_common())
-        report.row(kind, fits, f"{len(found) / fits:.1%}", which)
+        report.row(kind, f"{len(false) / total:.1%}", f"{weak.mean():.1%}", *medians, which)

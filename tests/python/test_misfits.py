@@ -204,7 +204,7 @@ def test_few_false_alarms(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "bench")
     import alarms  # noqa: PLC0415 - it is on the path only now
 
-    found = [alarms.warnings_of(kind, seed) for kind in alarms.KINDS for seed in range(8)]
+    found = [alarms.fit_of(kind, seed)[0] for kind in alarms.KINDS for seed in range(8)]
     assert sum(map(bool, found)) <= 0.02 * len(found), found
 
 
