@@ -36,7 +36,7 @@ struct Estimator::Impl {
 
   Engine host;
   Index size = 0;
-  std::optional<Intervals> intervals;
+  std::unique_ptr<Intervals> intervals;
   std::mutex busy;
   std::atomic<std::thread::id> caller;
 };
@@ -52,7 +52,7 @@ Estimator::Estimator(const std::vector<Data>& data, const Dims& dims, const View
   const Index size = impl_->size = checked_size(dims);
   require_matrices(host, dims, kEstimatorMatrices, cost::solver_bytes(size, size));
   const Matrix u = load_factor("fit", host, fit, size);
-  impl_->intervals.emplace(sets, dims, outer(u, u));
+  impl_->intervals = std::make_unique<Intervals>(sets, dims, outer(u, u));
 }
 
 Estimator::Estimator(Estimator&&) noexcept = default;

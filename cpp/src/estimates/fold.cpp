@@ -15,7 +15,7 @@ constexpr Index kShotsForVariance = 200000;
 
 Fold::Fold(const std::vector<Measurement>& data,
            const std::vector<std::shared_ptr<Scatter>>& scatters, const Dims& dims,
-           const Matrix& pilot, std::shared_ptr<Information> known)
+           const Matrix& pilot, const std::shared_ptr<Information>& known)
     : information(known ? known : std::make_shared<Information>(pilot.engine(), dims)),
       statistic(pilot.clone(0)) {
   for (std::size_t i = 0; i < data.size(); ++i) {

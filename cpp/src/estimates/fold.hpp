@@ -14,7 +14,7 @@ struct Fold {
   /// For each set of `data`, `scatters` has that of the whole set if it holds values, and null if
   /// not. `pilot` must owe nothing to these data. `known` is their information, or null.
   Fold(const std::vector<Measurement>& data, const std::vector<std::shared_ptr<Scatter>>& scatters,
-       const Dims& dims, const Matrix& pilot, std::shared_ptr<Information> known);
+       const Dims& dims, const Matrix& pilot, const std::shared_ptr<Information>& known);
 
   /// Of X . statistic.
   [[nodiscard]] double variance(const Mapped& weights) const;

@@ -82,7 +82,7 @@ Matrix Information::dense_solve(const Matrix& b, double ridge) {
 void Information::solve(const Matrix& b, double ridge, int steps, Mapped& solution) {
   const bool only_dense = passes_.empty() && products_.empty();
   if (only_dense || (passes_.empty() && dense_.empty() && products_.size() == 1)) {
-    solution.x = only_dense ? dense_solve(b, ridge) : inverse_->solve(b, ridge);
+    solution.x = inverse_ ? inverse_->solve(b, ridge) : dense_solve(b, ridge);
     solution.image = combine(1, b, -ridge, solution.x);
     return;
   }

@@ -1,5 +1,5 @@
 // Confidence intervals for Tr[rho O], by cross-fitting: each half of the data gets weights that
-// were chosen on the other. docs/method.md has the argument.
+// were chosen on the other. docs/statistics.md has the argument.
 #pragma once
 
 #include <vector>

@@ -91,7 +91,8 @@ Forces Start::forces() const {
   const Index size = mixture_.rows();
   Forces forces{{}, {root_curvatures_}};
   for (double& force : forces.on_roots[0]) force = std::sqrt(force);
-  for (double weight = 1; weight * slope_ > 1; weight /= 2) {
+  for (int halvings = 0; std::ldexp(slope_, -halvings) > 1; ++halvings) {
+    const double weight = std::ldexp(1.0, -halvings);
     const double force = std::sqrt(weight * (2 * slope_ + weight * curvature_));
     for (Index i = 0; i < size; ++i) {
       forces.on_kets.push_back({weight, std::vector<Complex>(size), force / 2});
