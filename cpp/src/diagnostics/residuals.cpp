@@ -42,10 +42,14 @@ Vector combine(double a, const Vector& x, double b, const Vector& y) {
 Values::Values(const Measurement& all)
     : sample(values_sample(all)),
       knows_noise(std::get<Squares>(sample.loss).knows_noise),
-      inverse_sigma(column_or_ones(std::get<Squares>(sample.loss).sigma, sample.count())),
-      order(neighbour_order(sample.operators)) {
+      inverse_sigma(column_or_ones(std::get<Squares>(sample.loss).sigma, sample.count())) {
   for (double& x : inverse_sigma) x = 1 / x;
   seen = whitened(column_on_host(std::get<Squares>(sample.loss).values));
+}
+
+const std::vector<Index>& Values::order() const {
+  if (order_.empty()) order_ = neighbour_order(sample.operators);
+  return order_;
 }
 
 Vector Values::whitened(Vector numbers) const {
@@ -99,25 +103,26 @@ double Residuals::sigmas(double ratio) const {
 }
 
 std::optional<Residuals::Outlier> Residuals::outlier() const {
-  const std::vector<Index>& order = values_->order;
-  if (order.empty() || freedom_ < kLeastFreedom) return {};
+  if (freedom_ < kLeastFreedom) return {};
   const auto size = [&](Index i) { return std::abs(r_[i]); };
-  const auto worst = std::ranges::max_element(order, {}, size);
-  const double others = (squares_ - size(*worst) * size(*worst)) / (freedom_ - 1);
+  const double largest = std::abs(std::ranges::max(r_, {}, [](double r) { return std::abs(r); }));
+  const double others = (squares_ - largest * largest) / (freedom_ - 1);
   const double z =
-      size(*worst) /
+      largest /
       std::sqrt(std::max(values_->knows_noise ? 1 : noiseless_ / freedom_, others) + kTiny);
+  if (z < kOutlierSigmas || values_->order().empty()) return {};
+  const std::vector<Index>& order = values_->order();
+  const auto worst = std::ranges::max_element(order, {}, size);
   const auto first = worst - std::min(kNeighbours, worst - order.begin());
   const auto last = worst + std::min(kNeighbours + 1, order.end() - worst);
-  const bool alone = std::none_of(first, last, [&](Index i) {
-    return i != *worst && kAboveNeighbours * size(i) > size(*worst);
-  });
-  if (z < kOutlierSigmas || !alone) return {};
+  const bool alone = std::none_of(
+      first, last, [&](Index i) { return i != *worst && kAboveNeighbours * size(i) > largest; });
+  if (!alone) return {};
   return Outlier{values_->seen[*worst] / values_->inverse_sigma[*worst], z};
 }
 
 Residuals::Correlation Residuals::between_neighbours() const {
-  const std::vector<Index>& order = values_->order;
+  const std::vector<Index>& order = values_->order();
   double products = 0;
   double squares = kTiny;
   for (std::size_t i = 1; i < order.size(); ++i) {

@@ -28,12 +28,16 @@ struct Values {
   /// A(rho) and A(identity), in one pass.
   [[nodiscard]] std::array<Vector, 2> predicted_with_identity(const Dims& dims,
                                                               const Matrix& rho) const;
+  /// Most points are next to a neighbour. Empty if they have no place. It is sorted on first use.
+  [[nodiscard]] const std::vector<Index>& order() const;
 
   Measurement sample;
   bool knows_noise;
   Vector inverse_sigma;
   Vector seen;
-  std::vector<Index> order;  ///< Most points are next to a neighbour. Empty if they have no place.
+
+ private:
+  mutable std::vector<Index> order_;
 };
 
 class Residuals {

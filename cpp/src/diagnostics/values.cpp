@@ -88,7 +88,8 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
 
   const double chi_squared = residuals.squares() - evidence.slack;
   const double too_large = values.knows_noise ? chi_squared_sigmas(chi_squared, count) : 0;
-  const auto neighbours = residuals.between_neighbours();
+  const auto neighbours =
+      residuals.telling() ? residuals.between_neighbours() : Residuals::Correlation();
   const double structure =
       residuals.telling()
           ? residuals.sigmas((neighbours.products - evidence.slack) / neighbours.noise)
