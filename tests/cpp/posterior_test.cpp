@@ -14,7 +14,8 @@ TEST(a_posterior_holds_the_truth_and_passes_on_a_callbacks_error) {
   Index lacking = 1;
   options.progress = [&](Index done, Index planned) { lacking = planned - done; };
   const Posterior p = posterior(data, {2}, options);
-  CHECK(lacking == 0 && p.states.size() == 120 && p.ess <= 30 && p.warnings.size() == 1);
+  CHECK(lacking == 0 && p.states.size() == 120 && p.ess <= 30);
+  CHECK(p.warnings.back().find("effective sample size is only") != std::string::npos);
   const Estimate e = p.interval([](std::span<const Complex> rho) { return rho[1].imag(); });
   CHECK(e.low < e.value && e.value < e.high && e.high - e.low < 0.1);
   CHECK_BELOW(std::abs(e.value - 0.3), 0.05);
