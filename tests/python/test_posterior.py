@@ -1,4 +1,4 @@
-"""The sampler, against the prior that docs/method.md states and likelihoods in closed form."""
+"""The sampler, against the prior that docs/statistics.md states and likelihoods in closed form."""
 
 import os
 import signal
