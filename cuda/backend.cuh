@@ -60,6 +60,8 @@ class CudaBackend final : public Backend {
 
   // dense.cu
   double dot(Index size, const double* x, const double* y) override;
+  void real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a, const double* b,
+                 double beta, double* c) override;
   void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
             const double* b, double beta, double* c) override;
   void eigh(Index batch, Index n, double* a, double* values, bool vectors) override;

@@ -37,6 +37,15 @@ double CudaBackend::dot(Index size, const double* x, const double* y) {
   return result;
 }
 
+void CudaBackend::real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a,
+                            const double* b, double beta, double* c) {
+  const OnDevice current = context_.enter();
+  const double one = 1;
+  check(cublasDgemm_64(context_.blas(), operation(op_a), operation(op_b), m, n, k, &one, a,
+                       op_a == Op::none ? m : k, b, op_b == Op::none ? k : n, &beta, c, m),
+        "cublasDgemm");
+}
+
 void CudaBackend::gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
                        const double* b, double beta, double* c) {
   const OnDevice current = context_.enter();

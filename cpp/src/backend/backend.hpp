@@ -119,6 +119,10 @@ class Backend {
   /// Projects each of `batch` vectors on the probability simplex.
   virtual void simplex(Index batch, Index n, double* x) = 0;
 
+  /// C (m x n) = op(A) op(B) + beta C for real matrices, with inner dimension k.
+  virtual void real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a,
+                         const double* b, double beta, double* c) = 0;
+
   // Complex matrices.
   /// C (m x n) = alpha op(A) op(B) + beta C, with inner dimension k.
   virtual void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,

@@ -34,6 +34,8 @@ class CpuBackend final : public Backend {
   void axpby(Index size, double a, const double* x, double b, double* y) override;
   void multiply(Index size, const double* x, double* y) override;
   double dot(Index size, const double* x, const double* y) override;
+  void real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a, const double* b,
+                 double beta, double* c) override;
   void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
             const double* b, double beta, double* c) override;
   void scale_columns(Index rows, Index cols, const double* s, double shift, double power,

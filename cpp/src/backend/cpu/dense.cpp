@@ -139,6 +139,34 @@ double CpuBackend::dot(Index size, const double* x, const double* y) {
   return ConstVector(x, size).dot(ConstVector(y, size));
 }
 
+void CpuBackend::real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a,
+                           const double* b, double beta, double* c) {
+  using Real = Eigen::Map<const Eigen::MatrixXd>;
+  if (op_a == Op::adjoint && op_b == Op::adjoint) {
+    throw std::logic_error("real_gemm: at most one operand may be an adjoint");
+  }
+  // Pieces come in pairs, and are wide enough to repay packing the other matrix.
+  constexpr Index kMostColumns = 192;
+  const Index pieces = round_up(ceil_div(n, kMostColumns), 2);
+  team_.each(pieces, 2.0 * static_cast<double>(m * n * k), [&](Index piece) {
+    const Index first = n * piece / pieces;
+    const Index columns = n * (piece + 1) / pieces - first;
+    Eigen::Map<Eigen::MatrixXd> out(c + first * m, m, columns);
+    if (beta == 0) {
+      out.setZero();
+    } else {
+      out *= beta;
+    }
+    if (op_a == Op::adjoint) {
+      out.noalias() += Real(a, k, m).transpose() * Real(b + first * k, k, columns);
+    } else if (op_b == Op::adjoint) {
+      out.noalias() += Real(a, m, k) * Real(b, n, k).middleRows(first, columns).transpose();
+    } else {
+      out.noalias() += Real(a, m, k) * Real(b + first * k, k, columns);
+    }
+  });
+}
+
 void CpuBackend::gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
                       const double* b, double beta, double* c) {
   constexpr Index kRows = 128;  // Of a thread's piece: enough to repay packing the other matrix.
