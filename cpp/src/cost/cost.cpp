@@ -72,6 +72,16 @@ double contraction(const Layout& layout, const Plan& plan) {
   return kLoss + precision * (kPerEntry * size * size + kPerHalf * size);
 }
 
+double grid_pass(const GridShape& shape) {
+  constexpr double kPerProduct = 5;
+  constexpr double kPerPair = 40;  // To write it and to clear it, out of cache.
+  const auto& [features, counts, points] = shape;
+  const std::size_t wide = features[0] >= features[1] ? 0 : 1;
+  return kPerProduct * real(features[1 - wide]) * real(counts[wide]) *
+             real(features[wide] + counts[1 - wide]) +
+         kPerPair * real(counts[0]) * real(counts[1]) + kGridPoint * real(points);
+}
+
 double conversion(Index size, Index rank) {
   constexpr double kTwoProducts = 16;
   constexpr double kReordering = 300;  // For each entry, out of cache.
@@ -155,6 +165,16 @@ double contraction_bytes(const Layout& layout) {
   const double modewise =
       2 * kBothPrecisions * size * rank * real(layout.tile) + 4 * kWidestVector * largest * largest;
   return bytes + (layout.kets ? 0 : modewise);
+}
+
+double grid_bytes(const GridShape& shape) {
+  constexpr double kTables = 3;  // Two operands and the weights.
+  constexpr double kLabelBytes = 8;
+  constexpr double kCopies = 5;  // Of a set's tensors, while they are assembled.
+  const auto& [features, counts, points] = shape;
+  const double sets = real(features[0]) * real(counts[0]) + real(features[1]) * real(counts[1]);
+  return sizeof(double) * (kTables * real(counts[0]) * real(counts[1]) + kCopies * sets) +
+         kLabelBytes * real(points);
 }
 
 namespace {

@@ -3,6 +3,8 @@
 // it is the same on every run. `size` is D.
 #pragma once
 
+#include <array>
+
 #include "backend/backend.hpp"
 
 namespace fockfit::cost {
@@ -16,6 +18,9 @@ inline constexpr double kWorker = 2e5;
 /// The same if its thread has to be started, as for the only pass of a call.
 inline constexpr double kNewWorker = 2e6;
 
+/// Fetching one point's prediction from a table, its loss, and storing its weight.
+inline constexpr double kGridPoint = 200;
+
 /// Computing one point's factor for one mode.
 double factor(const FactorSpec& spec);
 
@@ -24,6 +29,14 @@ bool beats_memory(double flops, double numbers, double bytes);
 
 /// One point of a contraction with its adjoint.
 double contraction(const Layout& layout, const Plan& plan);
+
+/// Points that are pairs from two sets. Each set has `counts` tensors with `features` entries.
+struct GridShape {
+  std::array<Index, 2> features, counts;
+  Index points;
+};
+/// A whole pass over those in the grid form, with its adjoint.
+double grid_pass(const GridShape& shape);
 
 /// Turning U U† into a tensor, and the adjoint back. A rank of 0 is a dense matrix.
 double conversion(Index size, Index rank);
@@ -59,6 +72,9 @@ double interior_step(Index size);
 
 /// One worker's contractions in all forms and both precisions, apart from a Gram matrix.
 double contraction_bytes(const Layout& layout);
+
+/// A grid, while it is found and in its passes.
+double grid_bytes(const GridShape& shape);
 
 /// What the solvers hold, where L-BFGS may reach this rank. A rank of 0 leaves it out.
 double solver_bytes(Index size, Index rank);

@@ -6,6 +6,12 @@
 #include "cost/cost.hpp"
 
 namespace fockfit {
+namespace {
+
+/// A grid has to beat the other forms at this rank, about the least that noisy data end with.
+constexpr Index kRankAgainstGrid = 2;
+
+}  // namespace
 
 Plan cheapest_plan(const Engine& engine, const Layout& layout, Index rank, Index count,
                    bool coarse) {
@@ -36,6 +42,30 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
   return p;
 }
 
+LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
+                     TileOptions options)
+    : engine_(&engine), tiles_(engine, operators, dims, options) {
+  if (dims.size() == 1 || options.normalise || options.rows.count > 0) return;
+  const double flops =
+      real(count()) * cost::contraction(layout(), plan(kRankAgainstGrid, {}, true));
+  grid_ = ProductGrid::find(engine, tiles_.operators(), dims, flops);
+  if (grid_) tiles_.drop_cache();
+}
+
+double LinearMap::bytes() const {
+  return tiles_.bytes() + (grid_ ? cost::grid_bytes(grid_->shape()) : 0);
+}
+
+Plan LinearMap::plan(Index rank, const std::optional<Rows>& batch, bool coarse) const {
+  if (grid_ && !batch) return {};
+  return cheapest_plan(*engine_, layout(), rank, batch ? batch->count : count(), coarse);
+}
+
+bool LinearMap::is_on_grid(const Pass& pass) const {
+  return grid_ && !pass.batch && pass.operands[0].plan.form == Form::tensor &&
+         pass.adjoint.form == Form::tensor;
+}
+
 int LinearMap::workers(Index points, double flops, double each_needs) const {
   const double useful =
       std::min(real(ceil_div(points, layout().tile)), real(points) * flops / each_needs);
@@ -44,6 +74,11 @@ int LinearMap::workers(Index points, double flops, double each_needs) const {
 
 int LinearMap::workers(const Pass& pass) const {
   const Index points = pass.batch ? pass.batch->count : count();
+  if (is_on_grid(pass)) {
+    // Two workers must not add to the weight of one pair.
+    if (pass.sum != nullptr && grid_->has_repeats()) return 1;
+    return workers(points, cost::kGridPoint, cost::kWorker);
+  }
   if (pass.sum != nullptr) {
     return workers(points, cost::contraction(layout(), pass.adjoint), cost::kWorker);
   }
@@ -64,7 +99,33 @@ Contraction& LinearMap::contraction(Slot& slot, const Plan& plan) {
   return *slot.contractions.emplace_back(plan, (*engine_)->contraction(layout(), plan)).second;
 }
 
+void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
+  Engine& host = *engine_;
+  host.add_work(cost::grid_pass(grid_->shape()));
+  std::array<Buffer, 2> tables;
+  for (std::size_t k = 0; k < tables.size(); ++k) {
+    if (pass.operands[k].state != nullptr) tables[k] = grid_->contract(pass.operands[k].state);
+  }
+  const Buffer weights = pass.sum != nullptr ? Buffer::zeros(host, grid_->pairs()) : Buffer();
+  const Index room = layout().tile;
+  const Buffer scratch = Buffer::zeros(host, 2 * room * workers(pass));
+  const auto visit = [&](const Tile& tile) {
+    const std::uint32_t* cells = &grid_->cells()[tile.first];
+    const std::array p{scratch.data() + 2 * room * tile.worker,
+                       scratch.data() + (2 * tile.worker + 1) * room};
+    for (std::size_t k = 0; k < tables.size(); ++k) {
+      for (Index i = 0; !tables[k].empty() && i < tile.count; ++i)
+        p[k][i] = tables[k].data()[cells[i]];
+    }
+    pointwise(tile, p);
+    for (Index i = 0; !weights.empty() && i < tile.count; ++i) weights.data()[cells[i]] += p[0][i];
+  };
+  tiles_.each(workers(pass), nullptr, visit, false);
+  if (pass.sum != nullptr) grid_->add_adjoint(weights, pass.sum);
+}
+
 void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
+  if (is_on_grid(pass)) return run_on_grid(pass, pointwise);
   struct Worker {
     bool begun = false;
     std::array<Contraction*, 2> forward{};
@@ -111,8 +172,7 @@ void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
 void LinearMap::apply(const Matrix& state, bool factored, Output<double> out) {
   Engine& engine = *engine_;
   check_output(out, count());
-  const Plan plan =
-      factored ? cheapest_plan(engine, layout(), state.cols(), count(), false) : Plan{};
+  const Plan plan = factored ? this->plan(state.cols(), {}, false) : Plan{};
   Buffer tensor;
   if (plan.form == Form::tensor) {
     require_matrices(engine, layout().dims, 3);  // The state, a copy, and the tensor.

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "backend/matrix.hpp"
+#include "linear_map/product_grid.hpp"
 #include "linear_map/tiles.hpp"
 
 namespace fockfit {
@@ -31,13 +32,19 @@ using Pointwise = std::function<void(const Tile&, const std::array<double*, 2>& 
 
 class LinearMap {
  public:
-  LinearMap(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options = {})
-      : engine_(&engine), tiles_(engine, operators, dims, std::move(options)) {}
+  LinearMap(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options = {});
 
   [[nodiscard]] const Tiles& tiles() const { return tiles_; }
   [[nodiscard]] const Layout& layout() const { return tiles_.layout(); }
   [[nodiscard]] Index count() const { return tiles_.rows().count; }
   [[nodiscard]] double scale() const { return tiles_.operators().scale; }
+
+  /// Null unless whole passes in the tensor form run on one.
+  [[nodiscard]] const ProductGrid* grid() const { return grid_.get(); }
+  /// The most memory that passes take.
+  [[nodiscard]] double bytes() const;
+  /// The cheapest way to contract U U†, where U has `rank` columns.
+  [[nodiscard]] Plan plan(Index rank, const std::optional<Rows>& batch, bool coarse) const;
 
   /// How many workers a pass uses.
   [[nodiscard]] int workers(const Pass& pass) const;
@@ -59,9 +66,12 @@ class LinearMap {
   };
   Contraction& contraction(Slot& slot, const Plan& plan);
   [[nodiscard]] int workers(Index points, double flops, double each_needs) const;
+  [[nodiscard]] bool is_on_grid(const Pass& pass) const;
+  void run_on_grid(const Pass& pass, const Pointwise& pointwise);
 
   Engine* engine_;
   Tiles tiles_;
+  std::unique_ptr<ProductGrid> grid_;
   std::vector<std::array<Slot, 2>> slots_;  ///< For each worker and operand.
 };
 

@@ -119,6 +119,12 @@ double Tiles::bytes() const {
          engine_->traits().workers * (scratch + cost::contraction_bytes(layout()));
 }
 
+void Tiles::fill_carried(const Rows& rows, double* record) const {
+  for (Index j = 0; j < std::ssize(options_.carried); ++j) {
+    (*engine_)->gather(options_.carried[j], rows, {record + carried_at_ + j * layout().tile});
+  }
+}
+
 void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
   const Engine& engine = *engine_;
   const Index tile = layout().tile;
@@ -127,9 +133,7 @@ void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
   if (options_.normalise && operators_.log_scale.rows > 0) {
     engine->gather(operators_.log_scale, rows, {log_scale});
   }
-  for (Index j = 0; j < std::ssize(options_.carried); ++j) {
-    engine->gather(options_.carried[j], rows, {record + carried_at_ + j * tile});
-  }
+  fill_carried(rows, record);
   for (std::size_t k = 0; k < operators_.modes.size(); ++k) {
     const Mode& mode = operators_.modes[k];
     // A table is always read as complex: all its real parts, then all its imaginary parts.
@@ -142,7 +146,8 @@ void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
   }
 }
 
-void Tiles::each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit) {
+void Tiles::each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit,
+                 bool factors) {
   const Index tile = layout().tile;
   Index widest = 0;
   for (const Mode& mode : operators_.modes) {
@@ -160,7 +165,9 @@ void Tiles::each(int workers, const Rows* batch, const std::function<void(const 
       const Index count = std::min(tile, rows.count - t * tile);
       const bool kept = batch == nullptr && t < static_cast<Index>(cached_.size());
       double* record = kept ? cache_.data() + t * record_size_ : scratch_[worker].record.data();
-      if (!kept || cached_[t] == 0) {
+      if (!factors) {
+        fill_carried(rows.part(t * tile, count), record);
+      } else if (!kept || cached_[t] == 0) {
         fill(rows.part(t * tile, count), scratch_[worker].inputs.data(), record);
         if (kept) cached_[t] = 1;
       }

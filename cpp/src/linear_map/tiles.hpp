@@ -53,7 +53,15 @@ class Tiles {
   [[nodiscard]] const Rows& rows() const { return options_.rows; }
 
   /// Worker w visits tiles w, w + workers, ... in order. `batch` replaces the usual rows.
-  void each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit);
+  /// Without `factors`, a tile has only its carried columns.
+  void each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit,
+            bool factors = true);
+
+  /// For a map whose passes need no factors. Call it before any pass.
+  void drop_cache() {
+    cached_.clear();
+    cache_ = {};
+  }
 
   /// Whether the last tile, and so every one, has been computed and kept.
   [[nodiscard]] bool cached() const {
@@ -72,6 +80,7 @@ class Tiles {
   template <class Visit>
   void each_view(Visit&& visit);
   void make_resident(double bytes);
+  void fill_carried(const Rows& rows, double* record) const;
   void fill(const Rows& rows, double* inputs, double* record) const;
 
   Engine* engine_;

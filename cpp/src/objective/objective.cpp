@@ -34,10 +34,15 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
     const double points = real(term.map().count());
     totals_.add(term.totals());
     points_ += points;
-    if (term.map().layout().kets) ket_points_ += points;
+    if (const ProductGrid* grid = term.map().grid()) {
+      grid_flops_ += cost::grid_pass(grid->shape());
+      continue;
+    }
+    (term.map().layout().kets ? ket_points_ : operator_points_) += points;
     factor_flops_ += points * term.map().tiles().flops();
   }
-  std::vector<double*> sums{&points_, &ket_points_, &factor_flops_};
+  std::vector<double*> sums{&points_, &ket_points_, &operator_points_, &factor_flops_,
+                            &grid_flops_};
   for (double* number : totals_.numbers()) sums.push_back(number);
   ranks.sum(sums);
   if (points_ == 0) refuse("data is empty");
@@ -46,8 +51,8 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
 
 bool Objective::allows_coarse() const {
   const double scale = totals_.value_scale();
-  return engine_->traits().has_coarse && dims_.size() > 1 && scale > kLeastCoarseScale &&
-         scale < kMostCoarseScale;
+  return engine_->traits().has_coarse && dims_.size() > 1 && ket_points_ + operator_points_ > 0 &&
+         scale > kLeastCoarseScale && scale < kMostCoarseScale;
 }
 
 Objective Objective::part(double share) const {
@@ -63,15 +68,16 @@ void Objective::add_linear_term(Matrix c) {
 
 double Objective::bytes() const {
   double sum = 0;
-  for (const Term& term : terms_) sum += term.map().tiles().bytes();
+  for (const Term& term : terms_) sum += term.map().bytes();
   return sum;
 }
 
 double Objective::flops(Index rank, bool coarse) const {
   // Whether the factors are cached is each rank's own matter, so all reckon with half.
   double sum = factor_flops_ / 2 + cost::kPass;
+  if (grid_flops_ > 0) sum += grid_flops_ + cost::conversion(size_, rank);
   for (const bool kets : {true, false}) {
-    const double points = kets ? ket_points_ : points_ - ket_points_;
+    const double points = kets ? ket_points_ : operator_points_;
     if (points == 0) continue;
     const Layout layout{dims_, kets, 1};
     const Plan plan =
@@ -144,8 +150,7 @@ Evaluation Objective::at_factor(const Matrix& u, bool coarse, bool dense,
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Share share = share_of(t, batch);
     const LinearMap& map = terms_[t].map();
-    const Index points = share.rows ? share.rows->count : map.count();
-    const Plan forward = cheapest_plan(engine, map.layout(), u.cols(), points, coarse);
+    const Plan forward = map.plan(u.cols(), share.rows, coarse);
     Pass pass{{}, dense ? Plan{Form::tensor, 0, coarse} : forward, nullptr, share.rows};
     if (forward.form == Form::tensor && state.empty()) state = to_tensor(dims_, outer(u, u));
     if (pass.adjoint.form == Form::tensor && tensor.empty()) {

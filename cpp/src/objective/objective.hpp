@@ -83,8 +83,11 @@ class Objective {
   Totals totals_;
   Matrix linear_;  ///< C, or empty.
   double points_ = 0;
+  /// Those that are on no grid, by the kind of their factors.
   double ket_points_ = 0;
+  double operator_points_ = 0;
   double factor_flops_ = 0;
+  double grid_flops_ = 0;
 };
 
 /// Re + Im of each entry of a Hermitian matrix on the host: an isometry onto real vectors.

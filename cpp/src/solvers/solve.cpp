@@ -6,8 +6,8 @@
 namespace fockfit {
 namespace {
 
-/// With this many points for each unknown, a quadratic of one mode is often well conditioned, and
-/// projected gradients then need fewer iterations than this.
+/// With this many points for each unknown, a quadratic is often well conditioned, and projected
+/// gradients then need fewer iterations than this. They are tried unless a low rank saves work.
 constexpr double kOverdetermined = 1.5;
 constexpr Index kQuickDescent = 80;
 
@@ -45,8 +45,9 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     return monitor.stopped() || monitor.converged(objective, best);
   };
 
-  if (totals.is_quadratic() && objective.dims().size() == 1 &&
-      objective.points() > kOverdetermined * size * size) {
+  const bool rank_is_free =
+      objective.dims().size() == 1 || objective.flops(0) <= objective.flops(1);
+  if (totals.is_quadratic() && rank_is_free && objective.points() > kOverdetermined * size * size) {
     if (done(pgd(objective, monitor, {}, density(objective, u), {kQuickDescent, sure}, true)))
       return best;
   }

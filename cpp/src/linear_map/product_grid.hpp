@@ -1,0 +1,50 @@
+// The grid form. Where the points are pairs from two sets, the predictions for all pairs are the
+// matrix product A X B^T, with a row of A or B for each member of a set. It is on the host.
+#pragma once
+
+#include <memory>
+
+#include "cost/cost.hpp"
+#include "linear_map/pairing.hpp"
+
+namespace fockfit {
+
+class ProductGrid {
+ public:
+  /// Null unless these points lie on one that makes a pass, with its adjoint, cheaper than `flops`.
+  static std::unique_ptr<ProductGrid> find(Engine& host, const Operators& operators,
+                                           const Dims& dims, double flops);
+
+  ProductGrid(Engine& host, const Operators& operators, const Dims& dims, std::size_t split,
+              std::array<Side, 2> sides);
+
+  /// The contraction of a tensor for every pair.
+  [[nodiscard]] Buffer contract(const double* tensor) const;
+  /// Adds the adjoint of a weight for every pair to a tensor.
+  void add_adjoint(const Buffer& weights, double* tensor) const;
+
+  /// For each point, the index of its pair in those tables.
+  [[nodiscard]] const std::vector<std::uint32_t>& cells() const { return cells_; }
+  [[nodiscard]] Index pairs() const { return thin_.count * wide_.count; }
+  [[nodiscard]] bool has_repeats() const { return has_repeats_; }
+
+  [[nodiscard]] cost::GridShape shape() const {
+    return {{wide_.features, thin_.features}, {wide_.count, thin_.count}, std::ssize(cells_)};
+  }
+
+ private:
+  /// One set's operators as tensors, a column each.
+  struct Set {
+    Index features = 0;
+    Index count = 0;
+    Buffer columns;
+  };
+
+  /// The set with more features is contracted first, while the table is still small.
+  Set thin_, wide_;
+  bool wide_first_ = false;  ///< Its modes come first, and so are the slow index of a tensor.
+  std::vector<std::uint32_t> cells_;
+  bool has_repeats_ = false;
+};
+
+}  // namespace fockfit

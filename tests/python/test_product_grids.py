@@ -1,0 +1,41 @@
+"""Two modes on all pairs of two sets of points, against operators in closed form."""
+
+import numpy as np
+import pytest
+
+import fockfit as ff
+import reference as ref
+
+
+@pytest.mark.parametrize("dims", [(6, 4), (3, 7)])
+@pytest.mark.parametrize("rows", ["in order", "shuffled, some missing", "some repeated"])
+def test_the_certificate_is_that_of_the_data_as_given(dims, rows):
+    rng = np.random.default_rng(0)
+    sets = ref.square_grid(2.2, 13).ravel(), ref.points(120, 1.1)
+    first, second = (ref.wigner_factors(one, d) for one, d in zip(sets, dims, strict=True))
+    order = {
+        "in order": np.arange(169 * 120),
+        "shuffled, some missing": rng.permutation(169 * 120)[:-700],
+        "some repeated": rng.integers(169 * 120, size=30_000),
+    }[rows]
+    i, j = np.divmod(order, 120)
+
+    def predicted(rho):
+        table = np.einsum("iab,jcd,bdac->ij", first, second, rho.reshape(dims * 2), optimize=True)
+        return table.real[i, j]
+
+    truth, sigma = ref.random_state(np.prod(dims), 3), rng.uniform(0.005, 0.02, len(order))
+    alpha, values = np.c_[sets[0][i], sets[1][j]], rng.normal(predicted(truth), sigma)
+    assert ff.wigner(truth, alpha, dims) == pytest.approx(predicted(truth), abs=1e-13)
+
+    r = ff.reconstruct(ff.Wigner(alpha, values, sigma=sigma), dims)
+    residuals, weights = (predicted(r.rho) - values) / sigma, np.zeros((169, 120))
+    np.add.at(weights, (i, j), 2 * residuals / sigma)
+    gradient = np.einsum("ij,iab,jcd->acbd", weights, first, second, optimize=True)
+    gradient = gradient.reshape(r.rho.shape)
+    gap = np.vdot(gradient, r.rho).real - np.linalg.eigvalsh(gradient)[0]
+    assert (r.converged, r.warnings) == (True, [])
+    assert r.objective == pytest.approx(residuals @ residuals, rel=1e-11)
+    assert r.gap == pytest.approx(gap, rel=1e-3)
+    e = r.estimate(truth, 0.999)
+    assert e.low < np.vdot(truth, truth).real < e.high < e.low + 0.1
