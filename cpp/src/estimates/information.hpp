@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "estimates/kronecker.hpp"
+#include "objective/kronecker.hpp"
 #include "objective/objective.hpp"
 
 namespace fockfit {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "backend/states.hpp"
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
 
@@ -17,11 +18,18 @@ constexpr double kDeviceCacheShare = 0.25;
 constexpr double kLeastCoarseScale = 1e-12;
 constexpr double kMostCoarseScale = 1e18;
 
+/// This many points of each set give a mode's Hessian to a few percent.
+constexpr Index kPointsForMode = 8000;
+
 }  // namespace
+
+Objective::Objective(Engine& engine, Dims dims, Ranks& ranks)
+    : engine_(&engine), ranks_(&ranks), dims_(std::move(dims)), size_(checked_size(dims_)) {}
 
 Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims,
                      Ranks& ranks, double share, bool cache)
-    : engine_(&engine), ranks_(&ranks), data_(data), dims_(dims), size_(checked_size(dims)) {
+    : Objective(engine, dims, ranks) {
+  data_ = data;
   double all = 0;
   for (const Measurement& one : data) all += real(one.count());
   double budget =
@@ -61,6 +69,16 @@ Objective Objective::part(double share) const {
   return part;
 }
 
+Objective Objective::stand_in(Ranks& alone, Function function, double flops) const {
+  Objective other(engine_->host(), dims_, alone);
+  other.totals_ = totals_;
+  other.totals_.add_linear_term();
+  other.points_ = points_;
+  other.function_ = std::move(function);
+  other.function_flops_ = flops;
+  return other;
+}
+
 void Objective::add_linear_term(Matrix c) {
   linear_ = std::move(c);
   totals_.add_linear_term();
@@ -73,6 +91,7 @@ double Objective::bytes() const {
 }
 
 double Objective::flops(Index rank, bool coarse) const {
+  if (function_) return function_flops_ + cost::conversion(size_, rank);
   // Whether the factors are cached is each rank's own matter, so all reckon with half.
   double sum = factor_flops_ / 2 + cost::kPass;
   if (grid_flops_ > 0) sum += grid_flops_ + cost::conversion(size_, rank);
@@ -101,22 +120,24 @@ Objective::Share Objective::share_of(std::size_t term, const std::optional<Batch
 }
 
 Evaluation Objective::dense_pass(const Matrix& rho, const Matrix* direction,
-                                 const std::optional<Batch>& batch) {
+                                 const std::optional<Batch>& batch, bool coarse) {
+  const Plan plan{Form::tensor, 0, coarse};
   const Buffer state = to_tensor(dims_, rho.clone());
   const Buffer second = direction != nullptr ? to_tensor(dims_, direction->clone()) : Buffer();
   const Buffer sum = Buffer::zeros(*engine_, size_ * size_);
   double value = 0;
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Share share = share_of(t, batch);
-    const Pass pass{{{{{}, state.data()}, {{}, second.data()}}}, {}, sum.data(), share.rows};
+    const Pass pass{{{{plan, state.data()}, {plan, second.data()}}}, plan, sum.data(), share.rows};
     value += terms_[t].run(pass, share.weight, share.floor);
   }
   ranks_->sum(sum, value);
   return {value, from_tensor(*engine_, dims_, sum.data())};
 }
 
-Evaluation Objective::at(const Matrix& rho, const std::optional<Batch>& batch) {
-  Evaluation at = dense_pass(rho, nullptr, batch);
+Evaluation Objective::at(const Matrix& rho, const std::optional<Batch>& batch, bool coarse) {
+  if (function_) return function_(rho);
+  Evaluation at = dense_pass(rho, nullptr, batch, coarse);
   if (linear_.empty()) return at;
   at.value += dot(linear_, rho);
   at.gradient.add(1, linear_);
@@ -137,11 +158,15 @@ double Objective::value_at(const Matrix& rho) {
 // H V = A†(loss''(A rho) A V).
 Matrix Objective::hessian_times(const Matrix& rho, const Matrix& direction,
                                 const std::optional<Batch>& batch) {
-  return dense_pass(rho, &direction, batch).gradient;
+  return dense_pass(rho, &direction, batch, false).gradient;
 }
 
 Evaluation Objective::at_factor(const Matrix& u, bool coarse, bool dense,
                                 const std::optional<Batch>& batch) {
+  if (function_) {
+    Evaluation at = function_(outer(u, u));
+    return {at.value, dense ? std::move(at.gradient) : product(at.gradient, u)};
+  }
   Engine& engine = *engine_;
   Buffer state;
   Buffer tensor = dense ? Buffer::zeros(engine, size_ * size_) : Buffer();
@@ -200,6 +225,26 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
     }
   }
   return h;
+}
+
+bool Objective::is_near_product() const {
+  return dims_.size() > 1 && !totals_.is_partly_quadratic() && ket_points_ == 0;
+}
+
+Kronecker Objective::product_hessian(const Matrix& rho) const {
+  Engine& host = engine_->host();
+  const Matrix state = rho.moved_to(host);
+  std::vector<Measurement> samples;
+  for (const Measurement& set : data_) samples.push_back(set.sample(kPointsForMode));
+  Kronecker product{totals_.weight(), {}};
+  for (std::size_t k = 0; k < dims_.size(); ++k) {
+    std::vector<Measurement> own;
+    for (const Measurement& set : samples) own.push_back(set.marginal(k));
+    Objective mode(host, own, {dims_[k]}, *ranks_, 1, false);
+    product.modes.push_back(mode_map(dims_[k], mode.hessian(reduced_state(state, dims_, k), {})));
+    product.weight /= mode.totals().weight();
+  }
+  return product;
 }
 
 std::vector<double> real_coordinates(const Matrix& hermitian) {

@@ -1,10 +1,12 @@
 // The convex function that a fit minimises. Solvers see the data only through this.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <vector>
 
 #include "backend/matrix.hpp"
+#include "objective/kronecker.hpp"
 #include "objective/ranks.hpp"
 #include "objective/term.hpp"
 
@@ -40,11 +42,15 @@ class Objective {
   /// The same objective on about this share of the points.
   [[nodiscard]] Objective part(double share) const;
 
+  /// Another convex function, with the scales of this one. It is on the host, and has no Hessian.
+  using Function = std::function<Evaluation(const Matrix& rho)>;
+  [[nodiscard]] Objective stand_in(Ranks& alone, Function function, double flops) const;
+
   /// Adds Tr[rho C], for a Hermitian C. With several ranks, each passes the whole of it.
   void add_linear_term(Matrix c);
 
   /// The value and G at a Hermitian matrix. The value is infinite at a pole.
-  Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {});
+  Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {}, bool coarse = false);
   /// The value alone, for half a pass.
   double value_at(const Matrix& rho);
   /// The value and G U at U U†. With `dense`, G itself.
@@ -57,12 +63,19 @@ class Objective {
   /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host.
   std::vector<double> hessian(const Matrix& rho, const std::optional<Batch>& batch);
 
+  /// Whether the next may be near the true Hessian: it is for shots of several modes, with noise.
+  [[nodiscard]] bool is_near_product() const;
+  /// The Hessian that there would be if the modes were independent, with their states in `rho`.
+  [[nodiscard]] Kronecker product_hessian(const Matrix& rho) const;
+
   /// The most memory that passes take on this rank.
   [[nodiscard]] double bytes() const;
   /// Flops for a pass at this rank; a rank of 0 is a dense matrix.
   [[nodiscard]] double flops(Index rank, bool coarse = false) const;
 
  private:
+  Objective(Engine& engine, Dims dims, Ranks& ranks);
+
   /// How one term takes part in a pass.
   struct Share {
     std::optional<Rows> rows;
@@ -72,7 +85,7 @@ class Objective {
   [[nodiscard]] Share share_of(std::size_t term, const std::optional<Batch>& batch) const;
   /// A pass in the tensor form over all terms and ranks. `direction` may be null.
   Evaluation dense_pass(const Matrix& rho, const Matrix* direction,
-                        const std::optional<Batch>& batch);
+                        const std::optional<Batch>& batch, bool coarse);
 
   Engine* engine_;
   Ranks* ranks_;
@@ -81,7 +94,9 @@ class Objective {
   Index size_;
   std::vector<Term> terms_;
   Totals totals_;
-  Matrix linear_;  ///< C, or empty.
+  Matrix linear_;      ///< C, or empty.
+  Function function_;  ///< Of a stand-in, which has no terms.
+  double function_flops_ = 0;
   double points_ = 0;
   /// Those that are on no grid, by the kind of their factors.
   double ket_points_ = 0;

@@ -1,4 +1,4 @@
-#include "estimates/kronecker.hpp"
+#include "objective/kronecker.hpp"
 
 #include <algorithm>
 
@@ -39,15 +39,9 @@ Buffer through(const std::vector<ModeMap>& maps, const Dims& dims, Buffer tensor
   for (std::size_t k = 0; k < dims.size(); ++k) {
     const Index n = dims[k] * dims[k];
     const Index rest = tensor.size() / n;
-    Buffer next = Buffer::zeros(host, tensor.size());
-    for (Index r = 0; r < rest; ++r) {
-      double* to = next.data() + r * n;
-      for (Index j = 0; j < n; ++j) {
-        const double x = tensor.data()[j * rest + r];
-        const double* row = maps[k]->data() + j * n;
-        for (Index i = 0; i < n; ++i) to[i] += x * row[i];
-      }
-    }
+    Buffer next(host, tensor.size());
+    host->real_gemm(Op::none, Op::adjoint, n, rest, n, maps[k]->data(), tensor.data(), 0,
+                    next.data());
     tensor = std::move(next);
     host.add_work(cost::mode_map(tensor.size(), n));
     host.poll();
