@@ -49,7 +49,11 @@ def thermal_core(photons):
 
 def kron_rows(factors):
     """Row-wise Kronecker products of stacks of matrices."""
-    return np.array([functools.reduce(np.kron, row) for row in zip(*factors, strict=True)])
+
+    def pairwise(a, b):
+        return np.einsum("iab,icd->iacbd", a, b).reshape(len(a), a.shape[1] * b.shape[1], -1)
+
+    return functools.reduce(pairwise, map(np.asarray, factors))
 
 
 def operators(cores, alpha, dims):
@@ -94,15 +98,16 @@ def homodyne_operators(theta, x, dim, efficiency=1.0):
     return total
 
 
-def heterodyne_operators(alpha, dim):
-    """|alpha><alpha| / pi."""
-    n = np.arange(dim)
-    kets = (
-        np.exp(-(abs(alpha[:, None]) ** 2) / 2)
-        * alpha[:, None] ** n
-        / np.sqrt(special.factorial(n))
-    )
-    return kets[:, :, None] * kets[:, None, :].conj() / np.pi
+def heterodyne_operators(alpha, dim, noise=0):
+    """|alpha><alpha| / pi or, with noise, a displaced thermal state over pi, in normal order."""
+    n, beta = np.arange(dim), alpha[:, None] / (1 + noise)
+    envelope = np.exp(-(abs(alpha[:, None]) ** 2) / (1 + noise) / 2)
+    total = 0
+    for k in range(dim if noise else 1):
+        more = np.maximum(n - k, 0)
+        kets = envelope * beta**more * np.sqrt(special.comb(n, k) / special.factorial(more))
+        total = total + (noise / (1 + noise)) ** k * kets[:, :, None] * kets[:, None, :].conj()
+    return total / np.pi / (1 + noise)
 
 
 def expectations(operator_stack, rho):

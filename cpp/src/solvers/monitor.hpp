@@ -18,6 +18,7 @@ struct Solution {
   double value = HUGE_VAL;
   double gap = HUGE_VAL;
   bool stationary = false;  ///< No direction within the rank limit descends.
+  bool abandoned = false;   ///< The method did not suit, and `rho` is no more than a start.
 };
 
 double default_tolerance(Index size);

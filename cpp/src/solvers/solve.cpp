@@ -51,6 +51,13 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     if (done(pgd(objective, monitor, {}, density(objective, u), {kQuickDescent, sure}, true)))
       return best;
   }
+  if (suits_product_model(objective)) {
+    Solution found =
+        newton(objective, monitor, product_model, mixed(density(objective, u), kMixOffPoles));
+    if (monitor.iterations() > 0)
+      u = square_root(found.rho.clone(), kNegligibleWeight, objective.size());
+    if (!found.abandoned && done(std::move(found))) return best;
+  }
   const double attempt =
       kFewestIterations *
       objective.flops(totals.has_poles() ? kRankAmongPoles : 1, objective.allows_coarse());
@@ -60,7 +67,8 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
   }
   if (std::isfinite(sure)) {
     const Matrix start = best.rho.empty() ? density(objective, u) : best.rho.clone();
-    if (done(newton(objective, monitor, mixed(start, totals.has_poles() ? kMixOffPoles : 0))))
+    if (done(newton(objective, monitor, dense_model,
+                    mixed(start, totals.has_poles() ? kMixOffPoles : 0))))
       return best;
     if (done(lbfgs(objective, monitor,
                    square_root(best.rho.clone(), kNegligibleWeight, objective.size()), whole))) {
@@ -77,7 +85,8 @@ double solve_bytes(const Options& options, Index size, int workers) {
   const bool automatic = std::holds_alternative<Auto>(options.solver);
   const bool factored = automatic || std::holds_alternative<LBFGS>(options.solver);
   return cost::solver_bytes(size, factored ? std::min(options.rank.value_or(size), size) : 0) +
-         (automatic && size <= kLargestQuadratic ? cost::hessian_bytes(size, workers) : 0);
+         (automatic && size <= kLargestQuadratic ? cost::hessian_bytes(size, workers) : 0) +
+         (automatic ? product_model_bytes(size) : 0);
 }
 
 Solution solve_roughly(Objective& objective, std::optional<double> tol, Matrix initial) {

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "backend/states.hpp"
+#include "solvers/model.hpp"
 #include "solvers/monitor.hpp"
 
 namespace fockfit {
@@ -36,9 +37,10 @@ Solution pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix
 /// `u` may be empty.
 Solution lbfgs(Objective& objective, Monitor& monitor, Matrix u, const Turn& turn);
 
-/// Proximal Newton, for small states. `rho` must have full rank if the objective has poles.
-Solution newton(Objective& objective, Monitor& monitor, Matrix rho);
-/// About what newton() costs; infinite where it does not apply.
+using ModelMaker = std::unique_ptr<Model> (*)(Objective&);
+/// Proximal Newton. `rho` must have full rank if the objective has poles.
+Solution newton(Objective& objective, Monitor& monitor, ModelMaker make, Matrix rho);
+/// About what that costs with a dense model; infinite where it does not apply.
 double newton_flops(const Objective& objective);
 
 Solution stochastic(Objective& objective, Monitor& monitor, const StochasticSettings& settings,

@@ -1,0 +1,110 @@
+// The model of small states. Its cost does not depend on the conditioning.
+#include <algorithm>
+
+#include "cost/cost.hpp"
+#include "solvers/model.hpp"
+#include "solvers/quadratic.hpp"
+#include "solvers/solvers.hpp"
+
+namespace fockfit {
+namespace {
+
+/// With this many points for each unknown, a sampled Hessian is right to about a fifth.
+constexpr double kPointsPerUnknown = 20;
+/// Fewer points than this save no time.
+constexpr double kLeastPoints = 2000;
+/// A part of the data needs this many for each unknown to be worth a fit.
+constexpr double kPartPointsPerUnknown = 50;
+
+/// A step that leaves more than this share of the gap calls for a new Hessian...
+constexpr double kStaleHessian = 0.3;
+/// ...and more than this, with a new one and after the first damped steps, for twice the points.
+constexpr double kPoorHessian = 0.5;
+
+/// What a whole run typically takes, as counted on the cases of bench/speed.py.
+struct Typical {
+  double interior_steps, hessians, passes;
+};
+constexpr Typical kIfQuadratic{14, 1, 6};
+constexpr Typical kOtherwise{25, 6, 9};
+
+/// How many points the first Hessian is taken from.
+double hessian_points(const Objective& objective) {
+  const double n = std::pow(real(objective.size()), 2);
+  const double affordable = objective.flops(0) / cost::hessian_point(objective.size());
+  return std::min(objective.points(), std::max({kPointsPerUnknown * n, affordable, kLeastPoints}));
+}
+
+class DenseModel final : public Model {
+ public:
+  explicit DenseModel(Objective& objective)
+      : objective_(objective),
+        host_(objective.engine().host()),
+        interior_(host_, objective.size()),
+        points_(hessian_points(objective)) {}
+
+  void expand(const Matrix& rho, std::uint64_t key) override {
+    const bool all = 2 * points_ >= objective_.points();
+    quadratic_.hessian = objective_.hessian(rho, Batch{all ? 0 : std::llround(points_), key});
+    exact_ = all && objective_.totals().is_quadratic();
+    fresh_ = true;
+  }
+
+  bool review(double share_left, bool damped) override {
+    if (std::exchange(fresh_, false) && share_left > kPoorHessian && !damped) points_ *= 2;
+    return share_left > kStaleHessian && !exact_;
+  }
+
+  void learn(const Matrix& step, const Matrix& change_of_slope) override {
+    if (exact_) return;
+    const auto s = real_coordinates(step);
+    const auto y = real_coordinates(change_of_slope);
+    const auto hs = quadratic_.times(host_, s);
+    const Index n = std::ssize(s);
+    const double measured = host_->dot(n, s.data(), y.data());
+    const double modelled = host_->dot(n, s.data(), hs.data());
+    if (!(measured > kLeastCurvature * modelled && modelled > 0)) return;
+    for (Index j = 0; j < n; ++j) {
+      host_->axpby(n, y[j] / measured, y.data(), 1, &quadratic_.hessian[j * n]);
+      host_->axpby(n, -hs[j] / modelled, hs.data(), 1, &quadratic_.hessian[j * n]);
+    }
+  }
+
+  Matrix minimise(const Matrix& centre, const Matrix& slope, double gap) override {
+    quadratic_.centre = real_coordinates(centre);
+    quadratic_.gradient = real_coordinates(slope);
+    return interior_.minimise(quadratic_, gap);
+  }
+
+  [[nodiscard]] double step_flops() const override {
+    return cost::interior_step(objective_.size());
+  }
+  [[nodiscard]] double fewest_points() const override {
+    return kPartPointsPerUnknown * std::pow(real(objective_.size()), 2);
+  }
+
+ private:
+  Objective& objective_;
+  Engine& host_;
+  InteriorPoint interior_;
+  Quadratic quadratic_;
+  double points_;
+  bool exact_ = false;
+  bool fresh_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Model> dense_model(Objective& objective) {
+  return std::make_unique<DenseModel>(objective);
+}
+
+double newton_flops(const Objective& objective) {
+  if (objective.size() > kLargestQuadratic) return HUGE_VAL;
+  const Typical run = objective.totals().is_quadratic() ? kIfQuadratic : kOtherwise;
+  return run.interior_steps * cost::interior_step(objective.size()) +
+         run.hessians * hessian_points(objective) * cost::hessian_point(objective.size()) +
+         run.passes * objective.flops(0);
+}
+
+}  // namespace fockfit

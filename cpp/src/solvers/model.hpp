@@ -1,0 +1,45 @@
+// A quadratic model of the objective, which Newton's method minimises over all states.
+#pragma once
+
+#include <memory>
+
+#include "objective/objective.hpp"
+
+namespace fockfit {
+
+/// Its matrices are on the host, but for the state at which the Hessian is taken.
+class Model {
+ public:
+  virtual ~Model() = default;
+
+  /// Takes the Hessian anew. `key` picks the sample of the points.
+  virtual void expand(const Matrix& rho, std::uint64_t key) = 0;
+  /// Hears what share of the gap a step has left, and returns whether to take a new Hessian.
+  /// `damped` says that the steps may still be too long for any quadratic.
+  virtual bool review(double share_left, bool damped) = 0;
+  /// A BFGS update, which corrects the Hessian along a step.
+  virtual void learn(const Matrix& step, const Matrix& change_of_slope) = 0;
+  /// A state within about `gap` of the minimum, if the gradient at `centre` is `slope`.
+  virtual Matrix minimise(const Matrix& centre, const Matrix& slope, double gap) = 0;
+
+  /// Whether minimise() has found that this kind of model does not suit the data.
+  [[nodiscard]] virtual bool has_failed() const { return false; }
+
+  /// About what a step costs, without its pass.
+  [[nodiscard]] virtual double step_flops() const = 0;
+  /// The fewest points of which a fit is a useful start for that of more.
+  [[nodiscard]] virtual double fewest_points() const = 0;
+};
+
+/// An update that takes more than this off the curvature would leave a model near singular.
+inline constexpr double kLeastCurvature = 0.05;
+
+/// dense_model.cpp: the whole Hessian, from a sample of the points, and an interior-point method.
+std::unique_ptr<Model> dense_model(Objective& objective);
+/// product_model.cpp: Objective::product_hessian(), and L-BFGS.
+std::unique_ptr<Model> product_model(Objective& objective);
+/// Whether that is worth a try, and the memory that it then adds.
+bool suits_product_model(const Objective& objective);
+double product_model_bytes(Index size);
+
+}  // namespace fockfit

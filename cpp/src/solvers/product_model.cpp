@@ -1,0 +1,131 @@
+// The model of many modes behind noise. Its Hessian is a Kronecker product of one small matrix for
+// each mode, so that hundreds of iterations on it cost less than one pass over the data.
+#include "cost/cost.hpp"
+#include "solvers/model.hpp"
+#include "solvers/solvers.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A pass must outweigh this many iterations on the model, and these flops, or nothing is saved.
+constexpr double kIterationsPerPass = 200;
+constexpr double kLeastPass = 3e8;
+/// The model takes dense passes, which beyond this D cost several of L-BFGS at its usual rank.
+constexpr Index kLargestProduct = 512;
+
+/// The modes' outcomes may be this far from independent, in chi-squared for each shot. Up to there
+/// a run took about a third of the time of L-BFGS, and at twice that it took longer.
+constexpr double kMostDependence = 0.15;
+/// A model that suits ends in under ten steps. L-BFGS goes on from one that has taken this many.
+constexpr Index kMostProductSteps = 12;
+/// D x D arrays: two for each step, and those of Newton's method beside the inner solver's.
+constexpr double kProductArrays = 2 * kMostProductSteps + 12;
+
+/// A search takes about a hundred iterations. One that is cut short still gives a step.
+constexpr Index kMostInnerIterations = 2000;
+/// A part of the data needs this many points for each unknown to be worth a fit.
+constexpr double kPartPointsPerEntry = 5;
+
+/// Of the Hessian times a matrix.
+double product_flops(const Objective& objective) {
+  const Index size = objective.size();
+  double flops = cost::conversion(size, 0);
+  for (const Index d : objective.dims()) flops += cost::mode_map(size * size, d * d);
+  return flops;
+}
+
+class ProductModel final : public Model {
+ public:
+  explicit ProductModel(Objective& objective) : objective_(objective) {}
+
+  void expand(const Matrix& rho, std::uint64_t /*key*/) override {
+    product_ = {objective_.product_hessian(mixed(rho, kMixOffPoles))};
+  }
+
+  bool review(double /*share_left*/, bool /*damped*/) override { return false; }
+
+  void learn(const Matrix& step, const Matrix& change_of_slope) override {
+    Matrix image = times(step);
+    const double measured = dot(step, change_of_slope);
+    const double modelled = dot(step, image);
+    if (!(measured > kLeastCurvature * modelled && modelled > 0)) return;
+    updates_.push_back({change_of_slope.clone(), 1 / measured});
+    updates_.push_back({std::move(image), -1 / modelled});
+  }
+
+  Matrix minimise(const Matrix& centre, const Matrix& slope, double gap) override {
+    failed_ = ++steps_ > kMostProductSteps || !std::isfinite(product_[0].weight);
+    if (failed_) return {};
+    Ranks alone;
+    const auto quadratic = [&](const Matrix& rho) {
+      const Matrix step = combine(1, rho, -1, centre);
+      Evaluation at{dot(slope, step), times(step)};
+      at.value += dot(step, at.gradient) / 2;
+      at.gradient.add(1, slope);
+      return at;
+    };
+    Objective stand_in = objective_.stand_in(alone, quadratic, step_flops());
+    Options options;
+    options.tol = gap / stand_in.totals().threshold(1, true, 0);
+    Monitor monitor(options, stand_in.size(), alone);
+    Solution solution = lbfgs(stand_in, monitor, std::move(u_), {kMostInnerIterations});
+    u_ = std::move(solution.factor);
+    if (steps_ == 1) {  // The start may have been far off.
+      expand(solution.rho, 0);
+      failed_ = !(dependence(solution.rho) <= kMostDependence);
+    }
+    return std::move(solution.rho);
+  }
+
+  [[nodiscard]] bool has_failed() const override { return failed_; }
+  [[nodiscard]] double step_flops() const override { return product_flops(objective_); }
+  [[nodiscard]] double fewest_points() const override {
+    return kPartPointsPerEntry * std::pow(real(objective_.size()), 2);
+  }
+
+ private:
+  struct Update {
+    Matrix along;
+    double weight;
+  };
+
+  [[nodiscard]] Matrix times(const Matrix& x) const {
+    Matrix image = apply_sum(product_, objective_.dims(), x);
+    for (const auto& [along, weight] : updates_) image.add(weight * dot(along, x), along);
+    return image;
+  }
+
+  [[nodiscard]] double dependence(const Matrix& rho) const {
+    std::vector<Matrix> modes;
+    modes.reserve(objective_.dims().size());
+    for (std::size_t k = 0; k < objective_.dims().size(); ++k) {
+      modes.push_back(reduced_state(rho, objective_.dims(), k));
+    }
+    const Matrix shared = combine(1, rho, -1, product_state(modes));
+    return dot(shared, times(shared)) / objective_.totals().weight();
+  }
+
+  Objective& objective_;
+  std::vector<Kronecker> product_;
+  std::vector<Update> updates_;
+  Index steps_ = 0;
+  bool failed_ = false;
+  Matrix u_;  ///< Of the last minimum, from which the next search starts.
+};
+
+}  // namespace
+
+std::unique_ptr<Model> product_model(Objective& objective) {
+  return std::make_unique<ProductModel>(objective);
+}
+
+bool suits_product_model(const Objective& objective) {
+  return objective.is_near_product() && objective.size() <= kLargestProduct &&
+         objective.flops(0) > std::max(kLeastPass, kIterationsPerPass * product_flops(objective));
+}
+
+double product_model_bytes(Index size) {
+  return size <= kLargestProduct ? kProductArrays * sizeof(Complex) * real(size * size) : 0;
+}
+
+}  // namespace fockfit
