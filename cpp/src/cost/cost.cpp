@@ -157,6 +157,8 @@ double contraction_bytes(const Layout& layout) {
     first *= real(d * d);
   }
   double bytes = 2 * kBothPrecisions * size * size;
+  if (dims.size() == 1 && layout.kets)
+    bytes += 4 * sizeof(double) * size * (size + real(layout.tile));
   if (dims.size() > 1) {
     bytes += 2 * (kBothPrecisions * real(layout.tile) * halves + kWidestVector * largest * largest);
   }

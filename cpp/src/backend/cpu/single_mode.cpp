@@ -1,6 +1,8 @@
 // The operator form for one mode: products of a matrix and a vector, straight from the factors.
+#include <optional>
+
 #include "backend/cpu/backend.hpp"
-#include "backend/cpu/simd.hpp"
+#include "backend/cpu/ket_gram.hpp"
 
 namespace fockfit::cpu {
 namespace {
@@ -13,12 +15,12 @@ class SingleMode final : public Contraction {
       : d_(layout.dims[0]),
         features_(layout.features(0)),
         kets_(layout.kets),
-        weighted_(2 * layout.tile / kLanes<double>),
         w_(layout.tile / kLanes<double>) {}
 
   void begin(const double* state) override {
     x_ = state;
     if (std::exchange(used_, false)) sums_.clear();
+    if (gram_) gram_->reset();
   }
 
   void contract(const double* factors, Index count, double* p) override {
@@ -40,19 +42,21 @@ class SingleMode final : public Contraction {
 
   void adjoint(const double* factors, Index count, const double* w) override {
     [[maybe_unused]] const FlushSubnormals flush;
-    if (sums_.size() == 0) sums_ = Space<double>(d_ * d_);
-    used_ = true;
     const Index blocks = ceil_div(count, kBlock);
     for (Index v = 0; v < 2 * blocks; ++v) w_[v] = load_until<double>(w, v * kLanes<double>, count);
     if (kets_) {
-      adjoint_kets(reinterpret_cast<const V*>(factors), blocks);
+      if (!gram_) gram_.emplace(d_, w_.size() * kLanes<double>);
+      gram_->add(reinterpret_cast<const V*>(factors), w_.data(), blocks);
     } else {
+      if (sums_.size() == 0) sums_ = Space<double>(d_ * d_);
+      used_ = true;
       adjoint_operators(reinterpret_cast<const V*>(factors), blocks);
     }
   }
 
   void finish(double* sum) override {
     for (Index a = 0; used_ && a < d_ * d_; ++a) sum[a] += sums_[a];
+    if (gram_) gram_->finish(sum);
   }
 
  private:
@@ -115,40 +119,13 @@ class SingleMode final : public Contraction {
     }
   }
 
-  void adjoint_kets(const V* f, Index blocks) {
-    for (Index m = 0; m < d_; ++m) {
-      for (Index v = 0; v < 2 * blocks; ++v) {
-        const V* re = f + 2 * (v / 2 * features_ + m) + v % 2;
-        weighted_[2 * v] = re[0] * w_[v];
-        weighted_[2 * v + 1] = re[2 * d_] * w_[v];
-      }
-      for (Index l = 0; l <= m; ++l) {
-        V part[4][2] = {};
-        for (Index block = 0; block < blocks; ++block) {
-          const V* re = f + 2 * (block * features_ + l);
-          const V* im = re + 2 * d_;
-#pragma GCC unroll 2
-          for (Index h = 0; h < 2; ++h) {
-            const V* z = &weighted_[2 * (2 * block + h)];
-            part[0][h] += z[0] * re[h];
-            part[1][h] += z[1] * im[h];
-            part[2][h] += z[1] * re[h];
-            part[3][h] += z[0] * im[h];
-          }
-        }
-        sums_[m * d_ + l] += sum_lanes<double>(part[0][0] + part[0][1] + part[1][0] + part[1][1]);
-        if (l == m) break;
-        sums_[l * d_ + m] += sum_lanes<double>(part[2][0] + part[2][1] - part[3][0] - part[3][1]);
-      }
-    }
-  }
-
   Index d_;
   Index features_;
   bool kets_;
   bool used_ = false;
   const double* x_ = nullptr;
-  Space<V> weighted_, w_;
+  Space<V> w_;
+  std::optional<KetGram> gram_;
   Space<double> sums_;
 };
 
