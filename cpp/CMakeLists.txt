@@ -25,7 +25,7 @@ function(fockfit_add_backend name)
 endfunction()
 
 function(fockfit_add_cpu_backend name)
-  set(sources backend dense ket_form modewise_form single_ket single_mode team tensor_form
+  set(sources backend dense ket_form modewise_form single_ket single_mode stencils team tensor_form
               thinned_gram tiles)
   list(TRANSFORM sources REPLACE ".+" "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/src/backend/cpu/\\0.cpp")
   fockfit_add_backend(${name} ${sources})

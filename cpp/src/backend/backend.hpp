@@ -7,6 +7,7 @@
 
 #include <functional>
 #include <memory>
+#include <stdexcept>
 #include <string>
 
 #include "backend/kernels/common.hpp"
@@ -60,6 +61,14 @@ class Contraction {
   virtual void finish(double* sum) = 0;
 };
 
+/// A point between the nodes of a table, which is interpolated from this many on each axis.
+inline constexpr int kStencil = 8;
+struct Stencil {
+  std::uint32_t corner = 0;  ///< The first of those nodes.
+  float along = 0;           ///< From the middle of a row of them, in steps.
+  float across = 0;          ///< From the middle of their rows.
+};
+
 enum class Op : std::uint8_t { none, adjoint };
 
 /// What has crossed between the host and a device.
@@ -81,12 +90,13 @@ struct Traits {
   bool has_modewise = false;
   bool has_coarse = false;
   bool has_thinning = false;  ///< Plan::share makes a Gram matrix cheaper.
-  double free_bytes = 0;      ///< Of a device.
-  Traffic traffic;            ///< So far.
+  bool has_stencils = false;
+  double free_bytes = 0;  ///< Of a device.
+  Traffic traffic;        ///< So far.
 };
 
 /// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,
-/// assemble, axpby, multiply and their own Contraction.
+/// assemble, axpby, multiply, interpolate, spread and their own Contraction.
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -156,6 +166,17 @@ class Backend {
   virtual void assemble(const Layout& layout, const double* factors, Index count, double scale,
                         double* out) = 0;
   virtual std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) = 0;
+
+  // Only with Traits::has_stencils. Rows of the table lie `stride` apart.
+  virtual void interpolate(const float* /*table*/, Index /*stride*/, const Stencil* /*stencils*/,
+                           Index /*count*/, double* /*p*/) {
+    throw std::logic_error("this back end has no stencils");
+  }
+  /// Adds the adjoint of that.
+  virtual void spread(const double* /*w*/, const Stencil* /*stencils*/, Index /*count*/,
+                      float* /*table*/, Index /*stride*/) {
+    throw std::logic_error("this back end has no stencils");
+  }
 
   /// EDOC: row-major displacement operators for `count` complex amplitudes.
   virtual void displacement(const Spectrum& spectrum, Index count, const double* alpha,

@@ -60,6 +60,7 @@ CpuBackend::CpuBackend(int threads) : team_(threads) {
   traits_.has_modewise = true;
   traits_.has_coarse = true;
   traits_.has_thinning = true;
+  traits_.has_stencils = true;
 }
 
 void CpuBackend::parallel(int workers, const std::function<void(int)>& task) {

@@ -54,6 +54,12 @@ class CpuBackend final : public Backend {
   void assemble(const Layout& layout, const double* factors, Index count, double scale,
                 double* out) override;
 
+  // stencils.cpp
+  void interpolate(const float* table, Index stride, const Stencil* stencils, Index count,
+                   double* p) override;
+  void spread(const double* w, const Stencil* stencils, Index count, float* table,
+              Index stride) override;
+
  private:
   Traits traits_;
   Team team_;
