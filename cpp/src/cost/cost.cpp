@@ -82,6 +82,16 @@ double grid_pass(const GridShape& shape) {
          kPerPair * real(counts[0]) * real(counts[1]) + kGridPoint * real(points);
 }
 
+double table_pass(const TableShape& shape) {
+  constexpr double kPerElement = 12;   // Of a factor. Memory holds it back.
+  constexpr double kPerHarmonic = 10;  // These two for each node.
+  constexpr double kPerNode = 150;
+  const double d = real(shape.dim);
+  return real(shape.radii) *
+             (kPerElement * d * d + real(shape.angles) * (kPerHarmonic * d + kPerNode)) +
+         kTablePoint * real(shape.points);
+}
+
 double conversion(Index size, Index rank) {
   constexpr double kTwoProducts = 16;
   constexpr double kReordering = 300;  // For each entry, out of cache.
@@ -177,6 +187,15 @@ double grid_bytes(const GridShape& shape) {
   const double sets = real(features[0]) * real(counts[0]) + real(features[1]) * real(counts[1]);
   return sizeof(double) * (kTables * real(counts[0]) * real(counts[1]) + kCopies * sets) +
          kLabelBytes * real(points);
+}
+
+double table_bytes(const TableShape& shape, int workers) {
+  constexpr double kPerElement = 20;  // Of a factor: a complex number, and half of them as reals.
+  constexpr double kPerShot = 44;     // Its stencil and count, and its place while they are sorted.
+  const double d = real(shape.dim);
+  const double per_node = sizeof(double) + sizeof(float) * (1.0 + workers);
+  return real(shape.radii) * (kPerElement * d * d + per_node * real(shape.angles + kStencil)) +
+         sizeof(Complex) * d * real(shape.angles + shape.radii) + kPerShot * real(shape.points);
 }
 
 namespace {

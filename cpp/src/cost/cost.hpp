@@ -21,6 +21,9 @@ inline constexpr double kNewWorker = 2e6;
 /// Fetching one point's prediction from a table, its loss, and storing its weight.
 inline constexpr double kGridPoint = 200;
 
+/// The same if it is interpolated there.
+inline constexpr double kTablePoint = 900;
+
 /// Computing one point's factor for one mode.
 double factor(const FactorSpec& spec);
 
@@ -37,6 +40,13 @@ struct GridShape {
 };
 /// A whole pass over those in the grid form, with its adjoint.
 double grid_pass(const GridShape& shape);
+
+/// Shots of one mode, and the nodes of their table.
+struct TableShape {
+  Index dim, radii, angles, points;
+};
+/// A whole pass over those in the table form, with its adjoint.
+double table_pass(const TableShape& shape);
 
 /// Turning U U† into a tensor, and the adjoint back. A rank of 0 is a dense matrix.
 double conversion(Index size, Index rank);
@@ -75,6 +85,9 @@ double contraction_bytes(const Layout& layout);
 
 /// A grid, while it is found and in its passes.
 double grid_bytes(const GridShape& shape);
+
+/// The same for a table.
+double table_bytes(const TableShape& shape, int workers);
 
 /// What the solvers hold, where L-BFGS may reach this rank. A rank of 0 leaves it out.
 double solver_bytes(Index size, Index rank);

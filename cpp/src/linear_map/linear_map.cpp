@@ -8,8 +8,12 @@
 namespace fockfit {
 namespace {
 
-/// A grid has to beat the other forms at this rank, about the least that noisy data end with.
+/// A grid has to beat the other forms at this rank, about the least that noisy values end with.
 constexpr Index kRankAgainstGrid = 2;
+/// A table has to be set up, and exact passes follow it. So it has to beat those at this rank, and
+/// dense ones by this factor: short of that, the few passes of Newton's method are quicker.
+constexpr Index kRankAgainstTable = 3;
+constexpr double kGainOverDense = 3.7;
 
 }  // namespace
 
@@ -45,25 +49,41 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
 LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
                      TileOptions options)
     : engine_(&engine), tiles_(engine, operators, dims, options) {
-  if (dims.size() == 1 || options.normalise || options.rows.count > 0) return;
-  const double flops =
-      real(count()) * cost::contraction(layout(), plan(kRankAgainstGrid, {}, true));
-  grid_ = ProductGrid::find(engine, tiles_.operators(), dims, flops);
+  const auto flops_at = [&](Index rank) {
+    return cost::contraction(layout(), plan(rank, {}, true));
+  };
+  if (dims.size() == 1 && options.normalise && options.cache_bytes > 0) {
+    const double dense = cost::contraction(layout(), {}) + tiles_.flops() / 2;
+    table_ = PolarTable::find(
+        engine, tiles_,
+        real(count()) * std::min(flops_at(kRankAgainstTable), dense / kGainOverDense));
+  } else if (dims.size() > 1 && !options.normalise && options.rows.count == 0) {
+    grid_ = ProductGrid::find(engine, tiles_.operators(), dims,
+                              real(count()) * flops_at(kRankAgainstGrid));
+  }
   if (grid_) tiles_.drop_cache();
 }
 
 double LinearMap::bytes() const {
-  return tiles_.bytes() + (grid_ ? cost::grid_bytes(grid_->shape()) : 0);
+  return tiles_.bytes() + (grid_ ? cost::grid_bytes(grid_->shape()) : 0) +
+         (table_ ? cost::table_bytes(table_->shape(), engine_->traits().workers) : 0);
 }
 
 Plan LinearMap::plan(Index rank, const std::optional<Rows>& batch, bool coarse) const {
   if (grid_ && !batch) return {};
+  if (table_ && !batch && coarse) return {Form::tensor, 0, true};
   return cheapest_plan(*engine_, layout(), rank, batch ? batch->count : count(), coarse);
 }
 
 bool LinearMap::is_on_grid(const Pass& pass) const {
   return grid_ && !pass.batch && pass.operands[0].plan.form == Form::tensor &&
          pass.adjoint.form == Form::tensor;
+}
+
+bool LinearMap::is_on_table(const Pass& pass) const {
+  const Plan coarse{Form::tensor, 0, true};
+  return table_ && !pass.batch && pass.operands[0].plan == coarse &&
+         pass.operands[1].state == nullptr && pass.adjoint == coarse;
 }
 
 int LinearMap::workers(Index points, double flops, double each_needs) const {
@@ -74,6 +94,7 @@ int LinearMap::workers(Index points, double flops, double each_needs) const {
 
 int LinearMap::workers(const Pass& pass) const {
   const Index points = pass.batch ? pass.batch->count : count();
+  if (is_on_table(pass)) return workers(points, cost::kTablePoint, cost::kWorker);
   if (is_on_grid(pass)) {
     // Two workers must not add to the weight of one pair.
     if (pass.sum != nullptr && grid_->has_repeats()) return 1;
@@ -126,6 +147,11 @@ void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
 
 void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
   if (is_on_grid(pass)) return run_on_grid(pass, pointwise);
+  if (is_on_table(pass)) {
+    engine_->add_work(cost::table_pass(table_->shape()));
+    return table_->run(pass.operands[0].state, pass.sum, workers(pass),
+                       [&](const Tile& tile, double* p) { pointwise(tile, {p, nullptr}); });
+  }
   struct Worker {
     bool begun = false;
     std::array<Contraction*, 2> forward{};

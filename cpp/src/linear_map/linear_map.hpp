@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "backend/matrix.hpp"
+#include "linear_map/polar_table.hpp"
 #include "linear_map/product_grid.hpp"
 #include "linear_map/tiles.hpp"
 
@@ -41,6 +42,8 @@ class LinearMap {
 
   /// Null unless whole passes in the tensor form run on one.
   [[nodiscard]] const ProductGrid* grid() const { return grid_.get(); }
+  /// Null unless whole passes with a coarse plan run on one.
+  [[nodiscard]] const PolarTable* table() const { return table_.get(); }
   /// The most memory that passes take.
   [[nodiscard]] double bytes() const;
   /// The cheapest way to contract U U†, where U has `rank` columns.
@@ -67,11 +70,13 @@ class LinearMap {
   Contraction& contraction(Slot& slot, const Plan& plan);
   [[nodiscard]] int workers(Index points, double flops, double each_needs) const;
   [[nodiscard]] bool is_on_grid(const Pass& pass) const;
+  [[nodiscard]] bool is_on_table(const Pass& pass) const;
   void run_on_grid(const Pass& pass, const Pointwise& pointwise);
 
   Engine* engine_;
   Tiles tiles_;
   std::unique_ptr<ProductGrid> grid_;
+  std::unique_ptr<PolarTable> table_;
   std::vector<std::array<Slot, 2>> slots_;  ///< For each worker and operand.
 };
 

@@ -50,6 +50,8 @@ class Tiles {
 
   [[nodiscard]] const Layout& layout() const { return factors_.layout(); }
   [[nodiscard]] const Operators& operators() const { return operators_; }
+  [[nodiscard]] Engine& engine() const { return *engine_; }
+  [[nodiscard]] const std::vector<View>& carried() const { return options_.carried; }
   [[nodiscard]] const Rows& rows() const { return options_.rows; }
 
   /// Worker w visits tiles w, w + workers, ... in order. `batch` replaces the usual rows.

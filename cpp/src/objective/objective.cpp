@@ -46,11 +46,15 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
       grid_flops_ += cost::grid_pass(grid->shape());
       continue;
     }
+    if (const PolarTable* table = term.map().table()) {
+      table_points_ += points;
+      table_flops_ += cost::table_pass(table->shape());
+    }
     (term.map().layout().kets ? ket_points_ : operator_points_) += points;
     factor_flops_ += points * term.map().tiles().flops();
   }
-  std::vector<double*> sums{&points_, &ket_points_, &operator_points_, &factor_flops_,
-                            &grid_flops_};
+  std::vector<double*> sums{&points_,     &ket_points_,   &operator_points_, &factor_flops_,
+                            &grid_flops_, &table_points_, &table_flops_};
   for (double* number : totals_.numbers()) sums.push_back(number);
   ranks.sum(sums);
   if (points_ == 0) refuse("data is empty");
@@ -59,8 +63,9 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
 
 bool Objective::allows_coarse() const {
   const double scale = totals_.value_scale();
-  return engine_->traits().has_coarse && dims_.size() > 1 && ket_points_ + operator_points_ > 0 &&
-         scale > kLeastCoarseScale && scale < kMostCoarseScale;
+  const bool faster = dims_.size() > 1 ? ket_points_ + operator_points_ > 0 : has_table();
+  return engine_->traits().has_coarse && faster && scale > kLeastCoarseScale &&
+         scale < kMostCoarseScale;
 }
 
 Objective Objective::part(double share) const {
@@ -104,6 +109,9 @@ double Objective::flops(Index rank, bool coarse) const {
                  : Plan{Form::tensor, 0, coarse};
     sum += points * cost::contraction(layout, plan);
     if (plan.form == Form::tensor) sum += cost::conversion(size_, rank);
+  }
+  if (coarse && has_table()) {
+    return sum * (1 - table_points_ / points_) + table_flops_ + cost::conversion(size_, rank);
   }
   return sum;
 }

@@ -37,8 +37,11 @@ class Objective {
   /// These two are over all terms and all ranks.
   [[nodiscard]] double points() const { return points_; }
   [[nodiscard]] const Totals& totals() const { return totals_; }
-  /// Whether single precision is available, would be faster, and has the range for these data.
+  /// Whether a coarse plan is available, would be faster, and has the range for these data.
   [[nodiscard]] bool allows_coarse() const;
+  /// Whether a coarse pass gives the whole gradient for the cost of any rank, and far below that of
+  /// an exact pass.
+  [[nodiscard]] bool has_table() const { return table_points_ > 0; }
   /// The same objective on about this share of the points.
   [[nodiscard]] Objective part(double share) const;
 
@@ -103,6 +106,9 @@ class Objective {
   double operator_points_ = 0;
   double factor_flops_ = 0;
   double grid_flops_ = 0;
+  /// Of those that a coarse pass takes from a table.
+  double table_points_ = 0;
+  double table_flops_ = 0;
 };
 
 /// Re + Im of each entry of a Hermitian matrix on the host: an isometry onto real vectors.

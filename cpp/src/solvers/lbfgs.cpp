@@ -85,7 +85,8 @@ constexpr double kKick = 0.1;
 
 /// Without poles, the objective's own bound often spares the check, and the rank stays low.
 bool checks_are_dear(const Objective& objective) {
-  return objective.totals().has_poles() && objective.flops(0) > kDearCheck * objective.flops(2);
+  return objective.totals().has_poles() && !objective.has_table() &&
+         objective.flops(0) > kDearCheck * objective.flops(2);
 }
 
 /// The spectral start: the states that the gradient at 0 or I / D favours most.
@@ -190,7 +191,9 @@ class RankAdaptation {
  private:
   /// Step 1. The rank is judged once the residual is below `target`.
   Exit descend(double target) {
-    const Index interval = kCheckInterval + std::llround(kIterationsPerCheck * check_cost());
+    const bool cheap = objective_.has_table() && descent_.coarse();
+    const Index interval =
+        kCheckInterval + std::llround(kIterationsPerCheck * (cheap ? 1 : check_cost()));
     const Index due = iterations_ + std::max(iterations_ / 2, interval);
     std::vector<double> excesses{excess()};
     bool may_cull = culls_ < kMostCulls;

@@ -1,0 +1,48 @@
+// The table form, against the exact operators that it stands for.
+#include "check.hpp"
+#include "samples.hpp"
+
+namespace fockfit::test {
+namespace {
+
+TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
+  constexpr Index kLevels = 28;
+  constexpr Index kShots = 30001;
+  Engine engine({"cpu", 2, {}});
+  Random random(1);
+  const View alpha = gaussians(kShots, random, 2.2);
+  const View theta = uniforms(kShots, random, -20, 20);
+  const View counts = uniforms(kShots, random, 0, 2);
+  const Matrix u = random_factor(engine, kLevels, 6, 2);
+  const View diagonal_noise(std::vector<double>{0.7, 0, 0, 0.3}, 2);
+  for (const Data& data :
+       std::vector<Data>{Heterodyne(alpha), Heterodyne(alpha, {0.8}, counts),
+                         Heterodyne(alpha, {Noise(diagonal_noise)}),
+                         Homodyne(theta, real_part(alpha), {0.7}, counts, 0.25)}) {
+    Ranks alone;
+    Objective objective(engine, measurements_of({data}), {kLevels}, alone);
+    CHECK(objective.has_table());
+    const Evaluation exact = objective.at_factor(u, false, true);
+    const Evaluation coarse = objective.at_factor(u, true, true);
+    CHECK_BELOW(std::abs(coarse.value - exact.value), 1e-7 * kShots);
+    CHECK_BELOW(mismatch(coarse.gradient, exact.gradient), 2e-6);
+    CHECK(coarse.value != exact.value);
+  }
+}
+
+TEST(shots_that_a_table_would_get_wrong_have_none) {
+  Engine engine({"cpu", 1, {}});
+  Random random(2);
+  std::vector<Complex> shots = gaussians(30000, random, 2);
+  Ranks alone;
+  const auto has_table = [&](const Data& data) {
+    return Objective(engine, measurements_of({data}), {28}, alone).has_table();
+  };
+  CHECK(has_table(Heterodyne(shots)));
+  CHECK(!has_table(Heterodyne(shots, {Noise(random_state(3, 2, 1))})));
+  shots[5] = 12;
+  CHECK(!has_table(Heterodyne(shots)));
+}
+
+}  // namespace
+}  // namespace fockfit::test
