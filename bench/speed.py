@@ -23,6 +23,7 @@ from common import (
     uniform_points,
     with_peak_memory,
 )
+from lab_cases import LAB_CASES
 from workloads import varied_cases
 
 BATCH = 512
@@ -130,6 +131,13 @@ class Speed:
         ax.invert_yaxis()
         figure.savefig(self.out / "speed.png", dpi=90)
 
+    def labs(self) -> None:
+        """Noisy, mixed states of today's sizes."""
+        self.report.table("What labs have", "work", "time", "allocated", "outcome")
+        for name in list(LAB_CASES)[: self._size(None, 1)]:
+            taken, peak, outcome = in_new_process(_fit_lab_case, name, self.budget)
+            self.report.row(name, seconds(taken), f"{peak / 1e6:.0f} MB", outcome)
+
     def limits(self) -> None:
         """Close to the machine's limit, and quick enough for a control loop."""
         self.report.table("Absolute figures", "work", "measured")
@@ -232,6 +240,13 @@ def _fit_mapped(path: Path, count: int, budget: float) -> tuple[float, float, fl
     return taken, peak, r.fidelity(ff.states.w(4))
 
 
+def _fit_lab_case(name: str, budget: float) -> tuple[float, float, str]:
+    make, dims = LAB_CASES[name]
+    fit = partial(ff.reconstruct, make(), dims)
+    (taken, r), peak = with_peak_memory(lambda: timed(fit, budget))
+    return taken, peak, "certified" if r.converged else f"gap {r.gap:.2g}, above {r.tol:.2g}"
+
+
 def _step_time(data: ff.Data) -> float:
     stamps: list[float] = []
     solver = ff.ASSGr(batch_size=BATCH, inner=12, epochs=1, step=1e-3, safeguards=False)
@@ -240,7 +255,7 @@ def _step_time(data: ff.Data) -> float:
 
 
 if __name__ == "__main__":
-    chosen = arguments(__doc__, ["baselines", "limits", "threads", "scaling", "variety"])
+    chosen = arguments(__doc__, ["baselines", "labs", "limits", "threads", "scaling", "variety"])
     speed = Speed(chosen.out, chosen.quick)
     for part in chosen.only:
         getattr(speed, part)()
