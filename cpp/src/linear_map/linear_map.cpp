@@ -47,7 +47,7 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
 }
 
 LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
-                     TileOptions options)
+                     const TileOptions& options)
     : engine_(&engine), tiles_(engine, operators, dims, options) {
   const auto flops_at = [&](Index rank) {
     return cost::contraction(layout(), plan(rank, {}, true));

@@ -33,7 +33,8 @@ using Pointwise = std::function<void(const Tile&, const std::array<double*, 2>& 
 
 class LinearMap {
  public:
-  LinearMap(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options = {});
+  LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
+            const TileOptions& options = {});
 
   [[nodiscard]] const Tiles& tiles() const { return tiles_; }
   [[nodiscard]] const Layout& layout() const { return tiles_.layout(); }
