@@ -130,7 +130,8 @@ Objective::Share Objective::share_of(std::size_t term, const std::optional<Batch
 Evaluation Objective::dense_pass(const Matrix& rho, const Matrix* direction,
                                  const std::optional<Batch>& batch, bool coarse) {
   const Plan plan{Form::tensor, 0, coarse};
-  const Buffer state = to_tensor(dims_, rho.clone());
+  const bool needless = direction != nullptr && totals_.is_quadratic();  // The curvature is fixed.
+  const Buffer state = needless ? Buffer() : to_tensor(dims_, rho.clone());
   const Buffer second = direction != nullptr ? to_tensor(dims_, direction->clone()) : Buffer();
   const Buffer sum = Buffer::zeros(*engine_, size_ * size_);
   double value = 0;

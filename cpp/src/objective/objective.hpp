@@ -60,7 +60,8 @@ class Objective {
   Evaluation at_factor(const Matrix& u, bool coarse, bool dense = false,
                        const std::optional<Batch>& batch = {});
 
-  /// The Hessian at `rho` times a Hermitian matrix, for one and a half passes.
+  /// The Hessian at `rho` times a Hermitian matrix, for one and a half passes, or one if it is
+  /// fixed.
   Matrix hessian_times(const Matrix& rho, const Matrix& direction,
                        const std::optional<Batch>& batch = {});
   /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host.
