@@ -1,6 +1,7 @@
 // The contraction in each of its forms, the derivatives of the objective, and the certificate.
 #include "objective/objective.hpp"
 
+#include "backend/symmetric.hpp"
 #include "check.hpp"
 #include "linear_map/edoc.hpp"
 #include "linear_map/linear_map.hpp"
@@ -67,6 +68,23 @@ void check_forms(const Data& data, const Dims& dims, Index rank) {
     const double forward = engine->dot(data.size(), p.data(), w.data());
     CHECK_BELOW(std::abs(forward - dot(outer(u, u), adjoint)), tolerance * norm(adjoint) * 10);
   }
+}
+
+TEST(a_large_real_matrix_is_factorised_in_bands) {
+  constexpr Index kSize = 650;
+  Engine host({"cpu", 2, {}});
+  std::vector<double> matrix(kSize * kSize);
+  for (Index i = 0; i < kSize * kSize; ++i)
+    matrix[i] = std::pow(0.99, std::abs(i / kSize - i % kSize));
+  Random random(0);
+  const std::vector<double> x = uniforms(kSize, random, -1, 1);
+  std::vector<double> b = symmetric_times(host, matrix, x);
+  std::vector<double> factor = matrix;
+  CHECK(host->cholesky(kSize, factor.data(), false));
+  cholesky_solve(host, factor, b);
+  CHECK_BELOW(largest_difference(b, x), 1e-10);
+  matrix.back() = 0.9;
+  CHECK(!host->cholesky(kSize, matrix.data(), false));
 }
 
 TEST(every_form_matches_the_dense_operators_and_is_adjoint) {

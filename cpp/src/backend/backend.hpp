@@ -147,7 +147,8 @@ class Backend {
   virtual void eigh(Index batch, Index n, double* a, double* values, bool vectors) = 0;
   /// out = V diag(w) V† for w >= 0. V is overwritten.
   virtual void recompose(Index batch, Index n, double* v, const double* w, double* out) = 0;
-  /// Overwrites the lower triangle by its Cholesky factor. False if not positive definite.
+  /// Leaves the Cholesky factor in the lower triangle, and may spoil the upper. False if not
+  /// positive.
   virtual bool cholesky(Index n, double* a, bool complex) = 0;
   /// Between a Hermitian matrix and its real tensor. The matrix is overwritten in both.
   virtual void to_tensor(const Dims& dims, double* matrix, double* tensor) = 0;

@@ -224,9 +224,34 @@ bool CpuBackend::cholesky(Index n, double* a, bool complex) {
     return Eigen::LLT<Eigen::Ref<Eigen::MatrixXcd>>(in_place).info() == Eigen::Success &&
            in_place.diagonal().allFinite();
   }
-  Eigen::Ref<Eigen::MatrixXd> in_place(Eigen::Map<Eigen::MatrixXd>(a, n, n));
-  return Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(in_place).info() == Eigen::Success &&
-         in_place.diagonal().allFinite();
+  // A large one goes by bands of columns, whose updates the threads share.
+  constexpr Index kLeastBanded = 600;
+  constexpr Index kBand = 128;
+  Eigen::Map<Eigen::MatrixXd> all(a, n, n);
+  const Index band = n < kLeastBanded ? n : kBand;
+  for (Index first = 0; first < n; first += band) {
+    const Index width = std::min(band, n - first);
+    Eigen::Ref<Eigen::MatrixXd> corner(all.block(first, first, width, width));
+    if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(corner).info() != Eigen::Success ||
+        !corner.diagonal().allFinite()) {
+      return false;
+    }
+    const Index next = first + width;
+    const Index pieces = ceil_div(n - next, band);
+    const auto flops = static_cast<double>((n - next) * width * width);
+    team_.each(pieces, flops, [&](Index piece) {
+      const Index row = next + piece * band;
+      corner.adjoint().triangularView<Eigen::Upper>().solveInPlace<Eigen::OnTheRight>(
+          all.block(row, first, std::min(band, n - row), width));
+    });
+    team_.each(pieces, flops * static_cast<double>(pieces), [&](Index piece) {
+      const Index row = next + piece * band;
+      const Index columns = std::min(band, n - row);
+      all.block(row, row, n - row, columns).noalias() -=
+          all.block(row, first, n - row, width) * all.block(row, first, columns, width).transpose();
+    });
+  }
+  return true;
 }
 
 void CpuBackend::displacement(const Spectrum& spectrum, Index count, const double* alpha,
