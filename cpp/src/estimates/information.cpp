@@ -16,12 +16,14 @@ constexpr Index kLargestDenseForValues = 32;
 /// Ridges are powers of this, so that a few Cholesky factors serve all solves...
 constexpr double kRidgeRatio = 4;
 /// ...within this much memory.
-constexpr double kCholeskyBytes = 64e6;
+constexpr double kCholeskyBytes = 160e6;
 /// Below this share of the information's trace, a ridge is lost in rounding.
 constexpr double kLeastRidge = 1e-14;
 
-/// Conjugate gradients end once the residual has fallen to this share of b.
+/// Conjugate gradients end once the residual has fallen to this share of b...
 constexpr double kSolvedShare = 1e-4;
+/// ...or to this share of the weights' standard deviation, where it hardly widens an interval.
+constexpr double kShareOfDeviation = 0.5;
 
 }  // namespace
 
@@ -91,7 +93,9 @@ void Information::solve(const Matrix& b, double ridge, int steps, Mapped& soluti
   residual.add(-ridge, solution.x);
   Matrix direction = b.clone(0);
   double before = 1;
-  for (int i = 0; i < steps && norm(residual) > kSolvedShare * norm(b); ++i) {
+  for (int i = 0; i < steps; ++i) {
+    const double deviation = std::sqrt(std::max(dot(solution.x, solution.image), 0.0));
+    if (norm(residual) <= std::max(kSolvedShare * norm(b), kShareOfDeviation * deviation)) return;
     const Matrix guess = inverse_         ? inverse_->solve(residual, ridge)
                          : dense_.empty() ? residual.clone()
                                           : dense_solve(residual, ridge);
