@@ -13,7 +13,7 @@ constexpr Index kRankAgainstGrid = 2;
 /// A table has to be set up, and exact passes follow it. So it has to beat those at this rank, and
 /// dense ones by this factor: short of that, the few passes of Newton's method are quicker.
 constexpr Index kRankAgainstTable = 3;
-constexpr double kGainOverDense = 3.7;
+constexpr double kGainOverDense = 3.9;
 
 }  // namespace
 

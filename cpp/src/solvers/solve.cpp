@@ -45,8 +45,8 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     return monitor.stopped() || monitor.converged(objective, best);
   };
 
-  const bool rank_is_free =
-      objective.dims().size() == 1 || objective.flops(0) <= objective.flops(1);
+  const bool rank_is_free = objective.dims().size() == 1 ||
+                            objective.flops(0) <= objective.flops(1, objective.allows_coarse());
   if (totals.is_quadratic() && rank_is_free && objective.points() > kOverdetermined * size * size) {
     if (done(pgd(objective, monitor, {}, density(objective, u), {kQuickDescent, sure}, true)))
       return best;
