@@ -18,6 +18,9 @@ constexpr Index kRankAmongPoles = 3;
 /// Its share of Newton's cost. Whichever method is the better, Auto then takes under twice as long.
 constexpr double kShareOfNewton = 0.8;
 
+/// The dense model is the more accurate, so it is taken where its whole run costs fewer passes.
+constexpr double kPassesOfProduct = 20;
+
 /// Newton's iterates have full rank. L-BFGS goes on without the weights below this.
 constexpr double kNegligibleWeight = 1e-8;
 
@@ -51,7 +54,7 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     if (done(pgd(objective, monitor, {}, density(objective, u), {kQuickDescent, sure}, true)))
       return best;
   }
-  if (suits_product_model(objective)) {
+  if (sure > kPassesOfProduct * objective.flops(0) && suits_product_model(objective)) {
     Solution found =
         newton(objective, monitor, product_model, mixed(density(objective, u), kMixOffPoles));
     if (monitor.iterations() > 0)
