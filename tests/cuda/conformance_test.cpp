@@ -61,6 +61,21 @@ TEST(vector_and_matrix_operations) {
   }
 }
 
+TEST(real_products) {
+  constexpr Index kRows = 6;  // A complex matrix holds twice as many real rows.
+  for (const auto& ops :
+       {std::pair{Op::none, Op::none}, {Op::adjoint, Op::none}, {Op::none, Op::adjoint}}) {
+    CHECK_BELOW(disagreement([&](Engine& e) {
+                  Matrix c = random_factor(e, kRows / 2, 4, 3);
+                  e->real_gemm(ops.first, ops.second, kRows, 4, 10,
+                               random_factor(e, kRows, 5, 1).data(),
+                               random_factor(e, 4, 5, 2).data(), 0.5, c.data());
+                  return c;
+                }),
+                1e-14);
+  }
+}
+
 TEST(summaries_and_gathers_honour_types_and_strides) {
   Engine device(gpu());
   Engine host({"cpu", 1, {}});

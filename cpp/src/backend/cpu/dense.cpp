@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "backend/cpu/backend.hpp"
+#include "backend/cpu/complex_gemm.hpp"
 #include "backend/kernels/elements.hpp"
 
 namespace fockfit::cpu {
@@ -169,29 +170,27 @@ void CpuBackend::real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const do
 
 void CpuBackend::gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
                       const double* b, double beta, double* c) {
-  constexpr Index kRows = 128;  // Of a thread's piece: enough to repay packing the other matrix.
-  const auto left = op_a == Op::none ? matrix(a, m, k) : matrix(a, k, m);
-  const auto right = op_b == Op::none ? matrix(b, k, n) : matrix(b, n, k);
-  team_.each(ceil_div(m, kRows), 8.0 * static_cast<double>(m * n * k), [&](Index piece) {
+  constexpr Index kRows = 64;  // Of a thread's piece: a few blocks, so that the loads even out.
+  const GemmOperand left(op_a, a, op_a == Op::none ? m : k);
+  const GemmOperand right(op_b, b, op_b == Op::none ? k : n);
+  const auto piece_of_rows = [&](Index piece) {
     const Index first = piece * kRows;
     const Index rows = std::min(kRows, m - first);
     auto out = matrix(c, m, n).middleRows(first, rows);
     if (beta == 0) {
       out.setZero();
-    } else {
+    } else if (beta != 1) {
       out *= beta;
     }
-    if (op_a == Op::adjoint && op_b == Op::adjoint) {
-      throw std::logic_error("gemm: at most one operand may be an adjoint");
-    }
-    if (op_a == Op::adjoint) {
-      out.noalias() += alpha * (left.middleCols(first, rows).adjoint() * right);
-    } else if (op_b == Op::adjoint) {
-      out.noalias() += alpha * (left.middleRows(first, rows) * right.adjoint());
+    if (n == 1 && op_a == Op::none && op_b == Op::none) {  // One column does not repay packing.
+      out.col(0).noalias() +=
+          alpha * (matrix(a, m, k).middleRows(first, rows) * matrix(b, k, 1).col(0));
     } else {
-      out.noalias() += alpha * (left.middleRows(first, rows) * right);
+      ComplexGemm(alpha, left, right, c, m).add_rows(first, first + rows, n, k);
     }
-  });
+  };
+  if (m <= kRows) return piece_of_rows(0);
+  team_.each(ceil_div(m, kRows), 8.0 * static_cast<double>(m * n * k), piece_of_rows);
 }
 
 void CpuBackend::scale_columns(Index rows, Index cols, const double* s, double shift, double power,
