@@ -182,6 +182,14 @@ def test_one_outlier():
     assert "outlier: 0.4321" in said(ff.Wigner(GRID, values, parity=True), STATES["cat"])
 
 
+def test_an_outlier_is_named_beside_the_chi_squared_that_it_raises():
+    values = parity(STATES["cat"])
+    values[8, 30] = 0.9876
+    words = said(ff.Wigner(GRID, values, parity=True, sigma=0.02), STATES["cat"])
+    assert "Chi-squared is" in words
+    assert "outlier: 0.9876" in words
+
+
 def test_densities_of_unequal_runs_get_a_goodness_of_fit():
     state, edges, phases = STATES["cat"], np.linspace(-6, 6, 81), np.unique(THETA)
     runs = [ff.simulate.homodyne(state, 16, 9001 + 617 * i, theta=t) for i, t in enumerate(phases)]

@@ -142,7 +142,7 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
                   : evidence.rank_limited ? " Check rank, the background, alpha and dims."
                                           : " Check the background, the scale of alpha and dims.");
   }
-  if (const auto outlier = residuals.outlier(); outlier && evidence.warnings.empty()) {
+  if (const auto outlier = residuals.outlier()) {
     evidence.warn("One of the ", all.name, " values is an outlier: ", outlier->value, " is ",
                   sigmas(outlier->sigmas),
                   " from the fit, and its neighbours are not. Remove that point.");
