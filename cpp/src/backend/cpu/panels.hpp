@@ -51,32 +51,29 @@ void multiply(const Vec<Real>* a, Index depth, const Real* b, Index b_stride, In
   kKernels[columns - 1](a, depth, b, b_stride, c, c_stride, accumulate);
 }
 
-template <Index Offset, class V, Index... I>
-V interleave(V a, V b, std::integer_sequence<Index, I...> /*lanes*/) {
-  constexpr Index kCount = sizeof...(I);
+/// Runs of Run lanes, from a and b in turn: each one's even runs or, with Odd, its odd ones.
+template <Index Run, bool Odd, class V, Index... I>
+V alternate(V a, V b, std::integer_sequence<Index, I...> /*lanes*/) {
+  constexpr Index kSecond = Index{sizeof...(I)} - Run;
 #ifdef __clang__
-  return __builtin_shufflevector(a, b, (Offset + I / 2 + (I % 2) * kCount)...);
+  return __builtin_shufflevector(a, b, (I + I / Run % 2 * kSecond + (Odd ? Run : 0))...);
 #else
-  return __builtin_shuffle(a, b, decltype(a < b){(Offset + I / 2 + (I % 2) * kCount)...});
+  return __builtin_shuffle(a, b, decltype(a < b){(I + I / Run % 2 * kSecond + (Odd ? Run : 0))...});
 #endif
 }
 
-/// Transposes a square of vectors by repeated perfect shuffles.
-template <class Real>
+/// Transposes a square of vectors by swapping ever larger blocks across the diagonal.
+template <class Real, Index Run = 1>
 inline void transpose_square(Vec<Real> (&rows)[kLanes<Real>]) {
-  constexpr Index kCount = kLanes<Real>;
-  constexpr auto kAll = std::make_integer_sequence<Index, kCount>();
-#pragma GCC unroll 4
-  for (Index round = 1; round < kCount; round *= 2) {
-    Vec<Real> next[kCount];
+  constexpr auto kAll = std::make_integer_sequence<Index, kLanes<Real>>();
 #pragma GCC unroll 8
-    for (Index i = 0; i < kCount / 2; ++i) {
-      next[2 * i] = interleave<0>(rows[i], rows[i + kCount / 2], kAll);
-      next[2 * i + 1] = interleave<kCount / 2>(rows[i], rows[i + kCount / 2], kAll);
-    }
-#pragma GCC unroll 16
-    for (Index i = 0; i < kCount; ++i) rows[i] = next[i];
+  for (Index pair = 0; pair < kLanes<Real> / 2; ++pair) {
+    const Index i = pair + pair / Run * Run;
+    const Vec<Real> first = rows[i];
+    rows[i] = alternate<Run, false>(first, rows[i + Run], kAll);
+    rows[i + Run] = alternate<Run, true>(first, rows[i + Run], kAll);
   }
+  if constexpr (2 * Run < kLanes<Real>) transpose_square<Real, 2 * Run>(rows);
 }
 
 /// A tile's worth of features, with points in the lanes.
