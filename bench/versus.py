@@ -52,14 +52,16 @@ def main() -> None:
     if here == there:
         sys.exit("FOCKFIT_BASE holds no other build of fockfit")
     report = Report(chosen.out / "versus.md")
-    report.table("The best of several turns", "work", "base", "this build", "ratio", "turns")
+    heads = ("work", "base", "this build", "ratio of the best", "median ratio", "turns")
+    report.table("The best times, and the ratios turn by turn", *heads)
     for name in chosen.only:
         start = time.perf_counter()
         turns: list[list[float]] = []
         while len(turns) < 2 or time.perf_counter() - start < ROW_SECONDS:
             turns.append([pool.submit(_turn, name).result() for pool in (base, ours)])
         before, now = np.min(turns, axis=0)
-        report.row(name, seconds(before), seconds(now), f"{now / before:.2f}", len(turns))
+        ratios = (f"{r:.3g}" for r in (now / before, np.median([b / a for a, b in turns])))
+        report.row(name, seconds(before), seconds(now), *ratios, len(turns))
 
 
 if __name__ == "__main__":
