@@ -9,6 +9,16 @@ namespace fockfit {
 template <class Real, class List>
 void gather_listed(const View& view, const List& rows, Index count, const Target& target) {
   const bool complex = is_complex(view.type);
+  if (view.cols == 1) {  // The inner loop of every pass over shots.
+    const char* base = static_cast<const char*>(view.data);
+    const Index stride = view.row_stride;
+    const Target to = target;
+    for (Index i = 0; i < count; ++i) {
+      elements::copy_element<Real>(base + rows[i] * stride, complex, to.data + i * to.row_stride,
+                                   to.imag_offset);
+    }
+    return;
+  }
   for (Index i = 0; i < count; ++i) {
     const char* from = static_cast<const char*>(view.data) + rows[i] * view.row_stride;
     double* to = target.data + i * target.row_stride;
@@ -19,26 +29,11 @@ void gather_listed(const View& view, const List& rows, Index count, const Target
   }
 }
 
-template <class Real>
-void gather_from_host(const View& view, const Rows& rows, const Target& target) {
-  const char* base = static_cast<const char*>(view.data);
-  const bool complex = is_complex(view.type);
-  if (view.cols == 1 && rows.population == 0) {  // The inner loop of every pass over shots.
-    const char* from = base + rows.first * view.row_stride;
-    for (Index i = 0; i < rows.count; ++i) {
-      elements::copy_element<Real>(from + i * view.row_stride, complex,
-                                   target.data + i * target.row_stride, target.imag_offset);
-    }
-    return;
-  }
-  gather_listed<Real>(view, rows, rows.count, target);
-}
-
-inline void gather_from_host(const View& view, const Rows& rows, const Target& target) {
+inline void gather_from_host(const View& view, Rows rows, const Target& target) {
   if (is_single(view.type)) {
-    gather_from_host<float>(view, rows, target);
+    gather_listed<float>(view, rows, rows.count, target);
   } else {
-    gather_from_host<double>(view, rows, target);
+    gather_listed<double>(view, rows, rows.count, target);
   }
 }
 

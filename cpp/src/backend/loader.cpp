@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cstdlib>
 #include <filesystem>
+#include <map>
 #include <thread>
 
 #include "support.hpp"
@@ -71,6 +72,8 @@ const Plugin& load_plugin(const std::string& name) {
   const bool cuda = name == "cuda";
   std::filesystem::path path = cuda ? environment("FOCKFIT_CUDA_LIBRARY") : "";
   if (path.empty()) path = kFolder / (name + ".so");
+  thread_local std::map<std::string, const Plugin*> known;  // dlopen is slow beside a small fit.
+  if (const auto found = known.find(path.string()); found != known.end()) return *found->second;
   // Never unloaded: objects and exceptions from a back end may outlive any one call.
   void* handle = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
   if (handle == nullptr) {
@@ -87,7 +90,7 @@ const Plugin& load_plugin(const std::string& name) {
   if (entry == nullptr || std::string(entry()->version) != FOCKFIT_VERSION) {
     throw DeviceError(text(path.string(), " is not a back end of fockfit ", FOCKFIT_VERSION));
   }
-  return *entry();
+  return *(known[path.string()] = entry());
 }
 
 int thread_count(int requested) {

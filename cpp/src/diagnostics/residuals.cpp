@@ -63,7 +63,8 @@ std::array<Vector, 2> Values::predicted_with_identity(const Dims& dims, const Ma
   const Buffer identity = to_tensor(dims, Matrix::identity(host, rho.rows(), 1));
   LinearMap map(host, sample.operators, dims);
   Pass pass;
-  pass.operands = {{{{}, state.data()}, {{}, identity.data()}}};
+  // The identity's signal only weights a test, so single precision will do.
+  pass.operands = {{{{}, state.data()}, {{Form::tensor, 0, true}, identity.data()}}};
   std::array<Vector, 2> both{inverse_sigma, inverse_sigma};
   map.run(pass, [&](const Tile& tile, const auto& p) {
     for (std::size_t k = 0; k < both.size(); ++k) {

@@ -45,7 +45,7 @@ double mean_square(const Cloud& cloud, std::size_t axis, double centre, double t
 class Sums {
  public:
   Sums(Engine& host, const Cloud& cloud, const std::vector<Frame>& frames, Index order)
-      : side_(order + 1), sums_(side_ * side_) {
+      : side_(order + 1), means_(side_ * side_) {
     std::array<std::vector<double>, 2> tables;
     for (auto& table : tables) table.resize(side_ * kBlock, 1);
     for (Index first = 0; first < std::ssize(cloud.weights); first += kBlock) {
@@ -56,45 +56,49 @@ class Sums {
       }
       for (Index j = 0; j <= order; ++j) {
         for (Index k = 0; k <= (frames.size() > 1 ? order - j : 0); ++k) {
-          sums_[j * side_ + k] += host->dot(count, &tables[0][j * kBlock], &tables[1][k * kBlock]);
+          means_[j * side_ + k] += host->dot(count, &tables[0][j * kBlock], &tables[1][k * kBlock]);
         }
       }
     }
+    total_ = means_[0];
+    for (double& mean : means_) mean /= total_;
   }
 
   [[nodiscard]] double mean(Index j, Index k) const {
-    return sums_[std::abs(j) * side_ + std::abs(k)] / total();
+    return means_[std::abs(j) * side_ + std::abs(k)];
   }
-  [[nodiscard]] double total() const { return sums_[0]; }
+  [[nodiscard]] double total() const { return total_; }
 
  private:
   /// Row j becomes T_j times row 0.
   void fill(const double* x, Index count, const Frame& frame, double* rows) const {
-    std::array<double, kBlock> u{};
+    std::array<double, kBlock> twice_u{};
     const double inverse = 1 / frame.scale;
     for (Index i = 0; i < count; ++i) {
       // Single precision is far quicker, and any function will do that is the same for both clouds.
       const auto t = static_cast<float>((x[i] - frame.centre) * inverse);
-      u[i] = t / std::sqrt(1 + t * t);
-      rows[kBlock + i] = u[i] * rows[i];
+      const double u = t / std::sqrt(1 + t * t);
+      twice_u[i] = 2 * u;
+      rows[kBlock + i] = u * rows[i];
     }
     for (double* row = rows + 2 * kBlock; row < rows + side_ * kBlock; row += kBlock) {
-      for (Index i = 0; i < kBlock; ++i) row[i] = 2 * u[i] * row[i - kBlock] - row[i - 2 * kBlock];
+      for (Index i = 0; i < kBlock; ++i)
+        row[i] = twice_u[i] * row[i - kBlock] - row[i - 2 * kBlock];
     }
   }
 
   Index side_;
-  std::vector<double> sums_;
+  std::vector<double> means_;
+  double total_ = 0;
 };
 
 using Degrees = std::pair<Index, Index>;
 
 double covariance(const Sums& model, const Degrees& a, const Degrees& b) {
-  double product = 0;
-  for (const Index j : {a.first + b.first, a.first - b.first}) {
-    for (const Index k : {a.second + b.second, a.second - b.second})
-      product += model.mean(j, k) / 4;
-  }
+  const auto both = [&](Index j) {
+    return model.mean(j, a.second + b.second) + model.mean(j, a.second - b.second);
+  };
+  const double product = (both(a.first + b.first) + both(a.first - b.first)) / 4;
   return product - model.mean(a.first, a.second) * model.mean(b.first, b.second);
 }
 
@@ -147,11 +151,13 @@ Discrepancy smooth_test(Engine& host, const Cloud& seen, double unit, const Clou
       differences.push_back(shots * (observed.mean(j, k) - expected.mean(j, k)));
     }
   }
-  std::vector<double> covariances;
-  for (const Degrees& a : functions) {
-    for (const Degrees& b : functions) {
-      covariances.push_back(shots * covariance(expected, a, b) + (a == b ? kRidgeShots : 0));
+  const std::size_t n = functions.size();
+  std::vector<double> covariances(n * n);  // The lower triangle suffices.
+  for (std::size_t b = 0; b < n; ++b) {
+    for (std::size_t a = b; a < n; ++a) {
+      covariances[a + b * n] = shots * covariance(expected, functions[a], functions[b]);
     }
+    covariances[b + b * n] += kRidgeShots;
   }
   Discrepancy found{mahalanobis(host, std::move(covariances), std::move(differences)),
                     real(std::ssize(functions)), shots};

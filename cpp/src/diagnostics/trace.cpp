@@ -54,7 +54,7 @@ double share_outside(const Matrix& u, const Mode& mode, double margin) {
   double theta = 0;
   for (const Input& input : mode.inputs) {
     if (input.role != Role::amplitude) continue;
-    const Summary range = u.engine()->summarise(input.view);
+    const auto range = std::ranges::minmax(column_on_host(input.view));
     inside *= std::min(share_between(u, theta, range.min, range.max, margin) / dot(u, u), 1.0);
     theta += kPi / 2;
   }

@@ -154,9 +154,13 @@ void Tiles::each(int workers, const Rows* batch, const std::function<void(const 
     widest = std::max(widest, input_count(mode.family, mode.fixed_dim));
   }
   while (static_cast<int>(scratch_.size()) < workers) {
-    scratch_.push_back({Buffer(*engine_, widest * tile), Buffer::zeros(*engine_, record_size_)});
+    scratch_.push_back({Buffer(*engine_, widest * tile), Buffer()});
   }
   const Rows rows = batch != nullptr ? *batch : options_.rows;
+  const bool all_kept = batch == nullptr && std::ssize(cached_) * tile >= rows.count;
+  for (int w = 0; w < workers && !all_kept; ++w) {
+    if (scratch_[w].record.empty()) scratch_[w].record = Buffer::zeros(*engine_, record_size_);
+  }
   std::atomic<bool> failed{false};
   const auto work = [&](int worker) {
     for (Index t = worker; t * tile < rows.count && !failed.load(std::memory_order_relaxed);

@@ -14,8 +14,6 @@ constexpr double kRidges[] = {1e-15, 1e-12, 1e-9};
 
 /// A step goes this share of the way to the boundary, as is usual, to stay well inside.
 constexpr double kToBoundary = 0.95;
-/// Stands for no boundary at all.
-constexpr double kLeastApproach = 1e-9;
 /// A shorter step than this means that the iterate has jammed.
 constexpr double kShortestStep = 1e-4;
 
@@ -127,13 +125,16 @@ InteriorPoint::Direction InteriorPoint::direction(const std::vector<double>& res
 }
 
 double InteriorPoint::longest_step(const Direction& direction) const {
-  double lowest = -kLeastApproach;
+  double lowest = -kToBoundary;  // No step is longer than 1, so a further boundary does not matter.
   for (const Matrix* part : {&direction.x, &direction.z}) {
     if (!std::isfinite(norm(*part))) return 0;
     Matrix relative = part->clone();
     for (Index j = 0; j < size_; ++j) {
       for (Index i = 0; i < size_; ++i) relative(i, j) /= std::sqrt(lambda_[i] * lambda_[j]);
     }
+    Matrix lifted = relative.clone();
+    lifted.shift_diagonal(-lowest);
+    if ((*host_)->cholesky(size_, lifted.data(), true)) continue;  // That spares an eigensolve.
     lowest = std::min(lowest, lowest_eigenvalue(std::move(relative)));
   }
   return -1 / lowest;

@@ -169,6 +169,11 @@ class TensorForm final : public Contraction {
       if (v + 8 < 2 * panels)
         prefetch(mode + (v + 8) * stored * kLanes<Real>, stored * kLanes<Real>);
       const Stored<Real> f(mode, stored, v * kLanes<Real>);
+      V* out = to[v / 2] + v % 2;
+      if (size == 0 && !kets) {
+        for (Index a = 0; a < d * d; ++a) out[2 * a] = f[a];
+        continue;
+      }
       for (Index m = 0; kets && m < d; ++m) {
         for (Index l = 0; l < m; ++l) {
           factor[m * d + l] = f[m] * f[l] + f[d + m] * f[d + l];
@@ -177,7 +182,6 @@ class TensorForm final : public Contraction {
         factor[m * d + m] = f[m] * f[m] + f[d + m] * f[d + m];
       }
       for (Index a = 0; !kets && a < d * d; ++a) factor[a] = f[a];
-      V* out = to[v / 2] + v % 2;
       for (Index a = 0; size == 0 && a < d * d; ++a) out[2 * a] = factor[a];
       for (Index i = 0; i < size; ++i) {
         const V x = out[2 * i];

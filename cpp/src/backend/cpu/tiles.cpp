@@ -153,15 +153,16 @@ void CpuBackend::assemble(const Layout& layout, const double* factors, Index cou
   for (Index point = 0; point < count; ++point) {
     // The product grows in the top left corner, from the last mode to the first.
     Complex* to = reinterpret_cast<Complex*>(out) + point * size * size;
-    to[0] = scale;
     Index side = 1;
     for (std::size_t k = layout.dims.size(); k-- > 0;) {
       const Index d = layout.dims[k];
       const double* f = factors + layout.offset(k) + stored_at(point, layout.features(k));
+      const bool first = k + 1 == layout.dims.size();
       for (Index m = d; m-- > 0;) {
         for (Index l = d; l-- > 0;) {
           const auto z = families::factor_element({f, kBlock}, d, layout.kets, m, l);
-          for (Index i = 0; i < side; ++i) {
+          if (first) to[m * size + l] = {scale * z.re, scale * z.im};
+          for (Index i = 0; !first && i < side; ++i) {
             Complex* row = to + (m * side + i) * size + l * side;
             for (Index j = 0; j < side; ++j) {
               const Complex v = to[i * size + j];
