@@ -72,24 +72,41 @@ double contraction(const Layout& layout, const Plan& plan) {
   return kLoss + precision * (kPerEntry * size * size + kPerHalf * size);
 }
 
+double cartesian_basis(Index dim) {
+  constexpr double kPerEntry = 3;     // Of its matrices, which memory holds back.
+  constexpr double kPerLevel = 7500;  // They are small.
+  const double d = real(dim);
+  return d * (kPerEntry * d * d + kPerLevel);
+}
+
 double grid_pass(const GridShape& shape) {
   constexpr double kPerProduct = 5;
   constexpr double kPerPair = 40;  // To write it and to clear it, out of cache.
-  const auto& [features, counts, points] = shape;
+  const auto& [features, counts, points, dim] = shape;
   const std::size_t wide = features[0] >= features[1] ? 0 : 1;
   return kPerProduct * real(features[1 - wide]) * real(counts[wide]) *
              real(features[wide] + counts[1 - wide]) +
-         kPerPair * real(counts[0]) * real(counts[1]) + kGridPoint * real(points);
+         kPerPair * real(counts[0]) * real(counts[1]) + kGridPoint * real(points) +
+         2 * cartesian_basis(dim);
 }
 
-double table_pass(const TableShape& shape) {
+double polar_pass(Index dim, Index radii, Index angles) {
   constexpr double kPerElement = 12;   // Of a factor. Memory holds it back.
   constexpr double kPerHarmonic = 10;  // These two for each node.
   constexpr double kPerNode = 150;
-  const double d = real(shape.dim);
-  return real(shape.radii) *
-             (kPerElement * d * d + real(shape.angles) * (kPerHarmonic * d + kPerNode)) +
-         kTablePoint * real(shape.points);
+  const double d = real(dim);
+  return real(radii) * (kPerElement * d * d + real(angles) * (kPerHarmonic * d + kPerNode));
+}
+
+double table_pass(const TableShape& shape) {
+  return polar_pass(shape.dim, shape.radii, shape.angles) + kTablePoint * real(shape.points);
+}
+
+double phase_average(Index dim) {
+  constexpr double kPerEntry = 8;     // Of its blocks.
+  constexpr double kPerColumn = 600;  // They are short.
+  const double d = real(dim);
+  return d * d * (kPerEntry * d + kPerColumn);
 }
 
 double conversion(Index size, Index rank) {
@@ -183,9 +200,11 @@ double grid_bytes(const GridShape& shape) {
   constexpr double kTables = 3;  // Two operands and the weights.
   constexpr double kLabelBytes = 8;
   constexpr double kCopies = 5;  // Of a set's tensors, while they are assembled.
-  const auto& [features, counts, points] = shape;
+  const auto& [features, counts, points, dim] = shape;
   const double sets = real(features[0]) * real(counts[0]) + real(features[1]) * real(counts[1]);
-  return sizeof(double) * (kTables * real(counts[0]) * real(counts[1]) + kCopies * sets) +
+  constexpr double kSquares = 16;  // The coefficients, and what makes the beam splitter.
+  const double basis = real(dim * dim) * (real(dim) / 2 + kSquares);
+  return sizeof(double) * (kTables * real(counts[0]) * real(counts[1]) + kCopies * sets + basis) +
          kLabelBytes * real(points);
 }
 

@@ -33,10 +33,14 @@ bool beats_memory(double flops, double numbers, double bytes);
 /// One point of a contraction with its adjoint.
 double contraction(const Layout& layout, const Plan& plan);
 
+/// From a tensor to its coefficients in a CartesianBasis, or back.
+double cartesian_basis(Index dim);
+
 /// Points that are pairs from two sets. Each set has `counts` tensors with `features` entries.
 struct GridShape {
   std::array<Index, 2> features, counts;
   Index points;
+  Index dim = 0;  ///< Of the CartesianBasis, if the sets are one mode's x and y.
 };
 /// A whole pass over those in the grid form, with its adjoint.
 double grid_pass(const GridShape& shape);
@@ -47,6 +51,10 @@ struct TableShape {
 };
 /// A whole pass over those in the table form, with its adjoint.
 double table_pass(const TableShape& shape);
+/// The same at the nodes of a PolarGrid alone.
+double polar_pass(Index dim, Index radii, Index angles);
+/// A solve with a PhaseAverage.
+double phase_average(Index dim);
 
 /// Turning U U† into a tensor, and the adjoint back. A rank of 0 is a dense matrix.
 double conversion(Index size, Index rank);

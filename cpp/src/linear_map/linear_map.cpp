@@ -46,6 +46,27 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
   return p;
 }
 
+std::vector<double> packed_factors(Engine& host, const Operators& operators, Index dim) {
+  std::vector<double> packed(operators.count * dim * dim);
+  Tiles tiles(host, operators, {dim}, {});
+  std::vector<Complex> dense(tiles.layout().tile * dim * dim);
+  tiles.each(1, nullptr, [&](const Tile& tile) {
+    host->assemble(tiles.layout(), tile.factors, tile.count, 1,
+                   reinterpret_cast<double*>(dense.data()));
+    for (Index i = 0; i < tile.count; ++i) {
+      const Complex* from = &dense[i * dim * dim];
+      double* to = &packed[(tile.first + i) * dim * dim];
+      for (Index m = 0; m < dim; ++m) {
+        for (Index l = 0; l <= m; ++l) {
+          to[l * dim + m] = from[m * dim + l].imag();
+          to[m * dim + l] = from[m * dim + l].real();
+        }
+      }
+    }
+  });
+  return packed;
+}
+
 LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
                      const TileOptions& options)
     : engine_(&engine), tiles_(engine, operators, dims, options) {
@@ -57,7 +78,7 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
     table_ = PolarTable::find(
         engine, tiles_,
         real(count()) * std::min(flops_at(kRankAgainstTable), dense / kGainOverDense));
-  } else if (dims.size() > 1 && !options.normalise && options.rows.count == 0) {
+  } else if (!options.normalise && options.rows.count == 0) {
     grid_ = ProductGrid::find(engine, tiles_.operators(), dims,
                               real(count()) * flops_at(kRankAgainstGrid));
   }

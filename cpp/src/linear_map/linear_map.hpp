@@ -90,6 +90,9 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
 /// bins.cpp: the same for bins. For one state it is far cheaper than their operators.
 std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u);
 
+/// The factors of one mode's operators, on the host, each packed as FactorSpec describes.
+std::vector<double> packed_factors(Engine& host, const Operators& operators, Index dim);
+
 /// The real tensor of a Hermitian matrix, and the adjoint of that.
 Buffer to_tensor(const Dims& dims, Matrix matrix);
 Matrix from_tensor(Engine& engine, const Dims& dims, const double* tensor);

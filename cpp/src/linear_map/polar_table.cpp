@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "linear_map/lattice.hpp"
-#include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
@@ -34,6 +33,12 @@ double wave_number(const Mode& mode, Index dim) {
   return std::min(std::max(fringes, kTailWave), kDampedWave / std::sqrt(variance + kTiny));
 }
 
+std::vector<double> table_axis(Index count, double step) {
+  std::vector<double> places(count);
+  for (Index j = 0; j < count; ++j) places[j] = step * real(j - kRowsBelow);
+  return places;
+}
+
 std::vector<double> column_of(const Tiles& tiles, const View& view) {
   std::vector<double> column(tiles.rows().count);
   tiles.engine()->gather(view, tiles.rows(), {column.data()});
@@ -61,8 +66,7 @@ PolarTable::Points polar_points(const Tiles& tiles, double step) {
 
 std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, double flops) {
   const Mode& mode = tiles.operators().modes[0];
-  if (!host.traits().has_stencils || tiles.layout().dims.size() > 1 || !has_outcomes(mode) ||
-      mode.noise_band > 0) {
+  if (!host.traits().has_stencils || tiles.layout().dims.size() > 1 || !has_rings(mode)) {
     return nullptr;
   }
   const Index dim = tiles.layout().dims[0];
@@ -97,39 +101,10 @@ PolarTable::PolarTable(Engine& host, const Tiles& tiles, const Points& points, d
       shape_(shape),
       stride_(shape.angles + kStencil - 1),
       tile_(tiles.layout().tile),
-      waves_(host, stride_ * 2 * shape.dim),
+      grid_(host, tiles.operators().modes[0], shape.dim, table_axis(shape.radii, step),
+            table_axis(stride_, 2 * kPi / real(shape.angles))),
       table_(stride_ * shape.radii) {
-  std::vector<Complex> circle(shape.angles);
-  for (Index a = 0; a < shape.angles; ++a) {
-    circle[a] = std::polar(1.0, 2 * kPi * real(a) / real(shape.angles));
-  }
-  for (Index k = 0; k < shape.dim; ++k) {
-    for (Index a = 0; a < stride_; ++a) {
-      const Complex wave = circle[k * (a + shape.angles - kRowsBelow) % shape.angles];
-      waves_.data()[2 * k * stride_ + a] = wave.real();
-      waves_.data()[(2 * k + 1) * stride_ + a] = wave.imag();
-    }
-  }
-  tabulate_factors(tiles.operators().modes[0], step);
   sort_points(tiles, points);
-}
-
-void PolarTable::tabulate_factors(const Mode& mode, double step) {
-  const auto& [dim, radii, angles, count] = shape_;
-  std::vector<double> places(radii);
-  for (Index j = 0; j < radii; ++j) places[j] = step * real(j - kRowsBelow);
-  Operators axis{radii, {mode}, 1, {}};
-  for (Input& input : axis.modes[0].inputs) input.view = std::vector<double>(radii);
-  std::ranges::find(axis.modes[0].inputs, Role::outcome, &Input::role)->view = std::move(places);
-  std::vector<Complex> factors(radii * dim * dim);
-  LinearMap(*host_, axis, {dim}).assemble(factors);
-  for (Index k = 0; k < dim; ++k) {
-    double* to = diagonals_.emplace_back(*host_, radii * (dim - k)).data();
-    for (Index j = 0; j < radii; ++j) {
-      for (Index l = 0; l + k < dim; ++l)
-        to[j + l * radii] = factors[(j * dim + l + k) * dim + l].real();
-    }
-  }
 }
 
 void PolarTable::sort_points(const Tiles& tiles, const Points& points) {
@@ -155,53 +130,11 @@ void PolarTable::sort_points(const Tiles& tiles, const Points& points) {
   }
 }
 
-// The cosine of harmonic k goes with the real parts of a diagonal, and the sine with the imaginary.
-void PolarTable::fill_table(const double* tensor) {
-  Engine& host = *host_;
-  const auto& [dim, radii, angles, count] = shape_;
-  const Buffer harmonics(host, radii * 2 * dim);
-  std::vector<double> parts(2 * dim);
-  for (Index k = 0; k < dim; ++k) {
-    const Index length = dim - k;
-    for (Index l = 0; l < length; ++l) {
-      parts[l] = tensor[(l + k) * dim + l];
-      parts[length + l] = tensor[l * dim + l + k];
-    }
-    host->real_gemm(Op::none, Op::none, radii, 2, length, diagonals_[k].data(), parts.data(), 0,
-                    harmonics.data() + 2 * k * radii);
-  }
-  const Buffer table(host, stride_ * radii);
-  host->real_gemm(Op::none, Op::adjoint, stride_, radii, 2 * dim, waves_.data(), harmonics.data(),
-                  0, table.data());
-  for (Index i = 0; i < table.size(); ++i) table_[i] = static_cast<float>(table.data()[i]);
-}
-
-void PolarTable::add_adjoint(int workers, double* tensor) {
-  Engine& host = *host_;
-  const auto& [dim, radii, angles, count] = shape_;
-  const Buffer table = Buffer::zeros(host, stride_ * radii);
-  for (int w = 0; w < workers; ++w) {
-    for (Index i = 0; i < table.size(); ++i) table.data()[i] += weights_[w][i];
-  }
-  const Buffer harmonics(host, radii * 2 * dim);
-  host->real_gemm(Op::adjoint, Op::none, radii, 2 * dim, stride_, table.data(), waves_.data(), 0,
-                  harmonics.data());
-  std::vector<double> parts(2 * dim);
-  for (Index k = 0; k < dim; ++k) {
-    const Index length = dim - k;
-    host->real_gemm(Op::adjoint, Op::none, length, 2, radii, diagonals_[k].data(),
-                    harmonics.data() + 2 * k * radii, 0, parts.data());
-    for (Index l = 0; l < length; ++l) {
-      tensor[(l + k) * dim + l] += parts[l];
-      tensor[l * dim + l + k] += parts[length + l];
-    }
-  }
-}
-
 void PolarTable::run(const double* tensor, double* sum, int workers, const Visit& visit) {
   Engine& host = *host_;
   host.poll();
-  fill_table(tensor);
+  const Buffer nodes = grid_.contract(tensor);
+  for (Index i = 0; i < nodes.size(); ++i) table_[i] = static_cast<float>(nodes.data()[i]);
   weights_.resize(workers);
   const Buffer no_scale = Buffer::zeros(host, tile_);
   const Buffer predictions = Buffer::zeros(host, tile_ * workers);
@@ -219,7 +152,12 @@ void PolarTable::run(const double* tensor, double* sum, int workers, const Visit
       if (sum != nullptr) host->spread(p, stencils, count, weights_[worker].data(), stride_);
     }
   });
-  if (sum != nullptr) add_adjoint(workers, sum);
+  if (sum == nullptr) return;
+  host->zero(nodes.size(), nodes.data());
+  for (const std::vector<float>& own : weights_) {
+    for (Index i = 0; i < nodes.size(); ++i) nodes.data()[i] += own[i];
+  }
+  grid_.add_adjoint(nodes, sum);
 }
 
 }  // namespace fockfit

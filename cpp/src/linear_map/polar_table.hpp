@@ -1,6 +1,6 @@
 // The table form, for many shots of one mode. A shot has a radius and an angle: |alpha| and its
-// argument, or x and theta. The density is smooth in both, and a Fourier series in the angle, with
-// a term for each diagonal of rho. So it is cheap to tabulate, and each shot is interpolated.
+// argument, or x and theta. The density is smooth in both, so it is tabulated on a PolarGrid, and
+// each shot is interpolated.
 // That is about as accurate as single precision, and serves only where a plan is coarse.
 #pragma once
 
@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "cost/cost.hpp"
+#include "linear_map/polar_grid.hpp"
 #include "linear_map/tiles.hpp"
 
 namespace fockfit {
@@ -32,17 +33,13 @@ class PolarTable {
   void run(const double* tensor, double* sum, int workers, const Visit& visit);
 
  private:
-  void tabulate_factors(const Mode& mode, double step);
   void sort_points(const Tiles& tiles, const Points& points);
-  void fill_table(const double* tensor);
-  void add_adjoint(int workers, double* tensor);
 
   Engine* host_;
   cost::TableShape shape_;
   Index stride_;  ///< The angles of a row. The last few are the first again.
   Index tile_;
-  std::vector<Buffer> diagonals_;  ///< Of the factors at angle 0: radii x (dim - k) for each k.
-  Buffer waves_;                   ///< angles x 2 dim: the cosine and the sine of each harmonic.
+  PolarGrid grid_;
   std::vector<Stencil>
       stencils_;                 ///< By radius, so that a few rows of the table are in use at once.
   std::vector<double> carried_;  ///< In that order, tile after tile.
