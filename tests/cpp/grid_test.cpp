@@ -21,6 +21,20 @@ View pairs_of(Index modes, Index split, bool random_pairs) {
   return {std::move(alpha), modes};
 }
 
+/// The same for 30 values of x and 45 of y, which are unevenly spaced.
+View plane_of(double reach, bool random_pairs) {
+  constexpr Index kPairs = Index{30} * 45;
+  Random random(1);
+  std::vector<double> pool(75);
+  for (double& place : pool) place = reach * (2 * random.uniform() - 1);
+  std::vector<Complex> alpha;
+  for (Index i = 0; i < kPairs; ++i) {
+    const Index pair = random_pairs ? static_cast<Index>(kPairs * random.uniform()) : i;
+    alpha.emplace_back(pool[pair % 30], pool[30 + pair / 30]);
+  }
+  return {std::move(alpha), 1};
+}
+
 void check_grid(const Data& data, const Dims& dims) {
   Engine engine({"cpu", 2, {}});
   Ranks alone;
@@ -53,6 +67,20 @@ TEST(a_grid_is_found_and_agrees_with_tiles) {
       const View alpha = pairs_of(std::ssize(dims), split, random_pairs);
       check_grid(Wigner(alpha, values, sigma), dims);
       check_grid(Husimi(alpha, values, {}, {0.5}), dims);
+    }
+  }
+}
+
+TEST(one_modes_x_and_y_are_a_grid) {
+  Random random(2);
+  const View values = uniforms(1350, random, -0.1, 0.1);
+  const View sigma = uniforms(1350, random, 0.5, 2);
+  for (const Index dim : {24, 31, 60}) {
+    for (const bool random_pairs : {false, true}) {
+      const View alpha = plane_of(std::sqrt(real(dim)) + 1, random_pairs);
+      check_grid(Wigner(alpha, values, sigma), {dim});
+      check_grid(Husimi(alpha, values, {}, {0.5}), {dim});
+      check_grid(Husimi(alpha, values, sigma, {}), {dim});
     }
   }
 }

@@ -1,4 +1,6 @@
-"""Two modes on all pairs of two sets of points, against operators in closed form."""
+"""Points that are all pairs of two sets, against operators in closed form."""
+
+from functools import partial
 
 import numpy as np
 import pytest
@@ -39,3 +41,22 @@ def test_the_certificate_is_that_of_the_data_as_given(dims, rows):
     assert r.gap == pytest.approx(gap, rel=1e-3)
     e = r.estimate(truth, 0.999)
     assert e.low < np.vdot(truth, truth).real < e.high < e.low + 0.1
+
+
+@pytest.mark.parametrize("dim", [9, 40, 120])
+@pytest.mark.parametrize("noise", [None, 0, 1.5])
+def test_one_mode_on_a_grid_is_as_exact_as_point_by_point(dim, noise):
+    rho = ref.random_state(dim, dim)
+    reach = np.sqrt(dim) + 4
+    alpha = np.add.outer(np.linspace(-reach, reach, 47), 1j * np.geomspace(0.01, reach, 31)).ravel()
+    predict = ff.wigner if noise is None else partial(ff.husimi, noise=noise)
+    few = slice(None, None, 13)
+    assert predict(rho, alpha)[few] == pytest.approx(predict(rho, alpha[few]), rel=1e-11, abs=1e-15)
+
+
+def test_a_large_cat_on_a_grid_has_its_closed_form():
+    alpha, size = ref.square_grid(13, 101), 8 * np.exp(0.4j)
+    lobes = np.exp(-2 * abs(alpha - size) ** 2) + np.exp(-2 * abs(alpha + size) ** 2)
+    fringes = 2 * np.exp(-2 * abs(alpha) ** 2) * np.cos(4 * (alpha * size.conjugate()).imag)
+    seen = ff.wigner(ff.states.cat(220, size), alpha)
+    assert seen == pytest.approx((lobes + fringes) / np.pi, abs=1e-13)

@@ -1,102 +1,39 @@
-// A factor integrated over rectangular bins, by Gauss-Legendre quadrature. Taking it at their
-// centres instead would blur the state.
+// A factor integrated over rectangular bins. Taking it at their centres instead would blur the
+// state.
 #include <algorithm>
+#include <optional>
 
 #include "cost/cost.hpp"
+#include "linear_map/bin_quadrature.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
 namespace {
 
-/// A panel is at most one width wide, and this order then suffices for any state.
-constexpr int kHighestOrder = 20;
-
-/// The quadrature's error: in absolute terms, and relative to the value of a bin far out.
-constexpr double kAbsoluteError = 1e-13;
-constexpr double kRelativeError = 1e-10;
-
-/// Q falls by exp(-49) within this many widths of the highest level's ring.
-constexpr double kTailWidths = 7;
-
 /// About the nodes of a typical bin.
 constexpr Index kNodesAtOnce = 64;
 
-/// Newton's method doubles the digits of a node each time, from about two.
-constexpr int kNewtonSteps = 8;
+/// Where the vacuum has less probability in a bin, its operator could underflow unless it is
+/// scaled.
+constexpr double kLeastUnscaled = 1e-100;
 
-struct Node {
-  double at;
-  double weight;
-};
-using Rule = std::vector<Node>;
-
-/// On [0, 1], by Newton's method on the Legendre polynomial.
-Rule gauss_legendre(int order) {
-  Rule rule;
-  for (int i = 0; i < order; ++i) {
-    double x = std::cos(kPi * (i + 0.75) / (order + 0.5));
-    double slope = 1;
-    for (int step = 0; step < kNewtonSteps; ++step) {
-      double previous = 1;
-      double value = x;
-      for (int k = 2; k <= order; ++k) {
-        previous = std::exchange(value, ((2 * k - 1) * x * value - (k - 1) * previous) / k);
-      }
-      slope = order * (x * value - previous) / (x * x - 1);
-      x -= value / slope;
+/// The operator whose coefficients are the products of these integrals along x and y.
+void from_sides(const std::vector<double>& xs, const std::vector<double>& ys,
+                const CartesianBasis& basis, Engine& host, Complex* sum) {
+  const Index n = std::ssize(xs);
+  const Index dim = (n + 1) / 2;
+  host.add_work(cost::cartesian_basis(dim));
+  const Buffer coefficients(host, n * n);
+  host->real_gemm(Op::none, Op::none, n, n, 1, ys.data(), xs.data(), 0, coefficients.data());
+  std::vector<double> packed(dim * dim);
+  basis.add_adjoint(coefficients, packed.data());
+  for (Index m = 0; m < dim; ++m) {
+    for (Index l = 0; l <= m; ++l) {
+      sum[m * dim + l] = {packed[m * dim + l], l < m ? packed[l * dim + m] : 0};
+      sum[l * dim + m] = std::conj(sum[m * dim + l]);
     }
-    rule.push_back({(1 + x) / 2, 1 / ((1 - x * x) * slope * slope)});
   }
-  return rule;
 }
-
-class Quadrature {
- public:
-  Quadrature(const Mode& mode, Index dim)
-      : width_(mode.blur()),
-        reach_((std::sqrt(real(dim)) + kTailWidths) * width_ + std::sqrt(real(mode.top_level))),
-        // With a general rho_h the integrand can oscillate as fast as the lesser state does.
-        rate_(2 * std::sqrt(real(std::min(dim - 1, mode.top_level)))) {
-    for (int order = 0; order <= kHighestOrder; ++order) rules_.push_back(gauss_legendre(order));
-  }
-
-  /// Nodes for one side of a bin, without the part where every state is negligible.
-  [[nodiscard]] Rule over(double from, double to) const {
-    const double nearest = std::max({from, -to, 0.0});
-    const double limit = std::max(reach_, nearest + 2 * width_);
-    from = std::max(from, -limit);
-    to = std::min(to, limit);
-    const int panels = std::max(1, static_cast<int>(std::ceil((to - from) / width_)));
-    const double h = (to - from) / panels;
-    Rule nodes;
-    for (int panel = 0; panel < panels; ++panel) {
-      for (const Node& node : rules_[order_for(h / width_, nearest / width_)]) {
-        nodes.push_back({from + h * (panel + node.at), h * node.weight});
-      }
-    }
-    return nodes;
-  }
-
- private:
-  /// Order q errs by about (h/4)^2q f^(2q) / (2q)!. The derivatives of Q grow as sqrt(2^2q (2q)!)
-  /// and, relative to its value far out, as (2 distance)^2q.
-  [[nodiscard]] int order_for(double h, double distance) const {
-    double smooth = 1;
-    double steep = 1;
-    for (int q = 1; q < kHighestOrder; ++q) {
-      const double pair = 2.0 * q * (2 * q - 1);
-      smooth *= h * h / 16 * (2 / std::sqrt(pair) + 4 * rate_ * rate_ / pair);
-      steep *= h * h * distance * distance / (4 * pair);
-      if (smooth < kAbsoluteError && steep < kRelativeError) return q;
-    }
-    return kHighestOrder;
-  }
-
-  double width_;
-  double reach_;
-  double rate_;
-  std::vector<Rule> rules_;
-};
 
 /// Adds up the normalised operators at the nodes into `sum`, and returns the logarithm of its
 /// scale.
@@ -146,13 +83,27 @@ Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engin
                text("a histogram of ", bins.count, " bins"));
   std::vector<Complex> table(bins.count * dim * dim);
   std::vector<double> logs(bins.count);
-  const Quadrature quadrature(bins.modes[0], dim);
+  const BinQuadrature quadrature(bins.modes[0], dim);
   Factors factors(host, bins.modes, {dim}, true, kNodesAtOnce);
+  std::optional<CartesianBasis> basis;
+  if (CartesianBasis::suits(bins.modes[0], dim)) basis.emplace(host, dim);
+  // It returns the logarithm of the scale.
+  const auto write = [&](Index i, Complex* sum) {
+    if (basis) {
+      const std::vector<double> xs = quadrature.functions(sides[0][i], sides[1][i]);
+      const std::vector<double> ys = quadrature.functions(sides[2][i], sides[3][i]);
+      if (xs[0] * ys[0] > kLeastUnscaled) {
+        from_sides(xs, ys, *basis, host, sum);
+        return 0.0;
+      }
+    }
+    return integrate(quadrature.over(sides[0][i], sides[1][i]),
+                     quadrature.over(sides[2][i], sides[3][i]), factors, sum);
+  };
   for (Index i = 0; i < bins.count; ++i) {
     host.poll();
     Complex* sum = &table[i * dim * dim];
-    const double scale = integrate(quadrature.over(sides[0][i], sides[1][i]),
-                                   quadrature.over(sides[2][i], sides[3][i]), factors, sum);
+    const double scale = write(i, sum);
     double total = kTiny;
     for (Index m = 0; m < dim; ++m) total += sum[m * (dim + 1)].real();
     const double multiplier = normalise ? 1 / total : std::exp(scale);
@@ -169,7 +120,7 @@ Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engin
 
 std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u) {
   const auto sides = sides_of(bins);
-  const Quadrature quadrature(bins.modes[0], u.rows());
+  const BinQuadrature quadrature(bins.modes[0], u.rows());
   std::vector<double> sums(bins.count);
   for (Index bin = 0; bin < bins.count;) {
     std::vector<double> x;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <span>
 
 namespace fockfit {
 namespace {
@@ -15,13 +14,10 @@ constexpr Index kLargestPiece = 16384;
 /// right.
 constexpr Index kSlotsPerSetting = 8;
 
-/// Labels rows by their inputs to some modes.
+/// Labels rows by their entries in some columns.
 class Labeller {
  public:
-  Labeller(std::span<const Mode> modes, Side& side) : side_(&side) {
-    for (const Mode& mode : modes) {
-      for (const Input& input : mode.inputs) columns_.push_back(input.view);
-    }
+  Labeller(std::vector<View> columns, Side& side) : side_(&side), columns_(std::move(columns)) {
     rehash();
   }
 
@@ -74,22 +70,21 @@ class Labeller {
 
 }  // namespace
 
-std::optional<std::array<Side, 2>> find_pairing(Engine& host, const Operators& operators,
-                                                std::size_t split, const Useful& useful) {
-  const std::span modes(operators.modes);
+std::optional<std::array<Side, 2>> find_pairing(Engine& host,
+                                                const std::array<std::vector<View>, 2>& columns,
+                                                const Useful& useful) {
+  const Index points = columns[0][0].rows;
   std::array<Side, 2> sides;
-  std::array labellers{Labeller(modes.first(split), sides[0]),
-                       Labeller(modes.subspan(split), sides[1])};
-  for (Index done = 0; done < operators.count;) {
-    const Index count =
-        std::min(std::clamp(done, kFirstPiece, kLargestPiece), operators.count - done);
+  std::array labellers{Labeller(columns[0], sides[0]), Labeller(columns[1], sides[1])};
+  for (Index done = 0; done < points;) {
+    const Index count = std::min(std::clamp(done, kFirstPiece, kLargestPiece), points - done);
     const int workers = count == kLargestPiece ? std::min(host.traits().workers, 2) : 1;
     host->parallel(workers, [&](int worker) {
       for (int k = worker; k < 2; k += workers) labellers[k].add(host, {done, count});
     });
     if (!useful(std::ssize(sides[0].examples), std::ssize(sides[1].examples))) return {};
     if (count == kLargestPiece) {
-      for (Side& side : sides) side.labels.reserve(operators.count);
+      for (Side& side : sides) side.labels.reserve(points);
     }
     done += count;
     host.poll();

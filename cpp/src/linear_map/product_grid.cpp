@@ -1,7 +1,9 @@
 #include "linear_map/product_grid.hpp"
 
 #include <algorithm>
+#include <span>
 
+#include "linear_map/bin_quadrature.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
@@ -20,23 +22,29 @@ Index features_of(const Dims& dims, std::size_t first, std::size_t last) {
   return features;
 }
 
-/// One mode's factors at these rows, each packed as FactorSpec describes.
-std::vector<double> packed_factors(Engine& host, const Mode& mode, Index d,
-                                   const std::vector<Index>& rows) {
-  Operators chosen{std::ssize(rows), {mode}, 1, {}};
-  Operators::each_view(chosen, [&](View& view) { view = copy_to_host(view, rows); });
-  std::vector<Complex> dense(rows.size() * d * d);
-  LinearMap(host, chosen, {d}).assemble(dense);
-  std::vector<double> packed(dense.size());
-  for (Index first = 0; first < std::ssize(dense); first += d * d) {
-    for (Index m = 0; m < d; ++m) {
-      for (Index l = 0; l <= m; ++l) {
-        packed[first + l * d + m] = dense[first + m * d + l].imag();
-        packed[first + m * d + l] = dense[first + m * d + l].real();
-      }
-    }
+std::vector<View> inputs_of(std::span<const Mode> modes) {
+  std::vector<View> columns;
+  for (const Mode& mode : modes) {
+    for (const Input& input : mode.inputs) columns.push_back(input.view);
   }
-  return packed;
+  return columns;
+}
+
+/// The columns of the modes before `split`, and of the rest. One mode has those of x, and of y.
+std::array<std::vector<View>, 2> columns_of(std::span<const Mode> modes, std::size_t split) {
+  if (modes.size() > 1) return {inputs_of(modes.first(split)), inputs_of(modes.subspan(split))};
+  const std::vector<View> all = inputs_of(modes);
+  const auto middle = all.begin() + std::ssize(all) / 2;
+  return {{{all.begin(), middle}, {middle, all.end()}}};
+}
+
+cost::GridShape shape_of(const Dims& dims, std::size_t split, const std::array<Index, 2>& counts,
+                         Index points) {
+  if (dims.size() == 1) {
+    const Index order = CartesianBasis::order(dims[0]);
+    return {{order, order}, counts, points, dims[0]};
+  }
+  return {{features_of(dims, 0, split), features_of(dims, split, dims.size())}, counts, points};
 }
 
 /// The Kronecker products of the factors of the modes [first, last), one after the other.
@@ -47,7 +55,9 @@ std::vector<double> tensors_of(Engine& host, const Operators& operators, const D
   for (std::size_t k = first; k < last; ++k) {
     const Index before = features_of(dims, first, k);
     const Index own = dims[k] * dims[k];
-    const std::vector<double> factors = packed_factors(host, operators.modes[k], dims[k], rows);
+    Operators chosen{std::ssize(rows), {operators.modes[k]}, 1, {}};
+    Operators::each_view(chosen, [&](View& view) { view = copy_to_host(view, rows); });
+    const std::vector<double> factors = packed_factors(host, chosen, dims[k]);
     std::vector<double> longer(tensors.size() * own);
     for (Index i = 0; i < std::ssize(tensors); ++i) {
       host->axpby(own, tensors[i], &factors[i / before * own], 0, &longer[i * own]);
@@ -57,27 +67,49 @@ std::vector<double> tensors_of(Engine& host, const Operators& operators, const D
   return tensors;
 }
 
+/// One mode's functions of x or of y at these rows, or their integrals over those bins.
+std::vector<double> axis_functions(const Operators& operators, Index dim, std::size_t axis,
+                                   const std::vector<Index>& rows) {
+  const Mode& mode = operators.modes[0];
+  const auto column = [&](std::size_t j) {
+    return column_on_host(copy_to_host(mode.inputs[j].view, rows));
+  };
+  if (!operators.binned) return CartesianBasis::functions(mode, dim, column(axis));
+  const BinQuadrature quadrature(mode, dim);
+  const std::array edges{column(2 * axis), column(2 * axis + 1)};
+  std::vector<double> all;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    std::ranges::copy(quadrature.functions(edges[0][i], edges[1][i]), std::back_inserter(all));
+  }
+  return all;
+}
+
 }  // namespace
+
+ProductGrid ProductGrid::of_bins(Engine& host, const Operators& bins, Index dim) {
+  auto sides = find_pairing(host, columns_of(bins.modes, 1), [](Index, Index) { return true; });
+  return {host, bins, {dim}, 1, std::move(sides).value_or(std::array<Side, 2>{})};
+}
 
 std::unique_ptr<ProductGrid> ProductGrid::find(Engine& host, const Operators& operators,
                                                const Dims& dims, double flops) {
   const auto is_table = [](const Mode& mode) { return mode.family == Family::table; };
   if (operators.count < kFewestGridPoints || operators.device() >= 0 || !host.on_host() ||
-      std::ranges::any_of(operators.modes, is_table)) {
+      std::ranges::any_of(operators.modes, is_table) ||
+      (dims.size() == 1 && !CartesianBasis::suits(operators.modes[0], dims[0]))) {
     return nullptr;
   }
   std::size_t best = 0;
   std::array<Side, 2> sides;
-  for (std::size_t split = 1; split < dims.size(); ++split) {
+  for (std::size_t split = 1; split < std::max<std::size_t>(dims.size(), 2); ++split) {
     const auto shape = [&](Index first, Index second) {
-      return cost::GridShape{{features_of(dims, 0, split), features_of(dims, split, dims.size())},
-                             {first, second},
-                             operators.count};
+      return shape_of(dims, split, {first, second}, operators.count);
     };
-    auto found = find_pairing(host, operators, split, [&](Index first, Index second) {
-      return cost::grid_pass(shape(first, second)) < flops &&
-             cost::grid_bytes(shape(first, second)) < kMostGridBytes;
-    });
+    auto found =
+        find_pairing(host, columns_of(operators.modes, split), [&](Index first, Index second) {
+          return cost::grid_pass(shape(first, second)) < flops &&
+                 cost::grid_bytes(shape(first, second)) < kMostGridBytes;
+        });
     if (!found) continue;
     best = split;
     sides = std::move(*found);
@@ -88,13 +120,19 @@ std::unique_ptr<ProductGrid> ProductGrid::find(Engine& host, const Operators& op
 }
 
 ProductGrid::ProductGrid(Engine& host, const Operators& operators, const Dims& dims,
-                         std::size_t split, std::array<Side, 2> sides) {
-  const auto set_of = [&](std::size_t first, std::size_t last, const Side& side) {
-    return Set{features_of(dims, first, last), std::ssize(side.examples),
-               Buffer(host, tensors_of(host, operators, dims, first, last, side.examples))};
+                         std::size_t split, std::array<Side, 2> sides)
+    : shape_(shape_of(dims, split, {std::ssize(sides[0].examples), std::ssize(sides[1].examples)},
+                      operators.count)) {
+  if (dims.size() == 1) basis_.emplace(host, dims[0]);
+  const auto columns = [&](std::size_t k) {
+    const std::vector<Index>& rows = sides[k].examples;
+    if (!basis_) {
+      return tensors_of(host, operators, dims, k * split, k == 0 ? split : dims.size(), rows);
+    }
+    return axis_functions(operators, dims[0], k, rows);
   };
-  thin_ = set_of(0, split, sides[0]);
-  wide_ = set_of(split, dims.size(), sides[1]);
+  thin_ = {shape_.features[0], shape_.counts[0], Buffer(host, columns(0))};
+  wide_ = {shape_.features[1], shape_.counts[1], Buffer(host, columns(1))};
   wide_first_ = thin_.features >= wide_.features;
   if (wide_first_) {
     std::swap(thin_, wide_);
@@ -110,6 +148,8 @@ ProductGrid::ProductGrid(Engine& host, const Operators& operators, const Dims& d
 
 Buffer ProductGrid::contract(const double* tensor) const {
   Engine& host = thin_.columns.engine();
+  const Buffer coefficients = basis_ ? basis_->coefficients(tensor) : Buffer();
+  if (basis_) tensor = coefficients.data();
   const Buffer half(host, thin_.features * wide_.count);
   host->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
                   wide_.features, tensor, wide_.columns.data(), 0, half.data());
@@ -126,8 +166,11 @@ void ProductGrid::add_adjoint(const Buffer& weights, double* tensor) const {
                   weights.data(), 0, half.columns.data());
   const Set& fast = wide_first_ ? half : wide_;
   const Set& slow = wide_first_ ? wide_ : half;
+  const Buffer coefficients(host, basis_ ? fast.features * slow.features : 0);
   host->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, half.count,
-                  fast.columns.data(), slow.columns.data(), 1, tensor);
+                  fast.columns.data(), slow.columns.data(), basis_ ? 0 : 1,
+                  basis_ ? coefficients.data() : tensor);
+  if (basis_) basis_->add_adjoint(coefficients, tensor);
 }
 
 }  // namespace fockfit

@@ -1,10 +1,12 @@
 // The grid form. Where the points are pairs from two sets, the predictions for all pairs are the
-// matrix product A X B^T, with a row of A or B for each member of a set. It is on the host.
+// matrix product A X B^T, with a row of A or B for each member of a set. The sets are the
+// points of two groups of modes, or one mode's x and y. It is on the host.
 #pragma once
 
 #include <memory>
 
 #include "cost/cost.hpp"
+#include "linear_map/cartesian_basis.hpp"
 #include "linear_map/pairing.hpp"
 
 namespace fockfit {
@@ -14,6 +16,9 @@ class ProductGrid {
   /// Null unless these points lie on one that makes a pass, with its adjoint, cheaper than `flops`.
   static std::unique_ptr<ProductGrid> find(Engine& host, const Operators& operators,
                                            const Dims& dims, double flops);
+
+  /// For a mode that suits a CartesianBasis.
+  static ProductGrid of_bins(Engine& host, const Operators& bins, Index dim);
 
   ProductGrid(Engine& host, const Operators& operators, const Dims& dims, std::size_t split,
               std::array<Side, 2> sides);
@@ -28,9 +33,7 @@ class ProductGrid {
   [[nodiscard]] Index pairs() const { return thin_.count * wide_.count; }
   [[nodiscard]] bool has_repeats() const { return has_repeats_; }
 
-  [[nodiscard]] cost::GridShape shape() const {
-    return {{wide_.features, thin_.features}, {wide_.count, thin_.count}, std::ssize(cells_)};
-  }
+  [[nodiscard]] const cost::GridShape& shape() const { return shape_; }
 
  private:
   /// One set's operators as tensors, a column each.
@@ -40,6 +43,8 @@ class ProductGrid {
     Buffer columns;
   };
 
+  cost::GridShape shape_;
+  std::optional<CartesianBasis> basis_;  ///< For one mode, it makes X from a tensor.
   /// The set with more features is contracted first, while the table is still small.
   Set thin_, wide_;
   bool wide_first_ = false;  ///< Its modes come first, and so are the slow index of a tensor.

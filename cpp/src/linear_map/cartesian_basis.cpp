@@ -1,0 +1,127 @@
+#include "linear_map/cartesian_basis.hpp"
+
+#include <algorithm>
+
+namespace fockfit {
+namespace {
+
+/// Up to here the functions' Gaussian underflows only where all of them are negligible.
+constexpr Index kLargestCartesian = 256;
+
+std::vector<double> square_roots(Index count) {
+  std::vector<double> roots(count);
+  for (Index i = 0; i < count; ++i) roots[i] = std::sqrt(real(i));
+  return roots;
+}
+
+}  // namespace
+
+bool CartesianBasis::suits(const Mode& mode, Index dim) {
+  return (mode.family == Family::displaced || mode.family == Family::coherent) &&
+         dim <= kLargestCartesian;
+}
+
+// sqrt(i + 1) g_{i+1} = sqrt(2) (1 - z) x g_i + z sqrt(i) g_{i-1}, from g_0 = exp(-(1 - z) x^2).
+std::vector<double> CartesianBasis::functions(const Mode& mode, Index dim,
+                                              const std::vector<double>& places) {
+  const Index n = order(dim);
+  const double z = mode.ratio;
+  const std::vector<double> roots = square_roots(n + 2);
+  std::vector<double> g;
+  g.reserve(places.size() * n);
+  for (const double x : places) {
+    double previous = 0;
+    double value = std::exp((z - 1) * x * x);
+    for (Index i = 0; i < n; ++i) {
+      g.push_back(value);
+      const double next = roots[2] * (1 - z) * (x * value) + z * roots[i] * previous;
+      previous = std::exchange(value, next * (1 / roots[i + 1]));
+    }
+  }
+  return g;
+}
+
+// Risbo's recurrence, which is stable: (m + l) |m, l> = sqrt(m) s |m-1, l> + sqrt(l) t |m, l-1>,
+// where s and t add a photon to the sum and to the difference of the two outputs.
+CartesianBasis::CartesianBasis(Engine& host, Index dim) : host_(&host), dim_(dim) {
+  const Index stride = order(dim) + 1;
+  const std::vector<double> roots = square_roots(stride + 1);
+  // |m, l> has its amplitude on j at (l + 1) * stride + j + 1. The rest is zero.
+  std::vector<double> before((dim + 1) * stride);
+  std::vector<double> now = before;
+  entries_.reserve(dim * dim * (dim + 2) / 2);
+  now[stride + 1] = 1;
+  add_blocks(0, now);
+  for (Index total = 1; total < order(dim); ++total) {
+    std::swap(before, now);
+    const double scale = 1 / (roots[2] * real(total));
+    for (Index l = std::max<Index>(total - dim + 1, 0); l <= total / 2; ++l) {
+      const Index m = total - l;
+      const double by_s = scale * roots[m];
+      const double by_t = scale * roots[l];
+      const double* fewer_t = &before[l * stride];
+      // |l - 1, l> is |l, l - 1> with the sign of each odd amplitude turned.
+      for (Index j = 0; m == l && j < total; ++j) {
+        before[(l + 1) * stride + j + 1] = j % 2 == 0 ? fewer_t[j + 1] : -fewer_t[j + 1];
+      }
+      const double* fewer_s = &before[(l + 1) * stride];
+      double* to = &now[(l + 1) * stride + 1];
+      for (Index j = 0; j <= total; ++j) {
+        to[j] = roots[total - j] * (by_s * fewer_s[j + 1] + by_t * fewer_t[j + 1]) +
+                roots[j] * (by_s * fewer_s[j] - by_t * fewer_t[j]);
+      }
+    }
+    add_blocks(total, now);
+  }
+}
+
+// The amplitude on j has a factor i^j.
+void CartesianBasis::add_blocks(Index total, const std::vector<double>& splitter) {
+  const Index n = order(dim_);
+  const Index l = std::max<Index>(total - dim_ + 1, 0);
+  const Index m = total - l;
+  for (const Index odd : {0, 1}) {
+    const Block block{(total + 2 - odd) / 2,
+                      (total + 2 - odd) / 2 - l,
+                      std::ssize(entries_),
+                      (total - odd) * n + odd,
+                      odd == 0 ? m * dim_ + l : l * dim_ + m,
+                      odd == 0 ? 1 - dim_ : dim_ - 1};
+    if (block.columns == 0) continue;
+    blocks_.push_back(block);
+    entries_.resize(block.entries + block.rows * block.columns);
+    double* to = &entries_[block.entries];
+    for (Index c = 0; c < block.columns; ++c) {
+      const double* from = &splitter[(l + c + 1) * (n + 1) + 1 + odd];
+      for (Index r = 0; r < block.rows; ++r) *to++ = r % 2 == 0 ? from[2 * r] : -from[2 * r];
+    }
+  }
+}
+
+Buffer CartesianBasis::coefficients(const double* tensor) const {
+  const Index n = order(dim_);
+  Buffer result = Buffer::zeros(*host_, n * n);
+  std::vector<double> parts(dim_);
+  std::vector<double> sums(dim_);
+  for (const Block& b : blocks_) {
+    for (Index c = 0; c < b.columns; ++c) parts[c] = tensor[b.first_column + c * b.column_step];
+    (*host_)->real_gemm(Op::none, Op::none, b.rows, 1, b.columns, &entries_[b.entries],
+                        parts.data(), 0, sums.data());
+    for (Index r = 0; r < b.rows; ++r) result.data()[b.first_row - 2 * r * (n - 1)] = sums[r];
+  }
+  return result;
+}
+
+void CartesianBasis::add_adjoint(const Buffer& coefficients, double* tensor) const {
+  const Index n = order(dim_);
+  std::vector<double> parts(dim_);
+  std::vector<double> sums(dim_);
+  for (const Block& b : blocks_) {
+    for (Index r = 0; r < b.rows; ++r) sums[r] = coefficients.data()[b.first_row - 2 * r * (n - 1)];
+    (*host_)->real_gemm(Op::adjoint, Op::none, b.columns, 1, b.rows, &entries_[b.entries],
+                        sums.data(), 0, parts.data());
+    for (Index c = 0; c < b.columns; ++c) tensor[b.first_column + c * b.column_step] += parts[c];
+  }
+}
+
+}  // namespace fockfit
