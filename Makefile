@@ -75,6 +75,7 @@ test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/speed.py --quick --out build/bench-quick
 	$(BIN)/python bench/coverage.py --quick --out build/bench-quick
 	$(BIN)/python bench/sampler.py --quick --out build/bench-quick
+	$(BIN)/python bench/estimates.py --quick --out build/bench-quick
 	$(BIN)/python bench/alarms.py --quick --out build/bench-quick
 
 FUZZ_SECONDS ?= 60
@@ -97,6 +98,7 @@ format: $(VENV)/.has-lint
 bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/speed.py --out build/bench
 	$(BIN)/python bench/sampler.py --out build/bench
+	$(BIN)/python bench/estimates.py --out build/bench
 
 paper: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --out build/bench

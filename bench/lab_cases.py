@@ -20,10 +20,14 @@ def all_pairs(first: Array, second: Array) -> Array:
     return np.stack(np.meshgrid(first.ravel(), second.ravel(), indexing="ij"), -1).reshape(-1, 2)
 
 
+def two_mode_cat_ket() -> Array:
+    ket = np.sum([np.kron(*[ff.states.coherent(12, alpha)] * 2) for alpha in (1.5, -1.5)], axis=0)
+    return np.asarray(ket / np.linalg.norm(ket))
+
+
 def two_mode_cat() -> ff.Data:
-    ket = sum(np.kron(*[ff.states.coherent(12, alpha)] * 2) for alpha in (1.5, -1.5))
     alpha = all_pairs(*[square_grid(2.5, 25)] * 2)
-    rho = after_loss(np.asarray(ket), (12, 12), 0.02)
+    rho = after_loss(two_mode_cat_ket(), (12, 12), 0.02)
     return ff.simulate.wigner(rho, 12, alpha, sigma=0.05, parity=True)
 
 

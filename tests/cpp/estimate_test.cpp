@@ -1,4 +1,5 @@
 // Confidence intervals: the information behind them, and the public Estimator.
+#include <numeric>
 #include <thread>
 
 #include "check.hpp"
@@ -30,6 +31,68 @@ TEST(the_expected_information_is_that_of_many_shots) {
     Mapped solution;
     expected.solve(x, 16, 1, solution);
     CHECK_BELOW(mismatch(combine(1, expected.times(solution.x), 16, solution.x), x), 1e-9);
+  }
+}
+
+// Above 28 levels the information is a sum over rings or bins. Here it is summed over the points of
+// a fine lattice instead, with counts in proportion to their density.
+TEST(the_information_of_many_levels_is_that_of_a_fine_lattice) {
+  Engine host({"cpu", 2, {}});
+  const Dims dims{30};
+  const Matrix u = random_factor(host, 30, 3, 1);
+  std::vector<Complex> plane;
+  std::vector<double> theta;
+  std::vector<double> x;
+  std::vector<double> edges;
+  for (int i = -70; i <= 70; ++i) {
+    for (int j = -70; j <= 70; ++j) plane.emplace_back(0.15 * i, 0.15 * j);
+    if (i % 5 == 0) edges.push_back(0.1 * i + 0.001 * i * std::abs(i));
+  }
+  for (int i = 0; i < 7 * 801; ++i) {
+    theta.push_back(0.4 * (i % 7));
+    x.push_back(0.03 * (i - i % 7) / 7 - 12);
+  }
+  const View ones(std::vector<double>(Index{28} * 28, 1), 28);
+  const Noise squeezed(View(std::vector<double>{0.9, 0, 0.2, 0, 0, 0, 0.2, 0, 0.1}, 3));
+  for (const Data& data : std::vector<Data>{Heterodyne(View(plane)), Heterodyne(View(plane), {0.4}),
+                                            Homodyne(View(theta), View(x), {0.9}),
+                                            Heterodyne::histogram(ones, edges, edges, 0.4),
+                                            Heterodyne::histogram(ones, edges, edges, squeezed)}) {
+    const Measurement& design = measurement_of(data);
+    Information expected(host, dims);
+    const Matrix reference = add_expected_shots(design, 1000, dims, outer(u, u), expected);
+
+    std::vector<double> counts(design.count());
+    LinearMap(host, design.operators, dims).apply(reference, false, counts);
+    const double sum = std::reduce(counts.begin(), counts.end());
+    for (double& count : counts) count *= 1000 / sum;
+    Ranks alone;
+    Objective seen(host, {design.weighted(counts)}, dims, alone);
+    Matrix b = random_factor(host, 30, 30, 3);
+    b.hermitise();
+    CHECK_BELOW(mismatch(expected.times(b), seen.hessian_times(reference, b)), 2e-3);
+  }
+}
+
+// The Hessian of points that lie evenly on circles is its own average.
+TEST(the_phase_average_inverts_the_hessian_of_circles) {
+  Engine host({"cpu", 1, {}});
+  std::vector<Complex> alpha;
+  for (int i = 0; i < 13 * 9; ++i) alpha.push_back(std::polar(0.3 * (1 + i % 9), 2 * kPi * i / 13));
+  const View points(alpha);
+  const View values(std::vector<double>(alpha.size()));
+  const Matrix state = Matrix::identity(host, 6, 1.0 / 6);
+  Matrix b = random_factor(host, 6, 6, 3);
+  b.hermitise();
+  for (const Data& data : std::vector<Data>{Wigner(points, values, std::vector<double>{0.1}),
+                                            Heterodyne(points, {0.3})}) {
+    PhaseAverage average;
+    average.add(measurement_of(data), state);
+    const Matrix x = average.solve(b, 0.5);
+    Ranks alone;
+    Objective objective(host, {measurement_of(data)}, {6}, alone);
+    const Matrix image = objective.hessian_times(state, x);
+    CHECK_BELOW(mismatch(combine(objective.totals().nats(), image, 0.5, x), b), 1e-10);
   }
 }
 

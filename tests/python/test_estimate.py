@@ -125,6 +125,19 @@ def test_the_cat_whose_fit_is_biased():
     assert covered >= 25 / 30
 
 
+@pytest.mark.parametrize("kinds", ["fine", "heterodyne", "histogram", "homodyne", "fine homodyne"])
+def test_coverage_in_too_many_levels_for_a_dense_information(kinds):
+    alpha = ref.square_grid(5, 51).ravel()
+    exact = ref.expectations(ref.wigner_factors(alpha, 4), MIXED)
+    known = {**KINDS, "fine": lambda rng, _: ff.Wigner(alpha, rng.normal(exact, 0.03), sigma=0.03)}
+
+    def measure(rng, _):
+        return [known[kind](rng, MIXED) for kind in kinds.split()]
+
+    rho, *observables = (np.pad(matrix, (0, 26)) for matrix in (MIXED, PURE, COHERENCE))
+    assert_covers(measure, rho, 30, observables, 10, [0.3, 0.6])
+
+
 def test_the_w_state_is_narrow():
     w = ff.states.w(4)
     rho = 0.96 * np.outer(w, w) + np.diag([0.04] + [0] * 15)

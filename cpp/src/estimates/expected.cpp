@@ -34,6 +34,17 @@ constexpr double kAveragingPhases = 16;
 /// Outcomes with less probability hold no information that matters.
 constexpr double kNegligibleOutcome = 1e-11;
 
+/// Where the information is not dense, the reference loses this share of its coherences. Its
+/// density is then at least that share of its average over the phase, which so preconditions well.
+/// Less leaves the solves unfinished, and more makes for worse weights; both widen an interval.
+constexpr double kDephasing = 0.5;
+
+Matrix partly_dephased(const Matrix& rho) {
+  Matrix result = rho.clone(1 - kDephasing);
+  for (Index m = 0; m < rho.rows(); ++m) result(m, m) = rho(m, m);
+  return result;
+}
+
 Measurement with_counts(const Operators& operators, std::vector<double> counts, double total) {
   for (double& count : counts) count = count < kNegligibleOutcome ? 0 : count * total;
   return Measurement{"expected", operators, Likelihood{std::move(counts)}}.contributing();
@@ -67,12 +78,30 @@ Measurement on_lattice(const Mode& mode, std::vector<Setting> settings, const Ma
   return with_counts(operators, std::move(q), total);
 }
 
-Measurement on_table(const Operators& table, const Matrix& reference, double total) {
-  std::vector<double> q(table.count);
-  LinearMap(reference.engine(), table, {reference.rows()}).apply(reference, false, q);
-  const std::vector<double> logs = column_on_host(table.log_scale);
-  for (std::size_t i = 0; i < q.size(); ++i) q[i] *= std::exp(logs[i]);
-  return with_counts(table, std::move(q), total);
+/// The same for a histogram's bins.
+Measurement on_bins(const Operators& bins, const Matrix& reference, double total) {
+  const Matrix u = square_root(reference.clone(), 0, reference.rows());
+  return with_counts(bins, bin_probabilities(bins, u), total);
+}
+
+void add_one_mode(const Measurement& shots, double count, const Matrix& reference, double fineness,
+                  Information& information) {
+  const Operators& operators = shots.operators;
+  const Index dim = reference.rows();
+  Mode mode = operators.modes[0];
+  if (operators.binned) mode.inputs.assign(2, {"edges", {}, Role::outcome});
+  const auto settings = settings_of(shots, 0, std::max(kBinsPerLevel * dim, kLeastBins));
+  if (information.is_dense() || !has_rings(mode) ||
+      (operators.binned && !CartesianBasis::suits(mode, dim))) {
+    return information.add(operators.binned
+                               ? on_bins(operators, reference, count)
+                               : on_lattice(mode, settings, reference, fineness, count),
+                           reference);
+  }
+  auto rings = NodeInformation::on_rings(mode, settings, reference, fineness, count);
+  information.precondition(rings);
+  information.add(operators.binned ? NodeInformation::on_bins(operators, reference, count)
+                                   : std::move(rings));
 }
 
 /// Under a product reference, the integral over several modes is a product of one for each.
@@ -121,17 +150,13 @@ Matrix add_expected_shots(const Measurement& shots, double count, const Dims& di
   for (std::size_t k = 0; k < dims.size(); ++k) {
     references.push_back(mixed(reduced_state(pilot, dims, k), kUnforeseen));
   }
-  const Mode& first = shots.operators.modes[0];
   const double refinement =
       std::clamp(std::pow(count / kShotsForFineness, 0.25), 1.0, kMostRefinement);
   if (dims.size() > 1) {
     add_products(shots, count, dims, references, kFineness * refinement, information);
-  } else if (first.family == Family::table) {
-    information.add(on_table(shots.operators, references[0], count), references[0]);
   } else {
-    const auto settings = settings_of(shots, 0, std::max(kBinsPerLevel * dims[0], kLeastBins));
-    information.add(on_lattice(first, settings, references[0], kFineness * refinement, count),
-                    references[0]);
+    if (!information.is_dense()) references[0] = partly_dephased(references[0]);
+    add_one_mode(shots, count, references[0], kFineness * refinement, information);
   }
   return product_state(references);
 }

@@ -3,15 +3,16 @@
 #include <algorithm>
 
 #include "backend/symmetric.hpp"
+#include "checks/checks.hpp"
 #include "cost/cost.hpp"
-#include "solvers/quadratic.hpp"
 
 namespace fockfit {
 namespace {
 
-/// Above this D, a few passes over values are quicker than their dense information. That of shots
-/// is too ill-conditioned for passes, and stays dense for as long as it can.
-constexpr Index kLargestDenseForValues = 32;
+/// Above these D, the dense information and its Cholesky factors take about a second. One mode has
+/// a good preconditioner instead.
+constexpr Index kLargestDenseForOne = 28;
+constexpr Index kLargestDenseForSeveral = 32;
 
 /// Ridges are powers of this, so that a few Cholesky factors serve all solves...
 constexpr double kRidgeRatio = 4;
@@ -27,11 +28,17 @@ constexpr double kShareOfDeviation = 0.5;
 
 }  // namespace
 
+bool Information::is_dense() const {
+  return checked_size(dims_) <= (dims_.size() == 1 ? kLargestDenseForOne : kLargestDenseForSeveral);
+}
+
 void Information::add(const Measurement& data, const Matrix& state) {
   const Index size = state.rows();
-  const bool dense = size <= (data.has_poles() ? kLargestQuadratic : kLargestDenseForValues);
-  Objective objective(*host_, {data}, dims_, *alone_, 1, !dense);
-  if (!dense) return passes_.push_back({std::move(objective), state.clone()});
+  Objective objective(*host_, {data}, dims_, *alone_, 1, !is_dense());
+  if (!is_dense()) {
+    if (dims_.size() == 1) average_.add(data, state);
+    return passes_.push_back({std::move(objective), state.clone()});
+  }
   host_->require(cost::hessian_bytes(size, host_->traits().workers), "the error bars");
   const std::vector<double> hessian = objective.hessian(state, {});
   dense_.resize(hessian.size());
@@ -51,6 +58,7 @@ Matrix Information::times(const Matrix& x) {
     sum.add(1, from_real_coordinates(*host_, x.rows(),
                                      symmetric_times(*host_, dense_, real_coordinates(x))));
   }
+  for (const NodeInformation& nodes : nodes_) sum.add(1, nodes.times(x));
   for (Pass& pass : passes_) {
     sum.add(pass.objective.totals().nats(), pass.objective.hessian_times(pass.state, x));
   }
@@ -59,7 +67,7 @@ Matrix Information::times(const Matrix& x) {
 
 double Information::usable_ridge(double wanted) const {
   const auto n = static_cast<Index>(std::llround(std::sqrt(real(std::ssize(dense_)))));
-  double total = 0;
+  double total = average_.size();
   for (Index i = 0; i < n; ++i) total += dense_[i * (n + 1)];
   wanted = std::max({wanted, kLeastRidge * total, kTiny});
   return std::pow(kRidgeRatio, std::round(std::log(wanted) / std::log(kRidgeRatio)));
@@ -81,10 +89,15 @@ Matrix Information::dense_solve(const Matrix& b, double ridge) {
   return from_real_coordinates(*host_, b.rows(), x);
 }
 
+Matrix Information::preconditioned(const Matrix& residual, double ridge) {
+  if (inverse_) return inverse_->solve(residual, ridge);
+  if (!dense_.empty()) return dense_solve(residual, ridge);
+  return average_.empty() ? residual.clone() : average_.solve(residual, ridge);
+}
+
 void Information::solve(const Matrix& b, double ridge, int steps, Mapped& solution) {
-  const bool only_dense = passes_.empty() && products_.empty();
-  if (only_dense || (passes_.empty() && dense_.empty() && products_.size() == 1)) {
-    solution.x = inverse_ ? inverse_->solve(b, ridge) : dense_solve(b, ridge);
+  if (passes_.empty() && nodes_.empty() && products_.size() + (dense_.empty() ? 0 : 1) == 1) {
+    solution.x = preconditioned(b, ridge);
     solution.image = combine(1, b, -ridge, solution.x);
     return;
   }
@@ -96,9 +109,7 @@ void Information::solve(const Matrix& b, double ridge, int steps, Mapped& soluti
   for (int i = 0; i < steps; ++i) {
     const double deviation = std::sqrt(std::max(dot(solution.x, solution.image), 0.0));
     if (norm(residual) <= std::max(kSolvedShare * norm(b), kShareOfDeviation * deviation)) return;
-    const Matrix guess = inverse_         ? inverse_->solve(residual, ridge)
-                         : dense_.empty() ? residual.clone()
-                                          : dense_solve(residual, ridge);
+    const Matrix guess = preconditioned(residual, ridge);
     const double now = dot(residual, guess);
     if (!(now > 0)) return;
     direction.add(1, guess, now / std::exchange(before, now));

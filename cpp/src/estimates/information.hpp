@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "estimates/nodes.hpp"
 #include "objective/kronecker.hpp"
 #include "objective/objective.hpp"
 
@@ -23,8 +24,13 @@ class Information {
  public:
   Information(Engine& host, Dims dims) : host_(&host), dims_(std::move(dims)) {}
 
+  /// Whether the next forms a matrix. If not, its data are kept for passes.
+  [[nodiscard]] bool is_dense() const;
   /// Adds the Hessian, in nats, that these data have at a state.
   void add(const Measurement& data, const Matrix& state);
+  void add(NodeInformation nodes) { nodes_.push_back(std::move(nodes)); }
+  /// Nodes are added with rings that are like them, or with themselves.
+  void precondition(const NodeInformation& rings) { rings.add_to(average_); }
   /// Adds a sum of products. The inverse is of that sum, or of a product near it.
   void add(std::vector<Kronecker> terms, KroneckerInverse inverse);
 
@@ -43,6 +49,7 @@ class Information {
     Matrix state;
   };
   Matrix dense_solve(const Matrix& b, double ridge);
+  Matrix preconditioned(const Matrix& residual, double ridge);
 
   Engine* host_;
   Dims dims_;
@@ -50,6 +57,8 @@ class Information {
   std::vector<double> dense_;
   std::map<double, std::vector<double>> factors_;  ///< Cholesky's, of dense_ plus each ridge.
   std::vector<Pass> passes_;
+  std::vector<NodeInformation> nodes_;
+  PhaseAverage average_;  ///< Of those two, for one mode.
   std::vector<Kronecker> products_;
   std::optional<KroneckerInverse> inverse_;
 };

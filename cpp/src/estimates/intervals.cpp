@@ -4,7 +4,6 @@
 #include <numbers>
 
 #include "estimates/split.hpp"
-#include "estimates/weights.hpp"
 #include "solvers/solvers.hpp"
 #include "statistics.hpp"
 
@@ -22,6 +21,9 @@ constexpr double kLeastWeightsWork = 3e9;
 
 /// The stream of random numbers that splits the data. It is one that no simulation draws.
 constexpr std::uint64_t kSplitStream = ~std::uint64_t{0};
+
+/// The mean of the two folds has half the variance of either.
+double for_one_fold(double z) { return z / std::numbers::sqrt2; }
 
 Matrix pilot_for(Engine& host, const std::vector<Measurement>& data, const Dims& dims) {
   Ranks alone;
@@ -56,8 +58,7 @@ Intervals::Intervals(const std::vector<Measurement>& data, const Dims& dims, Mat
     } else if (observations(host, set) < kFewestShots) {
       continue;
     }
-    Halves two =
-        scatter ? split_values(set, scatter->sigma, random) : split_shots(host, set, dims, random);
+    Halves two = scatter ? split_values(set, scatter->sigma, random) : split_shots(set, random);
     if (two[0].count() == 0 || two[1].count() == 0) continue;
     for (std::size_t k = 0; k < 2; ++k) halves[k].push_back(std::move(two[k]));
     scatters.push_back(std::move(scatter));
@@ -75,16 +76,16 @@ Intervals::Intervals(const std::vector<Measurement>& data, const Dims& dims, Mat
   folds_.emplace_back(halves[1], scatters, dims, pilots[1], same ? folds_[0].information : nullptr);
 }
 
-Intervals::Bound Intervals::upper_bound(const Matrix& observable, double z) {
+Intervals::Bound Intervals::upper_bound(const Matrix& observable,
+                                        const std::array<Start, 2>& starts, double z) {
   std::array<Mapped, 2> weights;
   Matrix lack = observable.clone(-1);
   double sum = 0;
   double variance = 0;
   for (std::size_t k = 0; k < 2; ++k) {
     Fold& fold = folds_[k];
-    // The mean of the two folds has half the variance of either.
-    weights[k] = tightest_weights(*fold.information, observable, fold.guess,
-                                  z / std::numbers::sqrt2, flops_);
+    weights[k] = tightest_weights(*fold.information, observable, fold.guess, starts[k],
+                                  for_one_fold(z), flops_);
     sum += dot(weights[k].x, fold.statistic) / 2;
     variance += fold.variance(weights[k]) / 4;
     lack.add(0.5, weights[k].image);
@@ -110,8 +111,14 @@ Estimate Intervals::of(const Matrix& observable, double level) {
   Matrix unit = observable.clone(1 / range);
   unit.shift_diagonal(-mean / range);
   const double z = student_quantile(normal_quantile(1 - level), freedom_);
-  const Bound above = upper_bound(unit, z);
-  const Bound below = upper_bound(unit.clone(-1), z);
+  std::array<Start, 2> starts;
+  for (std::size_t k = 0; k < 2; ++k) {
+    starts[k] = k == 1 && folds_[1].information == folds_[0].information
+                    ? starts[0].times(1)
+                    : ridge_weights(*folds_[k].information, unit, for_one_fold(z), flops_);
+  }
+  const Bound above = upper_bound(unit, starts, z);
+  const Bound below = upper_bound(unit.clone(-1), {starts[0].times(-1), starts[1].times(-1)}, z);
 
   const auto restored = [&](double x) { return std::clamp(mean + range * x, least, most); };
   const double low = restored(-below.limit);

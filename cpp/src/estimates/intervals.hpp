@@ -2,9 +2,11 @@
 // were chosen on the other. docs/statistics.md has the argument.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "estimates/fold.hpp"
+#include "estimates/weights.hpp"
 #include "fockfit/estimate.hpp"
 
 namespace fockfit {
@@ -22,7 +24,7 @@ class Intervals {
     double limit = 0;
     double deviation = 0;
   };
-  Bound upper_bound(const Matrix& observable, double z);
+  Bound upper_bound(const Matrix& observable, const std::array<Start, 2>& starts, double z);
 
   Matrix fit_;
   std::vector<Fold> folds_;  ///< Two, or none if there are too few data.

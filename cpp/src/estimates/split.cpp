@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numbers>
 
-#include "linear_map/linear_map.hpp"
-
 namespace fockfit {
 namespace {
 
@@ -14,9 +12,6 @@ constexpr Index kMostCopied = Index{1} << 21;
 /// Past this many shots in a row, the normal law stands in for the binomial.
 constexpr double kMostTosses = 64;
 
-/// An empty bin in which all levels together have less probability is left out.
-constexpr double kUnreachable = 1e-10;
-
 /// The share of `count` shots that goes to the first half.
 double first_share(double count, Random& random) {
   const double tosses = std::max(std::round(count), 1.0);
@@ -25,19 +20,6 @@ double first_share(double count, Random& random) {
   double heads = 0;
   for (int i = 0; i < tosses; ++i) heads += random.uniform() < 0.5 ? 1 : 0;
   return heads / tosses;
-}
-
-Measurement tabulated(Engine& host, const Measurement& bins, Index dim) {
-  const std::vector<double> reach =
-      bin_probabilities(bins.operators, Matrix::identity(host, dim, 1));
-  const std::vector<double> counts = bins.weights();
-  std::vector<Index> rows;
-  for (Index i = 0; i < bins.count(); ++i) {
-    if (counts[i] > 0 || reach[i] > kUnreachable) rows.push_back(i);
-  }
-  Measurement table = bins.select(rows);
-  table.operators = integrate_bins(table.operators, dim, true, host);
-  return table;
 }
 
 Halves split_counts(const Measurement& shots, Random& random) {
@@ -73,8 +55,8 @@ Halves split_values(const Measurement& values, const std::vector<double>& sigma,
            {values.name, values.operators, Squares{std::move(second), shared, true}}}};
 }
 
-Halves split_shots(Engine& host, const Measurement& shots, const Dims& dims, Random& random) {
-  if (shots.operators.binned) return split_counts(tabulated(host, shots, dims[0]), random);
+Halves split_shots(const Measurement& shots, Random& random) {
+  if (shots.operators.binned) return split_counts(shots, random);
   if (std::get<Likelihood>(shots.loss).counts.rows > 0) {
     const Halves halves = split_counts(shots, random);
     return {halves[0].contributing(), halves[1].contributing()};

@@ -14,7 +14,7 @@ using Halves = std::array<Measurement, 2>;
 /// other. So both have twice the variance, and their mean is the data.
 Halves split_values(const Measurement& values, const std::vector<double>& sigma, Random& random);
 
-/// Each shot goes to one half. Bins become a table of all those that any state in dims can reach.
-Halves split_shots(Engine& host, const Measurement& shots, const Dims& dims, Random& random);
+/// Each shot goes to one half. Both keep all the bins of a histogram, even the empty ones.
+Halves split_shots(const Measurement& shots, Random& random);
 
 }  // namespace fockfit

@@ -24,9 +24,12 @@ constexpr int kRidgeTrials = 3;
 constexpr double kTiltDamping = 0.3;
 constexpr double kTiltStep = 1.25;
 
-/// Steps of conjugate gradients, where H is known only by its products.
+/// Steps of conjugate gradients, where H is known only by its products. Later solves take as many
+/// as leave work for this many of them, within these limits.
 constexpr int kFirstSteps = 8;
-constexpr int kLaterSteps = 3;
+constexpr double kPlannedSolves = 32;
+constexpr double kFewestSteps = 2;
+constexpr double kMostSteps = 12;
 
 /// Noise gives a fit eigenvectors that are each worth up to this much chi-squared for each level.
 constexpr double kNoisePerLevel = 1;
@@ -58,11 +61,32 @@ Matrix scrambled(const Matrix& rho, const Dims& dims) {
 
 }  // namespace
 
+Start Start::times(double sign) const {
+  if (weights.x.empty()) return {};
+  return {{weights.x.clone(sign), weights.image.clone(sign)}, tilt, steps};
+}
+
+Start ridge_weights(Information& information, const Matrix& observable, double z, double flops) {
+  const double before = observable.engine().work();
+  const double curvature = dot(observable, information.times(observable));
+  if (!(curvature > 0)) return {};
+  const double affordable = flops / kPlannedSolves / (observable.engine().work() - before + 1);
+  Start start{{},
+              z * std::sqrt(curvature) / dot(observable, observable),
+              static_cast<int>(std::clamp(affordable, kFewestSteps, kMostSteps))};
+  for (int i = 0; i < kRidgeTrials; ++i) {
+    information.solve(observable, information.usable_ridge(start.tilt),
+                      std::max(kFirstSteps, start.steps), start.weights);
+    start.tilt = std::min(z / deviation(start.weights), start.tilt);
+  }
+  return start;
+}
+
 // The dual problem moves the guess as far along O as a chi-squared of z^2 allows:
 // minimise step . H step / 2 - tilt O . step over states guess + step. Then X = step / tilt, and
 // the tilt is z over the standard deviation. ADMM splits the quadratic from the positivity.
 Mapped tightest_weights(Information& information, const Matrix& observable, const Matrix& guess,
-                        double z, double flops) {
+                        const Start& start, double z, double flops) {
   Engine& host = guess.engine();
   const double limit = host.work() + flops;
   Mapped best{guess.clone(0), guess.clone(0)};
@@ -80,14 +104,9 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
   };
   consider(best);
 
-  const double curvature = dot(observable, information.times(observable));
-  if (!(curvature > 0)) return best;
-  double tilt = z * std::sqrt(curvature) / dot(observable, observable);
-  Mapped weights;
-  for (int i = 0; i < kRidgeTrials; ++i) {
-    information.solve(observable, information.usable_ridge(tilt), kFirstSteps, weights);
-    tilt = std::min(z / deviation(weights), tilt);
-  }
+  if (start.weights.x.empty()) return best;
+  double tilt = start.tilt;
+  Mapped weights = start.weights.clone();
   double earlier = consider(weights);
 
   Matrix state = guess.clone();
@@ -97,7 +116,7 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
       const double ridge = information.usable_ridge(kPenalty * tilt);
       Matrix b = combine(1, observable, -1, multiplier);
       b.add(ridge / tilt, combine(1, state, -1, guess));
-      information.solve(b, ridge, kLaterSteps, weights);
+      information.solve(b, ridge, start.steps, weights);
       Matrix moved = combine(kRelaxation, guess, kRelaxation * tilt, weights.x);
       moved.add(1 - kRelaxation, state);
       moved.add(tilt / ridge, multiplier);
