@@ -15,7 +15,7 @@ constexpr Index kShotsForVariance = 200000;
 
 Fold::Fold(const std::vector<Measurement>& data,
            const std::vector<std::shared_ptr<Scatter>>& scatters, const Dims& dims,
-           const Matrix& pilot, const std::shared_ptr<Information>& known)
+           const Matrix& pilot, const std::shared_ptr<Information>& known, double flops)
     : information(known ? known : std::make_shared<Information>(pilot.engine(), dims)),
       statistic(pilot.clone(0)) {
   for (std::size_t i = 0; i < data.size(); ++i) {
@@ -26,7 +26,7 @@ Fold::Fold(const std::vector<Measurement>& data,
     if (!known) information->add(data[i], pilot);
     add_values(data[i], dims, scatters[i]);
   }
-  guess = plausible_state(*information, dims, pilot);
+  guess = plausible_state(*information, dims, pilot, flops);
 }
 
 // The weights are A(X) / sigma^2.

@@ -12,9 +12,11 @@ namespace fockfit {
 
 struct Fold {
   /// For each set of `data`, `scatters` has that of the whole set if it holds values, and null if
-  /// not. `pilot` must owe nothing to these data. `known` is their information, or null.
+  /// not. `pilot` must owe nothing to these data. `known` is their information, or null. The guess
+  /// may take `flops`.
   Fold(const std::vector<Measurement>& data, const std::vector<std::shared_ptr<Scatter>>& scatters,
-       const Dims& dims, const Matrix& pilot, const std::shared_ptr<Information>& known);
+       const Dims& dims, const Matrix& pilot, const std::shared_ptr<Information>& known,
+       double flops);
 
   /// Of X . statistic.
   [[nodiscard]] double variance(const Mapped& weights) const;

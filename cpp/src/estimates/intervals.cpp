@@ -16,7 +16,8 @@ constexpr double kFewestShots = 50;
 /// A pilot needs only to be within its own noise, which is some nats for each level.
 constexpr double kPilotTolerancePerLevel = 0.05;
 
-/// Each of the four sets of weights may take the work of both pilots, or else a tenth of a second.
+/// Each of the four sets of weights may take the work of one pilot, or else a tenth of a second. A
+/// guess may take half as much.
 constexpr double kLeastWeightsWork = 3e9;
 
 /// The stream of random numbers that splits the data. It is one that no simulation draws.
@@ -67,13 +68,14 @@ Intervals::Intervals(const std::vector<Measurement>& data, const Dims& dims, Mat
 
   const double before = host.work();
   const std::array pilots{pilot_for(host, halves[1], dims), pilot_for(host, halves[0], dims)};
-  flops_ = std::max(host.work() - before, kLeastWeightsWork);
+  flops_ = std::max((host.work() - before) / 2, kLeastWeightsWork);
   host.trim();
   // The information of values does not depend on the pilot.
   const bool same = std::ranges::count(scatters, nullptr) == 0;
   folds_.reserve(2);
-  folds_.emplace_back(halves[0], scatters, dims, pilots[0], nullptr);
-  folds_.emplace_back(halves[1], scatters, dims, pilots[1], same ? folds_[0].information : nullptr);
+  folds_.emplace_back(halves[0], scatters, dims, pilots[0], nullptr, flops_ / 2);
+  folds_.emplace_back(halves[1], scatters, dims, pilots[1], same ? folds_[0].information : nullptr,
+                      flops_ / 2);
 }
 
 Intervals::Bound Intervals::upper_bound(const Matrix& observable,

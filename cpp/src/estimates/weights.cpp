@@ -15,7 +15,6 @@ constexpr double kRelaxation = 1.6;
 
 /// The bound is evaluated once in a round. Rounds end when one gains less than this share.
 constexpr int kRound = 4;
-constexpr int kFewestRounds = 2;
 constexpr int kMostRounds = 16;
 constexpr double kLeastProgress = 0.002;
 
@@ -24,9 +23,8 @@ constexpr int kRidgeTrials = 3;
 constexpr double kTiltDamping = 0.3;
 constexpr double kTiltStep = 1.25;
 
-/// Steps of conjugate gradients, where H is known only by its products. Later solves take as many
-/// as leave work for this many of them, within these limits.
-constexpr int kFirstSteps = 8;
+/// Steps of conjugate gradients, where H is known only by its products. A solve takes as many as
+/// leave work for this many solves, within these limits.
 constexpr double kPlannedSolves = 32;
 constexpr double kFewestSteps = 2;
 constexpr double kMostSteps = 12;
@@ -75,8 +73,7 @@ Start ridge_weights(Information& information, const Matrix& observable, double z
               z * std::sqrt(curvature) / dot(observable, observable),
               static_cast<int>(std::clamp(affordable, kFewestSteps, kMostSteps))};
   for (int i = 0; i < kRidgeTrials; ++i) {
-    information.solve(observable, information.usable_ridge(start.tilt),
-                      std::max(kFirstSteps, start.steps), start.weights);
+    information.solve(observable, information.usable_ridge(start.tilt), start.steps, start.weights);
     start.tilt = std::min(z / deviation(start.weights), start.tilt);
   }
   return start;
@@ -130,25 +127,28 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
     }
     const double now = consider(weights);
     const bool settled = std::abs(std::exchange(earlier, now) - now) < kLeastProgress * now;
-    if (round >= kFewestRounds && (settled || host.work() > limit)) break;
+    if ((round > 1 && settled) || host.work() > limit) break;
   }
   best.x.hermitise();
   best.image = information.times(best.x);  // The solves kept it only to their own accuracy.
   return best;
 }
 
-Matrix plausible_state(Information& information, const Dims& dims, const Matrix& fit) {
+Matrix plausible_state(Information& information, const Dims& dims, const Matrix& fit,
+                       double flops) {
+  const double limit = fit.engine().work() + flops;
   const Matrix u = square_root(fit.clone(), kFaintWeight, fit.rows());
   const std::vector<double> weights = column_weights(u);
   const Matrix image = information.times(fit);
-  std::vector<double> kept;
-  for (Index j = 0; j < u.cols(); ++j) {
+  std::vector<double> kept(u.cols());
+  kept.back() = 1;
+  for (Index j = u.cols() - 2; j >= 0 && fit.engine().work() < limit; --j) {
     const Matrix part = outer(u.columns(j, 1), u.columns(j, 1));
     // What it would cost to share this weight out among the others.
     const Matrix change = combine(1, part, -weights[j], fit);
     const double chi_squared = dot(change, combine(1, information.times(part), -weights[j], image));
     const double ratio = std::pow(chi_squared / (kNoisePerLevel * real(fit.rows())), 2);
-    kept.push_back(weights[j] == std::ranges::max(weights) ? 1 : ratio / (1 + ratio));
+    kept[j] = ratio / (1 + ratio);
   }
   Matrix sure = u.clone();
   sure.scale_columns(Buffer(fit.engine(), kept), 0, 0.5);

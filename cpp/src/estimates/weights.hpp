@@ -13,7 +13,7 @@ namespace fockfit {
 struct Start {
   Mapped weights;  ///< The ridge solution, or empty if the data do not see O.
   double tilt = 0;
-  int steps = 0;  ///< Of conjugate gradients, for each later solve.
+  int steps = 0;  ///< Of conjugate gradients, for each solve.
 
   /// That for O or for -O.
   [[nodiscard]] Start times(double sign) const;
@@ -26,7 +26,8 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
                         const Start& start, double z, double flops);
 
 /// A guess at the state from a fit. The eigenvectors that may be noise are replaced by what loss
-/// and dephasing would make of the others, so that the weights neither chase nor ignore them.
-Matrix plausible_state(Information& information, const Dims& dims, const Matrix& fit);
+/// and dephasing would make of the others, so that the weights neither chase nor ignore them. Those
+/// that are left untested after this much work, the faintest, count as noise.
+Matrix plausible_state(Information& information, const Dims& dims, const Matrix& fit, double flops);
 
 }  // namespace fockfit
