@@ -74,6 +74,26 @@ TEST(the_information_of_many_levels_is_that_of_a_fine_lattice) {
   }
 }
 
+TEST(scattered_values_keep_their_information_on_a_grid) {
+  Engine host({"cpu", 2, {}});
+  Random random(4);
+  const View alpha(gaussians(700, random, 5));
+  const View sigma = uniforms(700, random, 0.01, 0.1);
+  for (const Index dim : {3, 30, 75}) {
+    Matrix x = random_factor(host, dim, dim, 3);
+    x.hermitise();
+    for (const Data& data :
+         std::vector<Data>{Wigner(alpha, sigma, sigma), Husimi(alpha, sigma, sigma),
+                           Husimi(alpha, sigma, sigma, {1.5})}) {
+      Ranks alone;
+      Objective exact(host, {measurement_of(data)}, {dim}, alone);
+      CHECK_BELOW(mismatch(NodeInformation::of_values(host, measurement_of(data), dim).times(x),
+                           exact.hessian_times(x, x).clone(exact.totals().nats())),
+                  1e-12);
+    }
+  }
+}
+
 // The Hessian of points that lie evenly on circles is its own average.
 TEST(the_phase_average_inverts_the_hessian_of_circles) {
   Engine host({"cpu", 1, {}});

@@ -5,6 +5,7 @@
 #include "backend/symmetric.hpp"
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
+#include "linear_map/regrid.hpp"
 
 namespace fockfit {
 namespace {
@@ -37,6 +38,12 @@ void Information::add(const Measurement& data, const Matrix& state) {
   Objective objective(*host_, {data}, dims_, *alone_, 1, !is_dense());
   if (!is_dense()) {
     if (dims_.size() == 1) average_.add(data, state);
+    const Index order = CartesianBasis::order(size);
+    const Index n = regridded_nodes(size);
+    if (!data.has_poles() && can_regrid(data.operators, size) &&
+        cost::grid_pass({{order, order}, {n, n}, 0, size}) < objective.flops(0)) {
+      return add(NodeInformation::of_values(*host_, data, size));
+    }
     return passes_.push_back({std::move(objective), state.clone()});
   }
   host_->require(cost::hessian_bytes(size, host_->traits().workers), "the error bars");

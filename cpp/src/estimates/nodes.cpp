@@ -5,6 +5,7 @@
 #include "cost/cost.hpp"
 #include "linear_map/lattice.hpp"
 #include "linear_map/linear_map.hpp"
+#include "linear_map/regrid.hpp"
 
 namespace fockfit {
 namespace {
@@ -65,28 +66,37 @@ NodeInformation NodeInformation::on_rings(const Mode& mode, const std::vector<Se
   for (const double radial : rings.radial_measure) {
     for (const double angular : rings.angular_measure) measure.push_back(radial * angular);
   }
-  return {PolarGrid(reference.engine(), mode, dim, rings.radii, rings.angles), reference,
-          std::move(measure), total,
-          cost::polar_pass(dim, std::ssize(rings.radii), std::ssize(rings.angles))};
+  NodeInformation nodes(PolarGrid(reference.engine(), mode, dim, rings.radii, rings.angles),
+                        measure,
+                        cost::polar_pass(dim, std::ssize(rings.radii), std::ssize(rings.angles)));
+  const std::vector<double> q = nodes.predictions(reference).to_host();
+  nodes.expect(q, total / std::inner_product(q.begin(), q.end(), measure.begin(), 0.0));
+  return nodes;
 }
 
 NodeInformation NodeInformation::on_bins(const Operators& bins, const Matrix& reference,
                                          double total) {
-  ProductGrid grid = ProductGrid::of_bins(reference.engine(), bins, reference.rows());
-  std::vector<double> measure(grid.pairs());
-  for (const std::uint32_t cell : grid.cells()) measure[cell] = bins.scale;
-  const double flops = cost::grid_pass(grid.shape());
-  return {std::move(grid), reference, std::move(measure), total, flops};
+  NodeInformation nodes = on_grid(ProductGrid::of_plane(reference.engine(), bins, reference.rows()),
+                                  std::vector(bins.count, bins.scale));
+  nodes.expect(nodes.predictions(reference).to_host(), total);
+  return nodes;
 }
 
-NodeInformation::NodeInformation(Grid grid, const Matrix& reference, std::vector<double> measure,
-                                 double total, double flops)
-    : grid_(std::move(grid)), weights_(std::move(measure)), flops_(flops) {
-  const std::vector<double> q = predictions(reference).to_host();
-  // Rings cover all outcomes, but know their measure only up to a factor.
-  if (std::holds_alternative<PolarGrid>(grid_)) {
-    total /= std::inner_product(q.begin(), q.end(), weights_.begin(), 0.0);
-  }
+NodeInformation NodeInformation::of_values(Engine& host, const Measurement& values, Index dim) {
+  std::vector<double> weights = values.weights();
+  for (double& weight : weights) weight *= std::pow(values.operators.scale, 2);
+  const Regridded moved = regrid(host, values.operators, weights, dim);
+  return on_grid(ProductGrid::of_plane(host, moved.nodes, dim), moved.weights);
+}
+
+NodeInformation NodeInformation::on_grid(ProductGrid grid, const std::vector<double>& weights) {
+  std::vector<double> by_cell(grid.pairs());
+  for (std::size_t i = 0; i < weights.size(); ++i) by_cell[grid.cells()[i]] += weights[i];
+  const double flops = cost::grid_pass(grid.shape());
+  return {std::move(grid), std::move(by_cell), flops};
+}
+
+void NodeInformation::expect(const std::vector<double>& q, double total) {
   for (std::size_t i = 0; i < q.size(); ++i)
     weights_[i] *= q[i] > kLeastPrediction ? total / q[i] : 0;
 }

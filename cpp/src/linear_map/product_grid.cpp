@@ -86,9 +86,10 @@ std::vector<double> axis_functions(const Operators& operators, Index dim, std::s
 
 }  // namespace
 
-ProductGrid ProductGrid::of_bins(Engine& host, const Operators& bins, Index dim) {
-  auto sides = find_pairing(host, columns_of(bins.modes, 1), [](Index, Index) { return true; });
-  return {host, bins, {dim}, 1, std::move(sides).value_or(std::array<Side, 2>{})};
+ProductGrid ProductGrid::of_plane(Engine& host, const Operators& operators, Index dim) {
+  auto sides =
+      find_pairing(host, columns_of(operators.modes, 1), [](Index, Index) { return true; });
+  return {host, operators, {dim}, 1, std::move(sides).value_or(std::array<Side, 2>{})};
 }
 
 std::unique_ptr<ProductGrid> ProductGrid::find(Engine& host, const Operators& operators,

@@ -17,8 +17,8 @@ class ProductGrid {
   static std::unique_ptr<ProductGrid> find(Engine& host, const Operators& operators,
                                            const Dims& dims, double flops);
 
-  /// For a mode that suits a CartesianBasis.
-  static ProductGrid of_bins(Engine& host, const Operators& bins, Index dim);
+  /// For points or bins that are known to be one, of a mode that suits a CartesianBasis.
+  static ProductGrid of_plane(Engine& host, const Operators& operators, Index dim);
 
   ProductGrid(Engine& host, const Operators& operators, const Dims& dims, std::size_t split,
               std::array<Side, 2> sides);
