@@ -33,5 +33,33 @@ TEST(complex_products_of_any_shape) {
   }
 }
 
+TEST(real_products_of_any_shape) {
+  Engine host({"cpu", 2, {}});
+  Random random(4);
+  for (const Index m : {1, 6, 13, 49, 203}) {
+    for (const Index n : {1, 2, 7, 41}) {
+      for (const Index k : {1, 5, 170}) {
+        const std::vector<double> a = uniforms(m * k, random, -1, 1);
+        const std::vector<double> b = uniforms(k * n, random, -1, 1);
+        for (const int form : {0, 1, 2, 3, 4, 5, 6, 7}) {
+          const bool left = (form & 1) != 0;
+          const bool right = (form & 2) != 0;
+          const double beta = (form & 4) != 0 ? -2 : 0;
+          std::vector<double> expected(m * n, beta * 50);
+          for (Index e = 0; e < m * n * k; ++e) {
+            const auto [i, j, l] = std::array{e % m, e / m % n, e / m / n};
+            expected[i + j * m] +=
+                a[left ? l + i * k : i + l * m] * b[right ? j + l * n : l + j * k];
+          }
+          std::vector<double> c(m * n, beta == 0 ? std::nan("") : 50);
+          host->real_gemm(left ? Op::adjoint : Op::none, right ? Op::adjoint : Op::none, m, n, k,
+                          a.data(), b.data(), beta, c.data());
+          CHECK_BELOW(mismatch(Buffer(host, c), Buffer(host, expected)), 1e-14);
+        }
+      }
+    }
+  }
+}
+
 }  // namespace
 }  // namespace fockfit::test

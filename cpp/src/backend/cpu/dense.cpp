@@ -7,6 +7,7 @@
 
 #include "backend/cpu/backend.hpp"
 #include "backend/cpu/complex_gemm.hpp"
+#include "backend/cpu/real_gemm.hpp"
 #include "backend/kernels/elements.hpp"
 
 namespace fockfit::cpu {
@@ -142,29 +143,25 @@ double CpuBackend::dot(Index size, const double* x, const double* y) {
 
 void CpuBackend::real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a,
                            const double* b, double beta, double* c) {
-  using Real = Eigen::Map<const Eigen::MatrixXd>;
-  if (op_a == Op::adjoint && op_b == Op::adjoint) {
-    throw std::logic_error("real_gemm: at most one operand may be an adjoint");
+  if (m == 0) return;
+  if (n == 1 && beta == 0) {  // Packing would not pay.
+    const Eigen::Map<const Eigen::MatrixXd> stored(a, op_a == Op::none ? m : k,
+                                                   op_a == Op::none ? k : m);
+    if (op_a == Op::none) {
+      Vector(c, m).noalias() = stored * ConstVector(b, k);
+    } else {
+      Vector(c, m).noalias() = stored.transpose() * ConstVector(b, k);
+    }
+    return;
   }
-  // Pieces come in pairs, and are wide enough to repay packing the other matrix.
-  constexpr Index kMostColumns = 192;
-  const Index pieces = round_up(ceil_div(n, kMostColumns), 2);
-  team_.each(pieces, 2.0 * static_cast<double>(m * n * k), [&](Index piece) {
-    const Index first = n * piece / pieces;
-    const Index columns = n * (piece + 1) / pieces - first;
-    Eigen::Map<Eigen::MatrixXd> out(c + first * m, m, columns);
-    if (beta == 0) {
-      out.setZero();
-    } else {
-      out *= beta;
-    }
-    if (op_a == Op::adjoint) {
-      out.noalias() += Real(a, k, m).transpose() * Real(b + first * k, k, columns);
-    } else if (op_b == Op::adjoint) {
-      out.noalias() += Real(a, m, k) * Real(b, n, k).middleRows(first, columns).transpose();
-    } else {
-      out.noalias() += Real(a, m, k) * Real(b + first * k, k, columns);
-    }
+  // A thread's piece has this many rows at most. Pieces come in pairs.
+  constexpr Index kMostRows = 96;
+  const RealOperand left(op_a, a, op_a == Op::none ? m : k);
+  const RealOperand right(op_b, b, op_b == Op::none ? k : n);
+  const Index rows =
+      round_up(ceil_div(m, round_up(ceil_div(m, kMostRows), 2)), RealGemm::kPanelRows);
+  team_.each(ceil_div(m, rows), 2.0 * static_cast<double>(m * n * k), [&](Index piece) {
+    RealGemm(left, right, c, m).set_rows(piece * rows, std::min(m, (piece + 1) * rows), n, k, beta);
   });
 }
 
