@@ -81,13 +81,15 @@ double cartesian_basis(Index dim) {
 
 double grid_pass(const GridShape& shape) {
   constexpr double kPerProduct = 5;
-  constexpr double kPerPair = 40;  // To write it and to clear it, out of cache.
+  constexpr double kIdleThreads = 2;  // One mode's products are too small to share out.
+  constexpr double kPerPair = 40;     // To write it and to clear it, out of cache.
   const auto& [features, counts, points, dim] = shape;
   const std::size_t wide = features[0] >= features[1] ? 0 : 1;
-  return kPerProduct * real(features[1 - wide]) * real(counts[wide]) *
-             real(features[wide] + counts[1 - wide]) +
-         kPerPair * real(counts[0]) * real(counts[1]) + kGridPoint * real(points) +
-         2 * cartesian_basis(dim);
+  const double sum = kPerProduct * real(features[1 - wide]) * real(counts[wide]) *
+                         real(features[wide] + counts[1 - wide]) +
+                     kPerPair * real(counts[0]) * real(counts[1]) + kGridPoint * real(points) +
+                     2 * cartesian_basis(dim);
+  return dim > 0 ? kIdleThreads * sum : sum;
 }
 
 double polar_pass(Index dim, Index radii, Index angles) {

@@ -9,6 +9,7 @@ namespace fockfit {
 namespace {
 
 /// A grid has to beat the other forms at this rank, about the least that noisy values end with.
+/// That of one mode has only to beat a dense pass, and leaves low ranks to the kets.
 constexpr Index kRankAgainstGrid = 2;
 /// A table has to be set up, and exact passes follow it. So it has to beat those at this rank, and
 /// dense ones by this factor: short of that, the few passes of Newton's method are quicker.
@@ -79,10 +80,11 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
         engine, tiles_,
         real(count()) * std::min(flops_at(kRankAgainstTable), dense / kGainOverDense));
   } else if (!options.normalise && options.rows.count == 0) {
-    grid_ = ProductGrid::find(engine, tiles_.operators(), dims,
-                              real(count()) * flops_at(kRankAgainstGrid));
+    const double flops =
+        dims.size() == 1 ? cost::contraction(layout(), {}) : flops_at(kRankAgainstGrid);
+    grid_ = ProductGrid::find(engine, tiles_.operators(), dims, real(count()) * flops);
   }
-  if (grid_) tiles_.drop_cache();
+  if (grid_ && !has_kets_beside_grid()) tiles_.drop_cache();
 }
 
 double LinearMap::bytes() const {
@@ -91,7 +93,13 @@ double LinearMap::bytes() const {
 }
 
 Plan LinearMap::plan(Index rank, const std::optional<Rows>& batch, bool coarse) const {
-  if (grid_ && !batch) return {};
+  if (grid_ && !batch) {
+    const Plan thin{Form::ket, rank, coarse};
+    const double dense = cost::grid_pass(grid_->shape()) + cost::conversion(layout().dims[0], rank);
+    return has_kets_beside_grid() && real(count()) * cost::contraction(layout(), thin) < dense
+               ? thin
+               : Plan{};
+  }
   if (table_ && !batch && coarse) return {Form::tensor, 0, true};
   return cheapest_plan(*engine_, layout(), rank, batch ? batch->count : count(), coarse);
 }

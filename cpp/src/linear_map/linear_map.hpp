@@ -43,6 +43,10 @@ class LinearMap {
 
   /// Null unless whole passes in the tensor form run on one.
   [[nodiscard]] const ProductGrid* grid() const { return grid_.get(); }
+  /// Whether low ranks may still be contracted with the kets.
+  [[nodiscard]] bool has_kets_beside_grid() const {
+    return grid_ && layout().kets && layout().dims.size() == 1;
+  }
   /// Null unless whole passes with a coarse plan run on one.
   [[nodiscard]] const PolarTable* table() const { return table_.get(); }
   /// The most memory that passes take.

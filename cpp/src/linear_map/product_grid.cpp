@@ -124,10 +124,9 @@ ProductGrid::ProductGrid(Engine& host, const Operators& operators, const Dims& d
                          std::size_t split, std::array<Side, 2> sides)
     : shape_(shape_of(dims, split, {std::ssize(sides[0].examples), std::ssize(sides[1].examples)},
                       operators.count)) {
-  if (dims.size() == 1) basis_.emplace(host, dims[0]);
   const auto columns = [&](std::size_t k) {
     const std::vector<Index>& rows = sides[k].examples;
-    if (!basis_) {
+    if (dims.size() > 1) {
       return tensors_of(host, operators, dims, k * split, k == 0 ? split : dims.size(), rows);
     }
     return axis_functions(operators, dims[0], k, rows);
@@ -147,10 +146,18 @@ ProductGrid::ProductGrid(Engine& host, const Operators& operators, const Dims& d
   }
 }
 
+const CartesianBasis* ProductGrid::basis() const {
+  if (shape_.dim == 0) return nullptr;
+  return basis_ ? &*basis_ : &basis_.emplace(thin_.columns.engine(), shape_.dim);
+}
+
 Buffer ProductGrid::contract(const double* tensor) const {
   Engine& host = thin_.columns.engine();
-  const Buffer coefficients = basis_ ? basis_->coefficients(tensor) : Buffer();
-  if (basis_) tensor = coefficients.data();
+  Buffer coefficients;
+  if (const CartesianBasis* plane = basis()) {
+    coefficients = plane->coefficients(tensor);
+    tensor = coefficients.data();
+  }
   const Buffer half(host, thin_.features * wide_.count);
   host->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
                   wide_.features, tensor, wide_.columns.data(), 0, half.data());
@@ -167,11 +174,13 @@ void ProductGrid::add_adjoint(const Buffer& weights, double* tensor) const {
                   weights.data(), 0, half.columns.data());
   const Set& fast = wide_first_ ? half : wide_;
   const Set& slow = wide_first_ ? wide_ : half;
-  const Buffer coefficients(host, basis_ ? fast.features * slow.features : 0);
+  const CartesianBasis* plane = basis();
+  const Buffer coefficients =
+      Buffer::zeros(host, plane != nullptr ? fast.features * slow.features : 0);
   host->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, half.count,
-                  fast.columns.data(), slow.columns.data(), basis_ ? 0 : 1,
-                  basis_ ? coefficients.data() : tensor);
-  if (basis_) basis_->add_adjoint(coefficients, tensor);
+                  fast.columns.data(), slow.columns.data(), 1,
+                  plane != nullptr ? coefficients.data() : tensor);
+  if (plane != nullptr) plane->add_adjoint(coefficients, tensor);
 }
 
 }  // namespace fockfit

@@ -43,8 +43,11 @@ class ProductGrid {
     Buffer columns;
   };
 
+  /// For one mode, it makes X from a tensor, and is itself made when it is first needed.
+  [[nodiscard]] const CartesianBasis* basis() const;
+
   cost::GridShape shape_;
-  std::optional<CartesianBasis> basis_;  ///< For one mode, it makes X from a tensor.
+  mutable std::optional<CartesianBasis> basis_;
   /// The set with more features is contracted first, while the table is still small.
   Set thin_, wide_;
   bool wide_first_ = false;  ///< Its modes come first, and so are the slow index of a tensor.

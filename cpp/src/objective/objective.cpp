@@ -43,7 +43,9 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
     totals_.add(term.totals());
     points_ += points;
     if (const ProductGrid* grid = term.map().grid()) {
-      grid_flops_ += cost::grid_pass(grid->shape());
+      const bool either = term.map().has_kets_beside_grid();
+      (either ? either_flops_ : grid_flops_) += cost::grid_pass(grid->shape());
+      either_points_ += either ? points : 0;
       continue;
     }
     if (const PolarTable* table = term.map().table()) {
@@ -53,8 +55,9 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
     (term.map().layout().kets ? ket_points_ : operator_points_) += points;
     factor_flops_ += points * term.map().tiles().flops();
   }
-  std::vector<double*> sums{&points_,     &ket_points_,   &operator_points_, &factor_flops_,
-                            &grid_flops_, &table_points_, &table_flops_};
+  std::vector<double*> sums{&points_,        &ket_points_,   &operator_points_,
+                            &factor_flops_,  &grid_flops_,   &either_flops_,
+                            &either_points_, &table_points_, &table_flops_};
   for (double* number : totals_.numbers()) sums.push_back(number);
   ranks.sum(sums);
   if (points_ == 0) refuse("data is empty");
@@ -100,6 +103,10 @@ double Objective::flops(Index rank, bool coarse) const {
   // Whether the factors are cached is each rank's own matter, so all reckon with half.
   double sum = factor_flops_ / 2 + cost::kPass;
   if (grid_flops_ > 0) sum += grid_flops_ + cost::conversion(size_, rank);
+  if (either_points_ > 0) {
+    const double thin = either_points_ * cost::contraction({dims_, true, 1}, {Form::ket, rank});
+    sum += std::min(either_flops_ + cost::conversion(size_, rank), rank > 0 ? thin : HUGE_VAL);
+  }
   for (const bool kets : {true, false}) {
     const double points = kets ? ket_points_ : operator_points_;
     if (points == 0) continue;

@@ -107,6 +107,9 @@ class Objective {
   double operator_points_ = 0;
   double factor_flops_ = 0;
   double grid_flops_ = 0;
+  /// Of those on a grid that have kets too.
+  double either_points_ = 0;
+  double either_flops_ = 0;
   /// Of those that a coarse pass takes from a table.
   double table_points_ = 0;
   double table_flops_ = 0;
