@@ -99,7 +99,7 @@ std::string shared_cpu_backend(Ranks& ranks) {
 }
 
 void require_room(const Engine& engine, const Dims& dims, const Options& options, double more) {
-  const double bytes = solve_bytes(options, checked_size(dims), engine.traits().workers);
+  const double bytes = solve_bytes(options, dims, engine.traits().workers);
   require_matrices(engine, dims, 1, bytes + more);  // The one is the result.
 }
 

@@ -16,15 +16,18 @@ Matrix mixed(const Matrix& rho, double weight) {
   return result;
 }
 
-Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode) {
-  const Index d = dims[mode];
-  const Index stride = mode_stride(dims, mode);
-  Matrix reduced = Matrix::zeros(rho.engine(), d, d);
-  for (Index col = 0; col < rho.cols(); ++col) {
-    const Index l = col / stride % d;
-    for (Index m = 0; m < d; ++m) reduced(m, l) += rho(col + (m - l) * stride, col);
+std::vector<Matrix> reduced_states(const Matrix& rho, const Dims& dims) {
+  std::vector<Matrix> all;
+  for (std::size_t k = 0; k < dims.size(); ++k) {
+    const Index d = dims[k];
+    const Index stride = mode_stride(dims, k);
+    Matrix& reduced = all.emplace_back(Matrix::zeros(rho.engine(), d, d));
+    for (Index col = 0; col < rho.cols(); ++col) {
+      const Index l = col / stride % d;
+      for (Index m = 0; m < d; ++m) reduced(m, l) += rho(col + (m - l) * stride, col);
+    }
   }
-  return reduced;
+  return all;
 }
 
 Matrix product_state(const std::vector<Matrix>& modes) {

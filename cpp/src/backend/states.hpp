@@ -11,8 +11,8 @@ namespace fockfit {
 Matrix mixed(const Matrix& rho, double weight);
 
 // These two are for the host.
-/// The partial trace over all other modes.
-Matrix reduced_state(const Matrix& rho, const Dims& dims, std::size_t mode);
+/// For each mode, the partial trace over all others.
+std::vector<Matrix> reduced_states(const Matrix& rho, const Dims& dims);
 /// The Kronecker product of one matrix for each mode.
 Matrix product_state(const std::vector<Matrix>& modes);
 

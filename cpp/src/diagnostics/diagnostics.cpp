@@ -49,9 +49,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   evidence.factor = estimate.factor.empty()
                         ? square_root(evidence.rho.clone(), kNegligibleWeight, size)
                         : principal_columns(estimate.factor.moved_to(host));
-  for (std::size_t k = 0; k < fitted.dims.size(); ++k) {
-    evidence.reduced.push_back(reduced_state(evidence.rho, fitted.dims, k));
-  }
+  evidence.reduced = reduced_states(evidence.rho, fitted.dims);
   evidence.observations = fitted.totals.observations();
   evidence.threshold =
       significance_threshold(real(std::ssize(fitted.data) * std::ssize(fitted.dims)));

@@ -145,11 +145,8 @@ void add_products(const Measurement& shots, double count, const Dims& dims,
 
 Matrix add_expected_shots(const Measurement& shots, double count, const Dims& dims,
                           const Matrix& pilot, Information& information) {
-  std::vector<Matrix> references;
-  references.reserve(dims.size());
-  for (std::size_t k = 0; k < dims.size(); ++k) {
-    references.push_back(mixed(reduced_state(pilot, dims, k), kUnforeseen));
-  }
+  std::vector<Matrix> references = reduced_states(pilot, dims);
+  for (Matrix& mode : references) mode = mixed(mode, kUnforeseen);
   const double refinement =
       std::clamp(std::pow(count / kShotsForFineness, 0.25), 1.0, kMostRefinement);
   if (dims.size() > 1) {

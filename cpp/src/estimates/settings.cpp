@@ -93,10 +93,8 @@ bool are_independent(Engine& host, const Measurement& shots, const Dims& dims) {
     if (!sum.empty()) more.add(1, sum);
     sum = std::move(more);
   });
-  std::vector<Matrix> each;
-  each.reserve(dims.size());
-  for (std::size_t k = 0; k < dims.size(); ++k)
-    each.push_back(correlations(reduced_state(sum, dims, k)));
+  std::vector<Matrix> each = reduced_states(sum, dims);
+  for (Matrix& mode : each) mode = correlations(mode);
   const Matrix excess = combine(1, correlations(sum), -1, product_state(each));
   return std::ranges::all_of(excess.row_major(), [&](Complex z) {
     return std::abs(z) < kDependence * std::sqrt(squares) / total;

@@ -44,11 +44,10 @@ double deviation(const Mapped& weights) {
 /// Each mode's populations, blurred by one level.
 Matrix scrambled(const Matrix& rho, const Dims& dims) {
   std::vector<Matrix> modes;
-  for (std::size_t k = 0; k < dims.size(); ++k) {
-    const Matrix one = reduced_state(rho, dims, k);
+  for (const Matrix& one : reduced_states(rho, dims)) {
     Matrix& blurred = modes.emplace_back(one.clone(0));
-    for (Index m = 0; m < dims[k]; ++m) {
-      for (const Index to : {std::max<Index>(m - 1, 0), m, m, std::min(m + 1, dims[k] - 1)}) {
+    for (Index m = 0; m < one.rows(); ++m) {
+      for (const Index to : {std::max<Index>(m - 1, 0), m, m, std::min(m + 1, one.rows() - 1)}) {
         blurred(to, to) += one(m, m);
       }
     }

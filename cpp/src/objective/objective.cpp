@@ -161,6 +161,7 @@ Evaluation Objective::at(const Matrix& rho, const std::optional<Batch>& batch, b
 }
 
 double Objective::value_at(const Matrix& rho) {
+  if (function_) return function_(rho).value;
   const Buffer state = to_tensor(dims_, rho.clone());
   double value = 0;
   for (std::size_t t = 0; t < terms_.size(); ++t) {
@@ -249,7 +250,7 @@ bool Objective::is_near_product() const {
 
 Kronecker Objective::product_hessian(const Matrix& rho) const {
   Engine& host = engine_->host();
-  const Matrix state = rho.moved_to(host);
+  const std::vector<Matrix> states = reduced_states(rho.moved_to(host), dims_);
   std::vector<Measurement> samples;
   for (const Measurement& set : data_) samples.push_back(set.sample(kPointsForMode));
   Kronecker product{totals_.weight(), {}};
@@ -257,7 +258,7 @@ Kronecker Objective::product_hessian(const Matrix& rho) const {
     std::vector<Measurement> own;
     for (const Measurement& set : samples) own.push_back(set.marginal(k));
     Objective mode(host, own, {dims_[k]}, *ranks_, 1, false);
-    product.modes.push_back(mode_map(dims_[k], mode.hessian(reduced_state(state, dims_, k), {})));
+    product.modes.push_back(mode_map(dims_[k], mode.hessian(states[k], {})));
     product.weight /= mode.totals().weight();
   }
   return product;

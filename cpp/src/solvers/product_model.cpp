@@ -96,12 +96,8 @@ class ProductModel final : public Model {
   }
 
   [[nodiscard]] double dependence(const Matrix& rho) const {
-    std::vector<Matrix> modes;
-    modes.reserve(objective_.dims().size());
-    for (std::size_t k = 0; k < objective_.dims().size(); ++k) {
-      modes.push_back(reduced_state(rho, objective_.dims(), k));
-    }
-    const Matrix shared = combine(1, rho, -1, product_state(modes));
+    const Matrix shared =
+        combine(1, rho, -1, product_state(reduced_states(rho, objective_.dims())));
     return dot(shared, times(shared)) / objective_.totals().weight();
   }
 

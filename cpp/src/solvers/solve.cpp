@@ -1,4 +1,5 @@
 // Runs the solver that was asked for, and holds the policy of Auto.
+#include "checks/checks.hpp"
 #include "cost/cost.hpp"
 #include "solvers/quadratic.hpp"
 #include "solvers/solvers.hpp"
@@ -57,9 +58,10 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
   if (sure > kPassesOfProduct * objective.flops(0) && suits_product_model(objective)) {
     Solution found =
         newton(objective, monitor, product_model, mixed(density(objective, u), kMixOffPoles));
-    if (monitor.iterations() > 0)
-      u = square_root(found.rho.clone(), kNegligibleWeight, objective.size());
+    Matrix reached = found.rho.clone();
     if (!found.abandoned && done(std::move(found))) return best;
+    if (monitor.iterations() > 0)
+      u = square_root(std::move(reached), kNegligibleWeight, objective.size());
   }
   const double attempt =
       kFewestIterations *
@@ -84,12 +86,13 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
 
 }  // namespace
 
-double solve_bytes(const Options& options, Index size, int workers) {
+double solve_bytes(const Options& options, const Dims& dims, int workers) {
+  const Index size = checked_size(dims);
   const bool automatic = std::holds_alternative<Auto>(options.solver);
   const bool factored = automatic || std::holds_alternative<LBFGS>(options.solver);
   return cost::solver_bytes(size, factored ? std::min(options.rank.value_or(size), size) : 0) +
          (automatic && size <= kLargestQuadratic ? cost::hessian_bytes(size, workers) : 0) +
-         (automatic ? product_model_bytes(size) : 0);
+         (automatic && dims.size() > 1 ? product_model_bytes(size) : 0);
 }
 
 Solution solve_roughly(Objective& objective, std::optional<double> tol, Matrix initial) {

@@ -28,7 +28,7 @@ Solution solve(Objective& objective, Monitor& monitor, Matrix initial);
 Solution solve_roughly(Objective& objective, std::optional<double> tol, Matrix initial = {});
 
 /// The most memory that solve() takes beside the objective's own.
-double solve_bytes(const Options& options, Index size, int workers);
+double solve_bytes(const Options& options, const Dims& dims, int workers);
 
 /// `forecast` ends the turn as soon as the rate so far shows that it would run over.
 Solution pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix rho,
