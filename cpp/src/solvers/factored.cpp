@@ -9,6 +9,9 @@ namespace {
 
 /// Pairs to remember. At rank 1 there are so few unknowns that a long memory nears full BFGS.
 constexpr std::size_t kPairs = 16;
+/// Ill-conditioned data take a third fewer iterations with this many, if the passes outweigh them.
+constexpr std::size_t kPairsIfCheap = 32;
+constexpr double kPassOverPairs = 4;
 constexpr std::size_t kPairsAtRankOne = 80;
 
 /// The rounding error of a pass, in single and in double precision.
@@ -43,9 +46,10 @@ constexpr double kLeastShare = 0.1;
 constexpr double kMostShare = 0.7;
 constexpr double kBlindShare = 0.3;
 
-std::size_t memory(const Matrix& u) {
+std::size_t memory(const Matrix& u, double pass) {
   const auto affordable = static_cast<std::size_t>(cost::affordable_pairs(u.rows(), u.cols()));
-  return std::min(u.cols() == 1 ? kPairsAtRankOne : kPairs, affordable);
+  const bool cheap = kPassOverPairs * cost::lbfgs_step(u.rows(), u.cols(), kPairsIfCheap) < pass;
+  return std::min(u.cols() == 1 ? kPairsAtRankOne : (cheap ? kPairsIfCheap : kPairs), affordable);
 }
 
 }  // namespace
@@ -192,7 +196,7 @@ bool FactoredDescent::search(const Matrix& direction) {
       Pair pair{direction.clone(step), combine(1, next.gradient, -1, x_.gradient),
                 step * (next_slope - slope)};
       if (pair.curvature > 0) pairs_.push_back(std::move(pair));
-      if (pairs_.size() > memory(x_.u)) pairs_.pop_front();
+      if (pairs_.size() > memory(x_.u, objective_->flops(rank(), coarse_))) pairs_.pop_front();
       move_to(std::move(next));
       return true;
     }
