@@ -73,7 +73,7 @@ class DenseModel final : public Model {
   Matrix minimise(const Matrix& centre, const Matrix& slope, double gap) override {
     quadratic_.centre = real_coordinates(centre);
     quadratic_.gradient = real_coordinates(slope);
-    return interior_.minimise(quadratic_, gap);
+    return interior_.minimise(system_, gap);
   }
 
   [[nodiscard]] double step_flops() const override {
@@ -88,6 +88,7 @@ class DenseModel final : public Model {
   Engine& host_;
   InteriorPoint interior_;
   Quadratic quadratic_;
+  DenseSystem system_{host_, quadratic_};
   double points_;
   bool exact_ = false;
   bool fresh_ = false;

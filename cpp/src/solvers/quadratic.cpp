@@ -1,8 +1,5 @@
 #include "solvers/quadratic.hpp"
 
-#include <algorithm>
-#include <numeric>
-
 #include "backend/symmetric.hpp"
 #include "objective/objective.hpp"
 
@@ -11,31 +8,6 @@ namespace {
 
 /// Shares of the diagonal that are added in turn, until rounding lets the Cholesky factor exist.
 constexpr double kRidges[] = {1e-15, 1e-12, 1e-9};
-
-/// A step goes this share of the way to the boundary, as is usual, to stay well inside.
-constexpr double kToBoundary = 0.95;
-/// A shorter step than this means that the iterate has jammed.
-constexpr double kShortestStep = 1e-4;
-
-/// A warm start that needs more steps than a cold one typically does is dropped. The method's
-/// count hardly depends on the problem, so a cold one that needs five times that has failed.
-constexpr int kWarmSteps = 12;
-constexpr int kColdSteps = 60;
-
-double diagonal_sum(const std::vector<double>& x, Index n) {
-  double sum = 0;
-  for (Index i = 0; i < n; ++i) sum += x[i * (n + 1)];
-  return sum;
-}
-
-void remove_trace(std::vector<double>& x, Index n) {
-  const double mean = diagonal_sum(x, n) / real(n);
-  for (Index i = 0; i < n; ++i) x[i * (n + 1)] -= mean;
-}
-
-double squares(const std::vector<double>& x) {
-  return std::inner_product(x.begin(), x.end(), x.begin(), 0.0);
-}
 
 }  // namespace
 
@@ -51,30 +23,14 @@ std::vector<double> Quadratic::gradient_at(Engine& host, const std::vector<doubl
   return y;
 }
 
-Matrix InteriorPoint::diagonal(double scale) const {
-  Matrix d = Matrix::zeros(*host_, size_, size_);
-  for (Index i = 0; i < size_; ++i) d(i, i) = scale * lambda_[i];
-  return d;
-}
-
-Matrix InteriorPoint::unscaled(const Matrix& frame) const {
-  return outer(product(frame, diagonal(1)), frame);
-}
-
-/// X = I / D, and a multiple of the identity for Z that outweighs the gradient there.
-void InteriorPoint::reset(const Quadratic& model, double gap) {
-  const double x = 1 / real(size_);
-  auto gradient = model.gradient_at(*host_, real_coordinates(Matrix::identity(*host_, size_, x)));
-  remove_trace(gradient, size_);
-  const double z = std::max(std::sqrt(squares(gradient)), 2 * gap);
-  lambda_.assign(size_, std::sqrt(x * z));
-  primal_ = Matrix::identity(*host_, size_, std::pow(x / z, 0.25));
-  dual_ = Matrix::identity(*host_, size_, std::pow(z / x, 0.25));
+std::vector<double> DenseSystem::gradient_at(const Matrix& rho) {
+  return model_->gradient_at(*host_, real_coordinates(rho));
 }
 
 // X -> A X A, with A = dual dual†, has the entries Re(A_ik A_lj) + Im(A_il A_kj).
-bool InteriorPoint::factorise(const Quadratic& model) {
-  const Index d = size_;
+bool DenseSystem::factorise(const Matrix& /*primal*/, const Matrix& dual) {
+  dual_ = dual.clone();
+  const Index d = dual.rows();
   const Index n = d * d;
   const Matrix a = outer(dual_, dual_);
   std::vector<double> re(n);
@@ -91,7 +47,7 @@ bool InteriorPoint::factorise(const Quadratic& model) {
       for (Index j = l; j < d; ++j) {  // The lower triangle suffices.
         const Complex first = a(l, j);
         const Complex second = a(k, j);
-        const double* from = &model.hessian[column * n + j * d];
+        const double* from = &model_->hessian[column * n + j * d];
         double* to = &factor_[column * n + j * d];
         for (Index i = 0; i < d; ++i) {
           to[i] = from[i] + re[k * d + i] * first.real() - im[k * d + i] * first.imag() +
@@ -109,100 +65,17 @@ bool InteriorPoint::factorise(const Quadratic& model) {
   return false;
 }
 
-/// Newton's equations: the dual residual vanishes, the trace stays, and dX + dZ = `sum`.
-InteriorPoint::Direction InteriorPoint::direction(const std::vector<double>& residual,
-                                                  const Matrix& sum) const {
-  const Index n = size_ * size_;
+Matrix DenseSystem::solve(const std::vector<double>& residual, const Matrix& sum) {
+  const Index d = sum.rows();
+  const Index n = d * d;
   std::vector<double> dx = real_coordinates(outer(product(dual_, sum), dual_));
   (*host_)->axpby(n, -1, residual.data(), 1, dx.data());
   cholesky_solve(*host_, factor_, dx);
-  const double multiplier = diagonal_sum(dx, size_) / diagonal_sum(response_, size_);
+  const double multiplier = diagonal_sum(dx, d) / diagonal_sum(response_, d);
   (*host_)->axpby(n, -multiplier, response_.data(), 1, dx.data());
-  Matrix x = inner(dual_, product(from_real_coordinates(*host_, size_, dx), dual_));
+  Matrix x = inner(dual_, product(from_real_coordinates(*host_, d, dx), dual_));
   x.hermitise();
-  Matrix z = combine(1, sum, -1, x);
-  return {std::move(x), std::move(z)};
-}
-
-double InteriorPoint::longest_step(const Direction& direction) const {
-  double lowest = -kToBoundary;  // No step is longer than 1, so a further boundary does not matter.
-  for (const Matrix* part : {&direction.x, &direction.z}) {
-    if (!std::isfinite(norm(*part))) return 0;
-    Matrix relative = part->clone();
-    for (Index j = 0; j < size_; ++j) {
-      for (Index i = 0; i < size_; ++i) relative(i, j) /= std::sqrt(lambda_[i] * lambda_[j]);
-    }
-    Matrix lifted = relative.clone();
-    lifted.shift_diagonal(-lowest);
-    if ((*host_)->cholesky(size_, lifted.data(), true)) continue;  // That spares an eigensolve.
-    lowest = std::min(lowest, lowest_eigenvalue(std::move(relative)));
-  }
-  return -1 / lowest;
-}
-
-/// With X = L L† and L† Z L = V Sigma^2 V†, the frame L V Sigma^-1/2 makes both of them Sigma.
-bool InteriorPoint::move(const Direction& direction, double step) {
-  Matrix root = combine(1, diagonal(1), step, direction.x);
-  const Matrix z = combine(1, diagonal(1), step, direction.z);
-  if (!(*host_)->cholesky(size_, root.data(), true)) return false;
-  for (Index j = 0; j < size_; ++j) {
-    for (Index i = 0; i < j; ++i) root(i, j) = 0;
-  }
-  const auto [values, vectors] = eigh(inner(root, product(z, root)));
-  if (!(values.data()[0] > 0)) return false;
-  Matrix frame = product(root, vectors);
-  frame.scale_columns(values, 0, -0.25);
-  primal_ = product(primal_, frame);
-  frame.scale_columns(values, 0, -0.5);
-  dual_ = product(dual_, product(z, frame));
-  for (Index i = 0; i < size_; ++i) lambda_[i] = std::sqrt(values.data()[i]);
-  return true;
-}
-
-// Mehrotra's predictor and corrector, which here never aims below the gap that is asked for.
-bool InteriorPoint::converge(const Quadratic& model, double gap, int steps) {
-  for (int i = 0; i < steps; ++i) {
-    host_->poll();
-    auto residual = model.gradient_at(*host_, real_coordinates(unscaled(primal_)));
-    const auto z = real_coordinates(unscaled(dual_));
-    (*host_)->axpby(size_ * size_, -1, z.data(), 1, residual.data());
-    remove_trace(residual, size_);
-    const double product_sum = squares(lambda_);
-    if (product_sum + std::sqrt(squares(residual)) <= gap) return true;
-    if (!factorise(model)) return false;
-
-    const Direction affine = direction(residual, diagonal(-1));
-    const double reach = std::min(1.0, longest_step(affine));
-    if (reach == 0) return false;
-    const double left =
-        dot(combine(1, diagonal(1), reach, affine.x), combine(1, diagonal(1), reach, affine.z));
-    const double aim =
-        std::max(product_sum * std::pow(std::min(left / product_sum, 1.0), 3), gap / 2) /
-        real(size_);
-    Matrix sum = product(affine.x, affine.z);
-    sum.hermitise();
-    sum.scale(reach * reach);
-    sum.shift_diagonal(-aim);
-    for (Index b = 0; b < size_; ++b) {
-      for (Index a = 0; a < size_; ++a) sum(a, b) *= -2 / (lambda_[a] + lambda_[b]);
-      sum(b, b) -= lambda_[b];
-    }
-    const Direction corrected = direction(residual, sum);
-    const double step = std::min(1.0, kToBoundary * longest_step(corrected));
-    if (step < kShortestStep || !move(corrected, step)) return false;
-  }
-  return false;
-}
-
-Matrix InteriorPoint::minimise(const Quadratic& model, double gap) {
-  if (lambda_.empty() || !converge(model, gap, kWarmSteps)) {
-    reset(model, gap);
-    converge(model, gap, kColdSteps);
-  }
-  Matrix rho = unscaled(primal_);
-  rho.hermitise();
-  rho.scale(1 / trace(rho));
-  return rho;
+  return x;
 }
 
 }  // namespace fockfit

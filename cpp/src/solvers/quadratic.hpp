@@ -1,10 +1,9 @@
-// Minimises a convex quadratic over density matrices, whatever its conditioning, by a primal-dual
-// interior-point method with Nesterov-Todd scaling. A step costs D^6 / 3 flops, on the host.
+// A quadratic whose Hessian is held whole, on the host.
 #pragma once
 
 #include <vector>
 
-#include "backend/matrix.hpp"
+#include "solvers/interior_point.hpp"
 
 namespace fockfit {
 
@@ -21,30 +20,19 @@ struct Quadratic {
   [[nodiscard]] std::vector<double> gradient_at(Engine& host, const std::vector<double>& x) const;
 };
 
-class InteriorPoint {
+/// Its factorisation costs D^6 / 3 flops. It keeps a reference to the model.
+class DenseSystem final : public NewtonSystem {
  public:
-  InteriorPoint(Engine& host, Index size) : host_(&host), size_(size) {}
+  DenseSystem(Engine& host, const Quadratic& model) : host_(&host), model_(&model) {}
 
-  /// A state of full rank within about `gap` of the minimum. Later calls start from the last one.
-  Matrix minimise(const Quadratic& model, double gap);
+  std::vector<double> gradient_at(const Matrix& rho) override;
+  bool factorise(const Matrix& primal, const Matrix& dual) override;
+  Matrix solve(const std::vector<double>& residual, const Matrix& sum) override;
 
  private:
-  struct Direction {
-    Matrix x, z;  ///< In the scaled space, where X and Z are both diag(lambda).
-  };
-  void reset(const Quadratic& model, double gap);
-  bool converge(const Quadratic& model, double gap, int steps);
-  bool factorise(const Quadratic& model);
-  [[nodiscard]] Direction direction(const std::vector<double>& residual, const Matrix& sum) const;
-  [[nodiscard]] double longest_step(const Direction& direction) const;
-  bool move(const Direction& direction, double step);
-  [[nodiscard]] Matrix diagonal(double scale) const;
-  [[nodiscard]] Matrix unscaled(const Matrix& frame) const;
-
   Engine* host_;
-  Index size_;
-  Matrix primal_, dual_;  ///< X = primal diag(lambda) primal†, and likewise Z. They are dual bases.
-  std::vector<double> lambda_;
+  const Quadratic* model_;
+  Matrix dual_;
   std::vector<double> factor_;    ///< Cholesky, of H + the barrier's curvature.
   std::vector<double> response_;  ///< That matrix's inverse times the identity.
 };

@@ -30,7 +30,8 @@ constexpr double kNeedlessMove = 0.3;
 Matrix minimum_of(const Quadratic& model, Engine& host, Index size, double accuracy) {
   double scale = kTiny;
   for (Index i = 0; i < size * size; ++i) scale += model.hessian[i * (size * size + 1)];
-  return InteriorPoint(host, size).minimise(model, accuracy * scale / real(size * size));
+  DenseSystem system(host, model);
+  return InteriorPoint(host, size).minimise(system, accuracy * scale / real(size * size));
 }
 
 struct Expansion {

@@ -1,0 +1,145 @@
+#include "solvers/interior_point.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "objective/objective.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A step goes this share of the way to the boundary, as is usual, to stay well inside.
+constexpr double kToBoundary = 0.95;
+/// A shorter step than this means that the iterate has jammed.
+constexpr double kShortestStep = 1e-4;
+
+/// A warm start that needs more steps than a cold one typically does is dropped. The method's
+/// count hardly depends on the problem, so a cold one that needs five times that has failed.
+constexpr int kWarmSteps = 12;
+constexpr int kColdSteps = 60;
+
+void remove_trace(std::vector<double>& x, Index n) {
+  const double mean = diagonal_sum(x, n) / real(n);
+  for (Index i = 0; i < n; ++i) x[i * (n + 1)] -= mean;
+}
+
+double squares(const std::vector<double>& x) {
+  return std::inner_product(x.begin(), x.end(), x.begin(), 0.0);
+}
+
+}  // namespace
+
+double diagonal_sum(const std::vector<double>& x, Index n) {
+  double sum = 0;
+  for (Index i = 0; i < n; ++i) sum += x[i * (n + 1)];
+  return sum;
+}
+
+Matrix InteriorPoint::diagonal(double scale) const {
+  Matrix d = Matrix::zeros(*host_, size_, size_);
+  for (Index i = 0; i < size_; ++i) d(i, i) = scale * lambda_[i];
+  return d;
+}
+
+Matrix InteriorPoint::unscaled(const Matrix& frame) const {
+  return outer(product(frame, diagonal(1)), frame);
+}
+
+/// X = I / D, and a multiple of the identity for Z that outweighs the gradient there.
+void InteriorPoint::reset(NewtonSystem& system, double gap) {
+  const double x = 1 / real(size_);
+  auto gradient = system.gradient_at(Matrix::identity(*host_, size_, x));
+  remove_trace(gradient, size_);
+  const double z = std::max(std::sqrt(squares(gradient)), 2 * gap);
+  lambda_.assign(size_, std::sqrt(x * z));
+  primal_ = Matrix::identity(*host_, size_, std::pow(x / z, 0.25));
+  dual_ = Matrix::identity(*host_, size_, std::pow(z / x, 0.25));
+}
+
+double InteriorPoint::longest_step(const Direction& direction) const {
+  double lowest = -kToBoundary;  // No step is longer than 1, so a further boundary does not matter.
+  for (const Matrix* part : {&direction.x, &direction.z}) {
+    if (!std::isfinite(norm(*part))) return 0;
+    Matrix relative = part->clone();
+    for (Index j = 0; j < size_; ++j) {
+      for (Index i = 0; i < size_; ++i) relative(i, j) /= std::sqrt(lambda_[i] * lambda_[j]);
+    }
+    Matrix lifted = relative.clone();
+    lifted.shift_diagonal(-lowest);
+    if ((*host_)->cholesky(size_, lifted.data(), true)) continue;  // That spares an eigensolve.
+    lowest = std::min(lowest, lowest_eigenvalue(std::move(relative)));
+  }
+  return -1 / lowest;
+}
+
+/// With X = L L† and L† Z L = V Sigma^2 V†, the frame L V Sigma^-1/2 makes both of them Sigma.
+bool InteriorPoint::move(const Direction& direction, double step) {
+  Matrix root = combine(1, diagonal(1), step, direction.x);
+  const Matrix z = combine(1, diagonal(1), step, direction.z);
+  if (!(*host_)->cholesky(size_, root.data(), true)) return false;
+  for (Index j = 0; j < size_; ++j) {
+    for (Index i = 0; i < j; ++i) root(i, j) = 0;
+  }
+  const auto [values, vectors] = eigh(inner(root, product(z, root)));
+  if (!(values.data()[0] > 0)) return false;
+  Matrix frame = product(root, vectors);
+  frame.scale_columns(values, 0, -0.25);
+  primal_ = product(primal_, frame);
+  frame.scale_columns(values, 0, -0.5);
+  dual_ = product(dual_, product(z, frame));
+  for (Index i = 0; i < size_; ++i) lambda_[i] = std::sqrt(values.data()[i]);
+  return true;
+}
+
+// Mehrotra's predictor and corrector, which here never aims below the gap that is asked for.
+bool InteriorPoint::converge(NewtonSystem& system, double gap, int steps) {
+  for (int i = 0; i < steps; ++i) {
+    host_->poll();
+    auto residual = system.gradient_at(unscaled(primal_));
+    const auto z = real_coordinates(unscaled(dual_));
+    (*host_)->axpby(size_ * size_, -1, z.data(), 1, residual.data());
+    remove_trace(residual, size_);
+    const double product_sum = squares(lambda_);
+    if (product_sum + std::sqrt(squares(residual)) <= gap) return true;
+    if (!system.factorise(primal_, dual_)) return false;
+    const auto direction = [&](const Matrix& sum) {
+      Matrix x = system.solve(residual, sum);
+      Matrix rest = combine(1, sum, -1, x);
+      return Direction{std::move(x), std::move(rest)};
+    };
+
+    const Direction affine = direction(diagonal(-1));
+    const double reach = std::min(1.0, longest_step(affine));
+    if (reach == 0) return false;
+    const double left =
+        dot(combine(1, diagonal(1), reach, affine.x), combine(1, diagonal(1), reach, affine.z));
+    const double aim =
+        std::max(product_sum * std::pow(std::min(left / product_sum, 1.0), 3), gap / 2) /
+        real(size_);
+    Matrix sum = product(affine.x, affine.z);
+    sum.hermitise();
+    sum.scale(reach * reach);
+    sum.shift_diagonal(-aim);
+    for (Index b = 0; b < size_; ++b) {
+      for (Index a = 0; a < size_; ++a) sum(a, b) *= -2 / (lambda_[a] + lambda_[b]);
+      sum(b, b) -= lambda_[b];
+    }
+    const Direction corrected = direction(sum);
+    const double step = std::min(1.0, kToBoundary * longest_step(corrected));
+    if (step < kShortestStep || !move(corrected, step)) return false;
+  }
+  return false;
+}
+
+Matrix InteriorPoint::minimise(NewtonSystem& system, double gap) {
+  if (lambda_.empty() || !converge(system, gap, kWarmSteps)) {
+    reset(system, gap);
+    converge(system, gap, kColdSteps);
+  }
+  Matrix rho = unscaled(primal_);
+  rho.hermitise();
+  rho.scale(1 / trace(rho));
+  return rho;
+}
+
+}  // namespace fockfit
