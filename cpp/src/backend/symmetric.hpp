@@ -13,6 +13,14 @@ std::vector<double> symmetric_times(const Engine& host, const std::vector<double
 /// Overwrites b by the solution of L L^T x = b, for the L of Backend::cholesky().
 void cholesky_solve(const Engine& host, const std::vector<double>& factor, std::vector<double>& b);
 
+/// Overwrites the rows x n matrix B by B L^-T, for such an L of size n.
+void divide_by_transpose(const Engine& host, Index rows, Index n, const double* factor, double* b);
+
+/// The lower triangle of A^T A, for a rows x n matrix A. `corner` is that of its first `known`
+/// columns.
+std::vector<double> lower_gram(const Engine& host, Index rows, Index n, const double* a,
+                               Index known = 0, const std::vector<double>& corner = {});
+
 /// A positive matrix in single precision, packed so that a product reads a quarter of its bytes.
 class CoarseSymmetric {
  public:

@@ -171,6 +171,16 @@ double interior_step(Index size) {
          kOverhead;
 }
 
+double skeleton_step(Index size, Index points) {
+  constexpr double kCholesky = 0.6;
+  constexpr double kOverlaps = 6;  // For each pair and each level.
+  constexpr double kSolves = 200;  // For each pair. Memory holds them back.
+  constexpr double kEigensolves = 6;
+  const double m = real(points);
+  return m * m * (kCholesky * m + kOverlaps * real(size) + kSolves) +
+         kEigensolves * eigensolve(size);
+}
+
 double contraction_bytes(const Layout& layout) {
   constexpr double kBothPrecisions = 12;  // The bytes of a double and a float.
   constexpr double kWidestVector = 64;

@@ -85,6 +85,8 @@ double lbfgs_step(Index size, Index rank, Index pairs);
 
 /// A step of the interior-point method.
 double interior_step(Index size);
+/// The same with its equations solved among this many points.
+double skeleton_step(Index size, Index points);
 
 // Memory, in bytes. These are upper bounds.
 

@@ -16,6 +16,27 @@ constexpr Index kRankAgainstGrid = 2;
 constexpr Index kRankAgainstTable = 3;
 constexpr double kGainOverDense = 3.9;
 
+/// Operators are written out about this many entries at a time, which stay in cache.
+constexpr Index kEntriesAtOnce = Index{1} << 15;
+
+/// Visits each point's dense operator, row-major and without Operators::scale, on the host.
+void each_operator(Engine& host, const Operators& operators, const Dims& dims,
+                   const std::function<void(Index, const Complex*)>& visit) {
+  const Index entries = checked_size(dims) * checked_size(dims);
+  const Index step = round_up(ceil_div(kEntriesAtOnce, entries), host.traits().granule);
+  std::vector<Complex> dense(std::min(step, operators.count) * entries);
+  for (Index first = 0; first < operators.count; first += step) {
+    TileOptions part;
+    part.rows = {first, std::min(step, operators.count - first)};
+    Tiles tiles(host, operators, dims, part);
+    tiles.each(1, nullptr, [&](const Tile& tile) {
+      host->assemble(tiles.layout(), tile.factors, tile.count, 1,
+                     reinterpret_cast<double*>(dense.data()));
+      for (Index i = 0; i < tile.count; ++i) visit(first + tile.first + i, &dense[i * entries]);
+    });
+  }
+}
+
 }  // namespace
 
 Plan cheapest_plan(const Engine& engine, const Layout& layout, Index rank, Index count,
@@ -49,23 +70,31 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
 
 std::vector<double> packed_factors(Engine& host, const Operators& operators, Index dim) {
   std::vector<double> packed(operators.count * dim * dim);
-  Tiles tiles(host, operators, {dim}, {});
-  std::vector<Complex> dense(tiles.layout().tile * dim * dim);
-  tiles.each(1, nullptr, [&](const Tile& tile) {
-    host->assemble(tiles.layout(), tile.factors, tile.count, 1,
-                   reinterpret_cast<double*>(dense.data()));
-    for (Index i = 0; i < tile.count; ++i) {
-      const Complex* from = &dense[i * dim * dim];
-      double* to = &packed[(tile.first + i) * dim * dim];
-      for (Index m = 0; m < dim; ++m) {
-        for (Index l = 0; l <= m; ++l) {
-          to[l * dim + m] = from[m * dim + l].imag();
-          to[m * dim + l] = from[m * dim + l].real();
-        }
+  each_operator(host, operators, {dim}, [&](Index i, const Complex* from) {
+    double* to = &packed[i * dim * dim];
+    for (Index m = 0; m < dim; ++m) {
+      for (Index l = 0; l <= m; ++l) {
+        to[l * dim + m] = from[m * dim + l].imag();
+        to[m * dim + l] = from[m * dim + l].real();
       }
     }
   });
   return packed;
+}
+
+// A projector's column is its ket times a number, which is safest where the diagonal is largest.
+Matrix kets_of(Engine& host, const Operators& operators, const Dims& dims) {
+  const Index size = checked_size(dims);
+  Matrix kets(host, size, operators.count);
+  each_operator(host, operators, dims, [&](Index i, const Complex* projector) {
+    Index top = 0;
+    for (Index m = 1; m < size; ++m) {
+      if (projector[m * (size + 1)].real() > projector[top * (size + 1)].real()) top = m;
+    }
+    const double scale = 1 / std::sqrt(projector[top * (size + 1)].real() + kTiny);
+    for (Index m = 0; m < size; ++m) kets(m, i) = scale * projector[m * size + top];
+  });
+  return kets;
 }
 
 LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dims,

@@ -97,6 +97,9 @@ std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u);
 /// The factors of one mode's operators, on the host, each packed as FactorSpec describes.
 std::vector<double> packed_factors(Engine& host, const Operators& operators, Index dim);
 
+/// For factors that are all kets, their Kronecker products as columns, each up to a phase.
+Matrix kets_of(Engine& host, const Operators& operators, const Dims& dims);
+
 /// The real tensor of a Hermitian matrix, and the adjoint of that.
 Buffer to_tensor(const Dims& dims, Matrix matrix);
 Matrix from_tensor(Engine& engine, const Dims& dims, const double* tensor);

@@ -244,6 +244,27 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
   return h;
 }
 
+bool Objective::has_hessian_kets() const {
+  return totals_.is_quadratic() && !function_ && engine_->on_host() && !ranks_->shared() &&
+         std::ranges::all_of(terms_, [](const Term& term) { return term.map().layout().kets; });
+}
+
+Matrix Objective::hessian_kets(Index most) const {
+  Matrix all(*engine_, size_, 0);
+  for (const Measurement& set : data_) {
+    const Measurement sample =
+        set.sample(std::llround(std::ceil(real(most * set.count()) / points_)));
+    Matrix kets = kets_of(*engine_, sample.operators, dims_);
+    const double scale =
+        2 * std::pow(set.operators.scale, 2) * real(set.count()) / real(sample.count());
+    std::vector<double> weights = sample.weights();
+    for (double& weight : weights) weight *= scale;
+    kets.scale_columns(Buffer(*engine_, weights), 0, 0.25);
+    all = beside(all, kets);
+  }
+  return all;
+}
+
 bool Objective::is_near_product() const {
   return dims_.size() > 1 && !totals_.is_partly_quadratic() && ket_points_ == 0;
 }

@@ -67,6 +67,12 @@ class Objective {
   /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host.
   std::vector<double> hessian(const Matrix& rho, const std::optional<Batch>& batch);
 
+  /// Whether the Hessian is fixed, and is the sum of |k><k| Tr[|k><k| X] over kets k, one for each
+  /// point, that are all here on the host.
+  [[nodiscard]] bool has_hessian_kets() const;
+  /// Those as columns, or a sample of about `most` that is scaled to stand for them.
+  [[nodiscard]] Matrix hessian_kets(Index most) const;
+
   /// Whether the next may be near the true Hessian: it is for shots of several modes, with noise.
   [[nodiscard]] bool is_near_product() const;
   /// The Hessian that there would be if the modes were independent, with their states in `rho`.

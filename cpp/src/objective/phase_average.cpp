@@ -30,7 +30,9 @@ void PhaseAverage::add(const Measurement& data, const Matrix& state) {
   for (Index first = 0; first < sample.count(); first += kPointsAtOnce) {
     host.poll();
     const Measurement part = sample.slice(first, std::min(kPointsAtOnce, sample.count() - first));
-    const std::vector<double> factors = packed_factors(host, part.operators, dim);
+    const Operators points =
+        part.operators.binned ? integrate_bins(part.operators, dim, true, host) : part.operators;
+    const std::vector<double> factors = packed_factors(host, points, dim);
     std::vector<double> weights = part.weights();
     for (Index i = 0; i < part.count(); ++i) {
       const double p = host->dot(dim * dim, tensor.data(), &factors[i * dim * dim]);

@@ -36,6 +36,10 @@ inline constexpr double kLeastCurvature = 0.05;
 
 /// dense_model.cpp: the whole Hessian, from a sample of the points, and an interior-point method.
 std::unique_ptr<Model> dense_model(Objective& objective);
+/// ket_model.cpp: Objective::hessian_kets(), and an interior-point method.
+std::unique_ptr<Model> ket_model(Objective& objective);
+/// About what a run on that costs; infinite where it does not apply.
+double ket_model_flops(const Objective& objective);
 /// product_model.cpp: Objective::product_hessian(), and L-BFGS.
 std::unique_ptr<Model> product_model(Objective& objective);
 /// Whether that is worth a try, and the memory that it then adds.

@@ -19,6 +19,11 @@ constexpr Index kRankAmongPoles = 3;
 /// Its share of Newton's cost. Whichever method is the better, Auto then takes under twice as long.
 constexpr double kShareOfNewton = 0.8;
 
+/// On values, L-BFGS ends within this share of the ket model's cost or takes very long, unless its
+/// gap is by then within this many tolerances.
+constexpr double kShareOfKetModel = 0.2;
+constexpr double kNearlyThere = 100;
+
 /// The dense model is the more accurate, so it is taken where its whole run costs fewer passes.
 constexpr double kPassesOfProduct = 20;
 
@@ -63,6 +68,20 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     if (monitor.iterations() > 0)
       u = square_root(std::move(reached), kNegligibleWeight, objective.size());
   }
+  const auto factor_of_best = [&] {
+    return square_root(best.rho.clone(), kNegligibleWeight, objective.size());
+  };
+  if (const double among_points = ket_model_flops(objective); among_points < sure) {
+    const Turn turn{whole.iterations, kShareOfKetModel * among_points};
+    if (done(lbfgs(objective, monitor, std::move(u), turn))) return best;
+    if (best.gap < kNearlyThere * monitor.tolerance(objective, best.value) &&
+        done(lbfgs(objective, monitor, factor_of_best(), {whole.iterations, among_points}))) {
+      return best;
+    }
+    Solution found = newton(objective, monitor, ket_model, best.rho.clone());
+    if (!found.abandoned && done(std::move(found))) return best;
+    u = factor_of_best();
+  }
   const double attempt =
       kFewestIterations *
       objective.flops(totals.has_poles() ? kRankAmongPoles : 1, objective.allows_coarse());
@@ -75,10 +94,7 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     if (done(newton(objective, monitor, dense_model,
                     mixed(start, totals.has_poles() ? kMixOffPoles : 0))))
       return best;
-    if (done(lbfgs(objective, monitor,
-                   square_root(best.rho.clone(), kNegligibleWeight, objective.size()), whole))) {
-      return best;
-    }
+    if (done(lbfgs(objective, monitor, factor_of_best(), whole))) return best;
   }
   done(pgd(objective, monitor, {}, best.rho.clone(), whole, true));
   return best;

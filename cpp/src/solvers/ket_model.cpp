@@ -1,0 +1,179 @@
+// The model of values whose operators have rank one, where D is too large for the dense model.
+// Ill-conditioned data see far fewer than D^2 directions, so an interior point's equations are
+// solved among the points of a Skeleton, by Woodbury's identity. That is the preconditioner, and
+// conjugate gradients on the objective's own Hessian make up for what it leaves out.
+#include <algorithm>
+
+#include "backend/symmetric.hpp"
+#include "cost/cost.hpp"
+#include "solvers/interior_point.hpp"
+#include "solvers/model.hpp"
+#include "solvers/skeleton.hpp"
+
+namespace fockfit {
+namespace {
+
+/// Up to this D the dense model takes about a second at most. Past the other, a skeleton is
+/// seldom small enough.
+constexpr Index kLeastForKets = 36;
+constexpr Index kLargestForKets = 256;
+
+/// A skeleton is chosen from this many points at most, and has this many at most. That is 600 MB.
+constexpr Index kMostCandidates = 7000;
+constexpr Index kMostInSkeleton = 3000;
+
+/// What a skeleton leaves out of a projector may be this many times the barrier's least curvature.
+/// Few directions have that little, and conjugate gradients take a step for each.
+constexpr double kSkeletonError = 1000;
+/// It is refined by this factor more than is needed, since each time its weights are found anew.
+constexpr double kRefinement = 100;
+
+/// Conjugate gradients end at this share of the first preconditioned residual, or after these
+/// steps.
+constexpr double kSolvedStep = 1e-2;
+constexpr int kMostConjugateSteps = 30;
+
+/// This share of its diagonal keeps the equations' matrix positive, despite rounding.
+constexpr double kDiagonalShare = 1e-14;
+
+/// A band of the triangle of overlaps has this many columns.
+constexpr Index kOverlapBand = 128;
+
+/// A run costs about this many steps on its last skeleton. For one mode that has this share of the
+/// points or the unknowns. For several it has nearly all, as their few levels are all seen well.
+constexpr double kTypicalSteps = 20;
+constexpr double kSkeletonOfOneMode = 0.45;
+
+class KetModel final : public Model, NewtonSystem {
+ public:
+  explicit KetModel(Objective& objective)
+      : objective_(objective), host_(objective.engine()), interior_(host_, objective.size()) {}
+
+  void expand(const Matrix& /*rho*/, std::uint64_t /*key*/) override {
+    skeleton_ = std::make_unique<Skeleton>(objective_.hessian_kets(kMostCandidates));
+  }
+  bool review(double /*share_left*/, bool /*damped*/) override { return false; }
+  void learn(const Matrix& /*step*/, const Matrix& /*change_of_slope*/) override {}
+
+  Matrix minimise(const Matrix& /*centre*/, const Matrix& /*slope*/, double gap) override {
+    return interior_.minimise(*this,
+                              std::max(gap, kFinestFit * objective_.totals().value_scale() / 2));
+  }
+
+  [[nodiscard]] bool has_failed() const override { return failed_; }
+  [[nodiscard]] double step_flops() const override {
+    return ket_model_flops(objective_) / kTypicalSteps;
+  }
+  [[nodiscard]] double fewest_points() const override { return HUGE_VAL; }
+
+ private:
+  std::vector<double> gradient_at(const Matrix& rho) override {
+    return real_coordinates(objective_.at(rho).gradient);
+  }
+
+  void refine(double error) {
+    error_ = error;
+    try {
+      failed_ = !skeleton_->refine(error, kMostInSkeleton);
+    } catch (const std::bad_alloc&) {
+      failed_ = true;  // The other methods need far less.
+    }
+  }
+
+  // In the scaled space the equations are (1 + B^T Lambda B) x = b, with each ket k now primal† k.
+  bool factorise(const Matrix& primal, const Matrix& /*dual*/) override {
+    primal_ = primal.clone();
+    unit_ = inner(primal, primal);
+    const double needed = kSkeletonError / dot(unit_, unit_);
+    if (!failed_ && needed < error_) refine(needed / kRefinement);
+    if (failed_) return false;
+    kets_ = inner(primal, skeleton_->kets());
+    const Index m = kets_.cols();
+    host_.add_work(cost::skeleton_step(primal.rows(), m));
+    factor_ = skeleton_->inverse_weights();
+    for (Index first = 0; first < m; first += kOverlapBand) {
+      const Index width = std::min(kOverlapBand, m - first);
+      const std::vector<double> band =
+          overlaps(kets_.columns(first, m - first), kets_.columns(first, width));
+      for (Index j = 0; j < width; ++j) {
+        host_->axpby(m - first, 1, &band[j * (m - first)], 1, &factor_[first + (first + j) * m]);
+      }
+    }
+    for (Index i = 0; i < m; ++i) factor_[i * (m + 1)] *= 1 + kDiagonalShare;
+    if (!host_->cholesky(m, factor_.data(), false)) return false;
+    response_ = woodbury(unit_);
+    return true;
+  }
+
+  [[nodiscard]] Matrix woodbury(const Matrix& b) const {
+    const Index d = b.rows();
+    Matrix scaled = product(b, kets_);
+    std::vector<double> seen(kets_.cols());
+    for (Index i = 0; i < kets_.cols(); ++i) {
+      seen[i] = host_->dot(2 * d, kets_.data() + 2 * d * i, scaled.data() + 2 * d * i);
+    }
+    cholesky_solve(host_, factor_, seen);
+    for (Index i = 0; i < kets_.cols(); ++i) {
+      host_->axpby(2 * d, seen[i], kets_.data() + 2 * d * i, 0, scaled.data() + 2 * d * i);
+    }
+    Matrix x = combine(1, b, -1, outer(scaled, kets_));
+    x.hermitise();
+    return x;
+  }
+
+  [[nodiscard]] Matrix scaled(const Matrix& gradient) const {
+    return inner(primal_, product(gradient, primal_));
+  }
+
+  Matrix solve(const std::vector<double>& residual, const Matrix& sum) override {
+    Matrix left = combine(1, sum, -1, scaled(from_real_coordinates(host_, sum.rows(), residual)));
+    Matrix x = sum.clone(0);
+    Matrix direction = sum.clone(0);
+    double first = 0;
+    double before = 1;
+    for (int i = 0; i < kMostConjugateSteps; ++i) {
+      // The trace's multiplier takes up a part of what is left.
+      left.add(-dot(left, response_) / dot(unit_, response_), unit_);
+      Matrix guess = woodbury(left);
+      guess.add(-dot(guess, unit_) / dot(unit_, response_), response_);
+      const double now = dot(left, guess);
+      first = std::max(first, now);
+      if (!(now > std::pow(kSolvedStep, 2) * first)) break;
+      direction.add(1, guess, now / std::exchange(before, now));
+      const Matrix step = outer(product(primal_, direction), primal_);
+      Matrix image = scaled(objective_.hessian_times(step, step));
+      image.add(1, direction);
+      const double length = now / dot(direction, image);
+      x.add(length, direction);
+      left.add(-length, image);
+    }
+    return x;
+  }
+
+  Objective& objective_;
+  Engine& host_;
+  InteriorPoint interior_;
+  std::unique_ptr<Skeleton> skeleton_;
+  double error_ = HUGE_VAL;  ///< Of the skeleton.
+  bool failed_ = false;
+  Matrix primal_, kets_;
+  std::vector<double> factor_;  ///< Cholesky, of Lambda^-1 + B B^T.
+  Matrix unit_, response_;      ///< The identity in the scaled space, and the solution for it.
+};
+
+}  // namespace
+
+std::unique_ptr<Model> ket_model(Objective& objective) {
+  return std::make_unique<KetModel>(objective);
+}
+
+double ket_model_flops(const Objective& objective) {
+  const Index size = objective.size();
+  if (!objective.has_hessian_kets() || size <= kLeastForKets || size > kLargestForKets)
+    return HUGE_VAL;
+  const double share = objective.dims().size() == 1 ? kSkeletonOfOneMode : 1;
+  const auto points = static_cast<Index>(share * std::min(objective.points(), real(size * size)));
+  return points > kMostInSkeleton ? HUGE_VAL : kTypicalSteps * cost::skeleton_step(size, points);
+}
+
+}  // namespace fockfit
