@@ -48,4 +48,5 @@ def test_a_cancelled_fit_keeps_its_best_state():
     data = ff.Husimi(alpha, ff.husimi(warm_state(52), alpha))
     r = ff.reconstruct(data, 52, callback=lambda step: step.solver == "newton")
     ref.assert_physical(r.rho)
-    assert (r.solver, r.objective < 1e-6, np.isfinite(r.gap)) == ("newton", True, True)
+    assert (r.solver, r.converged) == ("newton", False)
+    assert r.gap <= r.objective < 1e-6

@@ -75,8 +75,10 @@ class KetModel final : public Model, NewtonSystem {
     error_ = error;
     try {
       failed_ = !skeleton_->refine(error, kMostInSkeleton);
-    } catch (const std::bad_alloc&) {
+    } catch (const OutOfMemory&) {
       failed_ = true;  // The other methods need far less.
+    } catch (const std::bad_alloc&) {
+      failed_ = true;
     }
   }
 
