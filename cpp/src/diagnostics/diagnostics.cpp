@@ -4,6 +4,7 @@
 
 #include "diagnostics/evidence.hpp"
 #include "diagnostics/significance.hpp"
+#include "objective/certificate.hpp"
 
 namespace fockfit {
 namespace {
@@ -71,10 +72,16 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   if (!weighed) return;
   evidence.work_limit = host.work() + allowance;
   std::optional<Objective> whole;
-  const AllData all = [&](const Matrix& u, bool dense) {
+  const auto at = [&](const Matrix& u, bool dense) {
     if (!whole) whole.emplace(fitted.engine, fitted.data, fitted.dims, fitted.ranks, 1, false);
     return whole->at_factor(u.moved_to(fitted.engine), false, dense);
   };
+  const AllData all{[&](const Matrix& u) { return at(u, false).value; },
+                    [&] {
+                      if (!estimate.slack.empty()) return estimate.slack.moved_to(host);
+                      const Matrix gradient = at(evidence.factor, true).gradient.moved_to(host);
+                      return slack_of(gradient, dot(gradient, evidence.rho));
+                    }};
   evidence.if_affordable(
       [&] { check_rivals(evidence, fitted.data, fitted.totals, estimate.value, all); });
 }

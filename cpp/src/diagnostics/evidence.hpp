@@ -74,9 +74,11 @@ void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double redu
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value);
 
-/// Objective::at_factor() of the whole fit, for U on the host.
-using AllData = std::function<Evaluation(const Matrix& u, bool dense)>;
-/// rival.cpp.
+/// The objective of the whole fit. Matrices are on the host.
+struct AllData {
+  std::function<double(const Matrix& u)> value_at;
+  std::function<Matrix()> slack;  ///< At the fit.
+};
 void check_rivals(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                   double value, const AllData& all);
 

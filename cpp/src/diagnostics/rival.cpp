@@ -250,8 +250,7 @@ void check_rivals(Evidence& evidence, const std::vector<Measurement>& data, cons
     if (!search.descend(data, points, kMostSearchSteps, slack)) return;
     if (slack.empty() && !evidence.rank_limited) {
       // Weight where there are no shots hardly changes a prediction, but has a cost of first order.
-      slack = all(evidence.factor, true).gradient.moved_to(evidence.host);
-      slack.shift_diagonal(-dot(slack, evidence.rho));
+      slack = all.slack();
       slack.scale(totals.chi_squared(1) / variance);
       if (!search.descend(data, points, kMostSearchSteps, slack)) return;
     }
@@ -262,7 +261,7 @@ void check_rivals(Evidence& evidence, const std::vector<Measurement>& data, cons
     };
     if (!is_far()) return;
     const double excess =
-        totals.chi_squared(all(search.blended(share), false).value - value) / variance;
+        totals.chi_squared(all.value_at(search.blended(share)) - value) / variance;
     // The objective is convex, so a smaller share costs no more than in proportion.
     if (!(excess <= kAlikeInFit)) share *= kAlikeInFit / excess;
     if (is_far()) {

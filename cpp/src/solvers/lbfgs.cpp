@@ -102,7 +102,8 @@ Matrix first_factor(Objective& objective, Index most_rank, std::uint64_t seed) {
   if (checks_are_dear(objective)) return u;
   const Evaluation at = !poles && objective.allows_coarse()
                             ? objective.at_factor(Matrix::zeros(engine, size, 1), true, true)
-                            : objective.at(Matrix::identity(engine, size, 1 / real(size)));
+                            : objective.at(Matrix::identity(engine, size, 1 / real(size)), {},
+                                           objective.allows_coarse());
   if (!std::isfinite(at.value)) return u;
   u.add(1, lowest_eigenpairs(at.gradient, rank).vectors, kNudge);
   return u;
@@ -167,10 +168,11 @@ class RankAdaptation {
       const bool certify = exit != Exit::rank_too_low;
       const double residual = descent_.residual();
       Solution estimate;
-      const Matrix slack = check(certify, estimate);
+      Matrix slack = check(certify, estimate);
       const bool stationary = at_rank_limit() && residual <= tolerance();
       if (certify && (last || stationary || monitor_.converged(objective_, estimate))) {
         estimate.stationary = stationary && std::isfinite(estimate.value);
+        estimate.slack = std::move(slack);
         return estimate;
       }
       const double violation = escape(descent_, slack, most_rank_, tolerance());

@@ -19,6 +19,7 @@ struct Solution {
   double gap = HUGE_VAL;
   bool stationary = false;  ///< No direction within the rank limit descends.
   bool abandoned = false;   ///< The method did not suit, and `rho` is no more than a start.
+  Matrix slack{};           ///< G - Tr[G rho], if the solver has it.
 };
 
 double default_tolerance(Index size);

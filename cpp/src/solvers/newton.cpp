@@ -91,7 +91,11 @@ class Newton {
     coarse_ = false;
     if (model_.has_failed()) return {.rho = std::move(x.rho), .factor = {}, .abandoned = true};
     if (x.coarse && share == 1) x = evaluate(std::move(x.rho));
-    return {std::move(x.rho), {}, x.value, x.gap};
+    return {.rho = std::move(x.rho),
+            .factor = {},
+            .value = x.value,
+            .gap = x.gap,
+            .slack = std::move(x.slack)};
   }
 
  private:
