@@ -10,15 +10,19 @@ TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
   constexpr Index kShots = 30001;
   Engine engine({"cpu", 2, {}});
   Random random(1);
-  const View alpha = gaussians(kShots, random, 2.2);
+  std::vector<Complex> shots = gaussians(kShots, random, 2.2);
+  const View alpha = std::vector(shots);
+  shots[5] = 12;  // These two are left to the operators.
+  shots[kShots - 1] = {-40, 300};
+  const View strayed = std::move(shots);
   const View theta = uniforms(kShots, random, -20, 20);
   const View counts = uniforms(kShots, random, 0, 2);
   const Matrix u = random_factor(engine, kLevels, 6, 2);
   const View diagonal_noise(std::vector<double>{0.7, 0, 0, 0.3}, 2);
-  for (const Data& data :
-       std::vector<Data>{Heterodyne(alpha), Heterodyne(alpha, {0.8}, counts),
-                         Heterodyne(alpha, {Noise(diagonal_noise)}),
-                         Homodyne(theta, real_part(alpha), {0.7}, counts, 0.25)}) {
+  for (const Data& data : std::vector<Data>{
+           Heterodyne(alpha), Heterodyne(alpha, {0.8}, counts), Heterodyne(strayed, {}, counts),
+           Heterodyne(alpha, {Noise(diagonal_noise)}),
+           Homodyne(theta, real_part(alpha), {0.7}, counts, 0.25)}) {
     Ranks alone;
     Objective objective(engine, measurements_of({data}), {kLevels}, alone);
     CHECK(objective.has_table());
@@ -40,7 +44,7 @@ TEST(shots_that_a_table_would_get_wrong_have_none) {
   };
   CHECK(has_table(Heterodyne(shots)));
   CHECK(!has_table(Heterodyne(shots, {Noise(random_state(3, 2, 1))})));
-  shots[5] = 12;
+  std::fill_n(shots.begin(), 1000, 12);
   CHECK(!has_table(Heterodyne(shots)));
 }
 

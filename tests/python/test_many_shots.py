@@ -14,11 +14,14 @@ def measured(kind, state):
         data = ff.simulate.homodyne(state, 24, 30_000, efficiency=0.7)
         return data, ref.homodyne_operators(data.theta, data.x, 24, 0.7)
     data = ff.simulate.heterodyne(state, 24, 30_000)
+    if kind == "with strays":
+        data = ff.Heterodyne(np.insert(data.shots, [0, 9000, 30_000], [11, -12j, 9 + 9j]))
     return data, ref.heterodyne_operators(data.shots, 24)
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [("heterodyne", "cat"), ("heterodyne", "mixed"), ("homodyne", "cat")]
+    ("kind", "name"),
+    [("heterodyne", "cat"), ("heterodyne", "mixed"), ("homodyne", "cat"), ("with strays", "cat")],
 )
 def test_the_certificate_is_that_of_the_shots_themselves(kind, name):
     data, operators = measured(kind, STATES[name])

@@ -107,7 +107,7 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
     const double dense = cost::contraction(layout(), {}) + tiles_.flops() / 2;
     table_ = PolarTable::find(
         engine, tiles_,
-        real(count()) * std::min(flops_at(kRankAgainstTable), dense / kGainOverDense));
+        real(count()) * std::min(flops_at(kRankAgainstTable), dense / kGainOverDense), strays_);
   } else if (!options.normalise && options.rows.count == 0) {
     const double flops =
         dims.size() == 1 ? cost::contraction(layout(), {}) : flops_at(kRankAgainstGrid);

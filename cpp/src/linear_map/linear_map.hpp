@@ -49,6 +49,8 @@ class LinearMap {
   }
   /// Null unless whole passes with a coarse plan run on one.
   [[nodiscard]] const PolarTable* table() const { return table_.get(); }
+  /// The few points, if any, without which there would be one.
+  [[nodiscard]] const std::vector<Index>& strays() const { return strays_; }
   /// The most memory that passes take.
   [[nodiscard]] double bytes() const;
   /// The cheapest way to contract U U†, where U has `rank` columns.
@@ -82,6 +84,7 @@ class LinearMap {
   Tiles tiles_;
   std::unique_ptr<ProductGrid> grid_;
   std::unique_ptr<PolarTable> table_;
+  std::vector<Index> strays_;
   std::vector<std::array<Slot, 2>> slots_;  ///< For each worker and operand.
 };
 

@@ -18,6 +18,8 @@ constexpr double kTailWave = 8;
 
 /// Shots further past the highest level, in widths, lie where the density falls too steeply.
 constexpr double kFurthestShot = 4;
+/// With a larger share of those, their exact passes would outweigh the table's.
+constexpr double kMostStrays = 0.02;
 
 /// Unlike tiles, a table takes memory for every shot, so it is held to this.
 constexpr double kMostTableBytes = 400e6;
@@ -64,7 +66,8 @@ PolarTable::Points polar_points(const Tiles& tiles, double step) {
 
 }  // namespace
 
-std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, double flops) {
+std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, double flops,
+                                             std::vector<Index>& strays) {
   const Mode& mode = tiles.operators().modes[0];
   if (!host.traits().has_stencils || tiles.layout().dims.size() > 1 || !has_rings(mode)) {
     return nullptr;
@@ -85,12 +88,19 @@ std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, d
   const double edge = std::sqrt(real(phase_of(mode) != nullptr ? 2 * dim : dim)) / mode.input_scale;
   if (!pays(shape_to(edge))) return nullptr;
   const Points points = polar_points(tiles, step);
+  const double limit = (edge + kFurthestShot * mode.width()) / step;
   double furthest = 0;
-  for (std::size_t i = 0; i < points.radii.size(); ++i) {
+  std::vector<Index> beyond;
+  for (Index i = 0; i < std::ssize(points.radii); ++i) {
     if (!std::isfinite(points.radii[i] + points.turns[i])) return nullptr;
     furthest = std::max(furthest, points.radii[i]);
+    if (points.radii[i] > limit) beyond.push_back(i);
   }
-  if (furthest * step > edge + kFurthestShot * mode.width()) return nullptr;
+  if (furthest > limit) {
+    if (real(std::ssize(beyond)) < kMostStrays * real(tiles.rows().count))
+      strays = std::move(beyond);
+    return nullptr;
+  }
   const cost::TableShape shape = shape_to((furthest + 1) * step);
   return pays(shape) ? std::make_unique<PolarTable>(host, tiles, points, step, shape) : nullptr;
 }

@@ -16,7 +16,9 @@ namespace fockfit {
 class PolarTable {
  public:
   /// Null unless the tiles hold such shots, and a pass with its adjoint gets cheaper than `flops`.
-  static std::unique_ptr<PolarTable> find(Engine& host, const Tiles& tiles, double flops);
+  /// If only a few shots far out are in the way, they are listed in `strays`.
+  static std::unique_ptr<PolarTable> find(Engine& host, const Tiles& tiles, double flops,
+                                          std::vector<Index>& strays);
 
   /// The points, with radii in steps of the table and angles in turns.
   struct Points {
@@ -40,8 +42,8 @@ class PolarTable {
   Index stride_;  ///< The angles of a row. The last few are the first again.
   Index tile_;
   PolarGrid grid_;
-  std::vector<Stencil>
-      stencils_;                 ///< By radius, so that a few rows of the table are in use at once.
+  /// By radius, so that a few rows of the table are in use at once.
+  std::vector<Stencil> stencils_;
   std::vector<double> carried_;  ///< In that order, tile after tile.
   Index carried_columns_ = 0;
   std::vector<float> table_;

@@ -35,6 +35,14 @@ Measurement Measurement::select(const std::vector<Index>& rows) const {
   return part;
 }
 
+Measurement Measurement::without(const std::vector<Index>& rows) const {
+  std::vector<Index> others(count());
+  std::iota(others.begin(), others.end(), 0);
+  for (const Index row : rows) others[row] = -1;
+  std::erase(others, -1);
+  return select(others);
+}
+
 Measurement Measurement::sample(Index most) const {
   Measurement strided = *this;
   if (count() <= most) {

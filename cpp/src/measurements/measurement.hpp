@@ -51,6 +51,7 @@ struct Measurement {
   [[nodiscard]] Measurement slice(Index first, Index rows) const;
   /// These points, on the host.
   [[nodiscard]] Measurement select(const std::vector<Index>& rows) const;
+  [[nodiscard]] Measurement without(const std::vector<Index>& rows) const;
   /// At most `most` distinct points, spread at random over the data, on the host.
   [[nodiscard]] Measurement sample(Index most) const;
   /// Without the points that add nothing to the loss.

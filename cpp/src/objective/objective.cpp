@@ -35,10 +35,20 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
   double budget =
       engine.on_host() ? kHostCacheBytes : kDeviceCacheShare * engine.traits().free_bytes;
   if (!cache) budget = 0;
-  terms_.reserve(data.size());
-  for (const Measurement& one : data) {
+  terms_.reserve(2 * data.size());
+  const auto add = [&](const Measurement& one) -> const Term& {
     const double bytes = budget * share * real(one.count()) / all;
-    const Term& term = terms_.emplace_back(engine, one, dims, bytes, share, terms_.size());
+    return terms_.emplace_back(engine, one, dims, bytes, share, terms_.size());
+  };
+  for (const Measurement& one : data) {
+    // Strays get a term of their own, so that the other shots can have a table.
+    const std::vector<Index> strays = add(one).map().strays();
+    if (strays.empty() || share < 1) continue;
+    terms_.pop_back();
+    add(one.without(strays));
+    add(one.select(strays));
+  }
+  for (const Term& term : terms_) {
     const double points = real(term.map().count());
     totals_.add(term.totals());
     points_ += points;
