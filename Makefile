@@ -73,6 +73,7 @@ test-packages: $(VENV)/.has-build $(VENV)/.has-package
 test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --quick --out build/bench-quick
 	$(BIN)/python bench/speed.py --quick --out build/bench-quick
+	$(BIN)/python bench/labs.py --quick --out build/bench-quick
 	$(BIN)/python bench/coverage.py --quick --out build/bench-quick
 	$(BIN)/python bench/sampler.py --quick --out build/bench-quick
 	$(BIN)/python bench/estimates.py --quick --out build/bench-quick
@@ -97,6 +98,7 @@ format: $(VENV)/.has-lint
 
 bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/speed.py --out build/bench
+	$(BIN)/python bench/labs.py --out build/bench
 	$(BIN)/python bench/sampler.py --out build/bench
 	$(BIN)/python bench/estimates.py --out build/bench
 

@@ -112,20 +112,6 @@ def scs(a: Array, values: Array) -> Array:
     return np.asarray(rho.value)
 
 
-def coherent_kets(alpha: Array, dim: int) -> Array:
-    ratios = np.column_stack(
-        [np.exp(-(abs(alpha) ** 2) / 2), alpha[:, None] / np.sqrt(np.arange(1, dim))]
-    )
-    return np.asarray(np.cumprod(ratios, axis=1))
-
-
-def quadrature_kets(theta: Array, x: Array, dim: int) -> Array:
-    psi = [np.zeros_like(x), np.exp(-(x**2) / 2) / np.pi**0.25]
-    for n in range(1, dim):
-        psi.append((math.sqrt(2) * x * psi[-1] - math.sqrt(n - 1) * psi[-2]) / math.sqrt(n))
-    return np.asarray(np.column_stack(psi[1:]) * np.exp(1j * np.outer(theta, np.arange(dim))))
-
-
 def r_rho_r(kets: Array, counts: Array, gap: float, most: int) -> tuple[Array, int]:
     """The iteration rho <- R rho R, until it is proven within ``gap`` of the optimum."""
     rho = np.eye(kets.shape[1], dtype=complex) / kets.shape[1]

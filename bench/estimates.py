@@ -9,7 +9,7 @@ import numpy as np
 import fockfit as ff
 from common import Array, Report, arguments, seconds, square_grid, timed
 from experiments import SHOTS, Dims
-from lab_cases import after_loss, two_mode_cat, two_mode_cat_ket
+from lab_cases import LAB_CASES, after_loss, two_mode_cat_ket
 
 #: The data, the dims and the ket.
 Case = tuple[ff.Data, Dims, Array]
@@ -35,12 +35,17 @@ def histogram(levels: int) -> Case:
     return ff.Heterodyne.histogram(counts, edges, edges), dims, ket
 
 
+def two_mode_cat() -> Case:
+    case = LAB_CASES["two-mode cat, 12 x 12 levels, all pairs of two 25 x 25 grids"]
+    return case.data(), case.dims, two_mode_cat_ket()
+
+
 def w_state(modes: int, shots: int, noise: float = 0) -> Case:
     ket, dims = ff.states.w(modes), (2,) * modes
     return ff.simulate.heterodyne(ket, dims, shots, noise=noise), dims, ket
 
 
-ONE_MODE = {
+ONE_MODE: dict[str, Callable[[int], Case]] = {
     "parity": partial(cat, kind="wigner", sigma=0.05, parity=True),
     "parity, off the grid": partial(cat, kind="wigner", scattered=True, sigma=0.05, parity=True),
     "histogram": histogram,
@@ -55,7 +60,7 @@ CASES: dict[str, Callable[[], Case]] = {
         for name, make in ONE_MODE.items()
         for levels in (20, 28, 50, 80)
     },
-    "two-mode cat, all pairs of two grids": lambda: (two_mode_cat(), (12, 12), two_mode_cat_ket()),
+    "two-mode cat, all pairs of two grids": two_mode_cat,
     "W state, 4 modes": partial(w_state, 4, SHOTS),
     "W state, 4 modes, 1 noise photon": partial(w_state, 4, SHOTS, 1),
     "W state, 7 modes, 1e5 shots": partial(w_state, 7, 100_000),

@@ -23,6 +23,7 @@ from common import (
     uniform_points,
     with_peak_memory,
 )
+from numpy_maps import coherent_kets
 
 
 class Curves:
@@ -116,7 +117,7 @@ class Paper:
         curves.add(x, "EDOC + HST + SCS", taken, ff.fidelity(ff.project(rho), cat))
         steps = self._size(2000, 50)
         taken, (rho, _) = self._time(
-            lambda: baselines.r_rho_r(baselines.coherent_kets(alpha, dim), q, 0, steps)
+            lambda: baselines.r_rho_r(coherent_kets(alpha, dim), q, 0, steps)
         )
         curves.add(x, f"R\u03c1R, {steps} steps", taken, ff.fidelity(rho, cat))
 

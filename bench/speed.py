@@ -23,7 +23,7 @@ from common import (
     uniform_points,
     with_peak_memory,
 )
-from lab_cases import LAB_CASES
+from numpy_maps import quadrature_kets
 from workloads import varied_cases
 
 BATCH = 512
@@ -85,9 +85,10 @@ class Speed:
 
         dim, points = self._size(10, 5), uniform_points(3000, 2)
         w = ff.wigner(bell_state(dim), points, dim)
-        theirs, _ = self._jax_time(partial(baselines.dense_descent(dim, 24, 36, 100.0), points, w))
+        descent = baselines.dense_descent(dim, 24, 36, 100.0)
+        theirs, rho = self._jax_time(partial(descent, points, w))
         ours, r = self._time(lambda: certified(ff.reconstruct(ff.Wigner(points, w), dim)))
-        note = f"F = {r.fidelity(bell_state(dim)):.6f}"
+        note = f"F = {r.fidelity(bell_state(dim)):.6f}; JAX {ff.fidelity(rho, bell_state(dim)):.6f}"
         self._compare(f"Bell state, 2 x {dim} levels, 3,000 W", ours, theirs, note)
 
         for modes, noise, count, work in self._size(
@@ -97,7 +98,8 @@ class Speed:
             theirs = self._jax_step(shots, noise, work) * count / BATCH
             ours, r = timed(partial(_fit_shots, shots, 2, noise), 3 * self.budget)
             name = f"W state, {modes} modes, noise {noise}, {count:.0e} shots".replace("e+0", "e")
-            self._compare(name, ours, theirs, f"F = {r.fidelity(ff.states.w(modes)):.4f}")
+            note = f"F = {r.fidelity(ff.states.w(modes)):.4f}; the baseline is extrapolated"
+            self._compare(name, ours, theirs, note)
 
         dim, count = self._size((20, 10**5), (6, 2000))
         data = ff.simulate.homodyne(ff.states.cat(dim, self._size(2, 1)), dim, count)
@@ -106,7 +108,7 @@ class Speed:
         )
         theirs, (_, steps) = self._time(
             lambda: baselines.r_rho_r(
-                baselines.quadrature_kets(data.theta, data.x, dim), np.ones(count), r.gap, 10**5
+                quadrature_kets(data.theta, data.x, dim), np.ones(count), r.gap, 10**5
             )
         )
         note = f"gap {r.gap:.2g}; R\u03c1R took {steps} steps"
@@ -130,13 +132,6 @@ class Speed:
         ax.set_xlim(1, 4 * max(self.ratios.values()))
         ax.invert_yaxis()
         figure.savefig(self.out / "speed.png", dpi=90)
-
-    def labs(self) -> None:
-        """Noisy, mixed states of today's sizes."""
-        self.report.table("What labs have", "work", "time", "allocated", "outcome")
-        for name in list(LAB_CASES)[: self._size(None, 1)]:
-            taken, peak, outcome = in_new_process(_fit_lab_case, name, self.budget)
-            self.report.row(name, seconds(taken), f"{peak / 1e6:.0f} MB", outcome)
 
     def limits(self) -> None:
         """Close to the machine's limit, and quick enough for a control loop."""
@@ -240,13 +235,6 @@ def _fit_mapped(path: Path, count: int, budget: float) -> tuple[float, float, fl
     return taken, peak, r.fidelity(ff.states.w(4))
 
 
-def _fit_lab_case(name: str, budget: float) -> tuple[float, float, str]:
-    make, dims = LAB_CASES[name]
-    fit = partial(ff.reconstruct, make(), dims)
-    (taken, r), peak = with_peak_memory(lambda: timed(fit, budget))
-    return taken, peak, "certified" if r.converged else f"gap {r.gap:.2g}, above {r.tol:.2g}"
-
-
 def _step_time(data: ff.Data) -> float:
     stamps: list[float] = []
     solver = ff.ASSGr(batch_size=BATCH, inner=12, epochs=1, step=1e-3, safeguards=False)
@@ -255,7 +243,7 @@ def _step_time(data: ff.Data) -> float:
 
 
 if __name__ == "__main__":
-    chosen = arguments(__doc__, ["baselines", "labs", "limits", "threads", "scaling", "variety"])
+    chosen = arguments(__doc__, ["baselines", "limits", "threads", "scaling", "variety"])
     speed = Speed(chosen.out, chosen.quick)
     for part in chosen.only:
         getattr(speed, part)()

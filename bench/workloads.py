@@ -86,7 +86,7 @@ def workloads() -> dict[str, Callable[[], Call]]:
     grid, alpha = square_grid(4, 20).ravel(), uniform_points(512, 1).ravel()
     fits: dict[str, tuple[Callable[[], ff.Data], Any]] = {
         **varied_cases(),
-        **LAB_CASES,
+        **{name: (case.data, case.dims) for name, case in LAB_CASES.items()},
         "cat, 100 levels": (lambda: ff.Husimi(grid, ff.husimi(ff.states.cat(100, 2), grid)), 100),
         "Bell state": (
             partial(ff.simulate.wigner, bell_state(10), 10, uniform_points(3000, 2)),
