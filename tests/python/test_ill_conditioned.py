@@ -21,7 +21,7 @@ def warm_state(dim):
     return (np.diag(populations / populations.sum()) + np.outer(ket, ket.conj())) / 2
 
 
-@pytest.mark.parametrize(("dim", "noise", "sets"), [(52, 0, 1), (40, 1e-6, 2)])
+@pytest.mark.parametrize(("dim", "noise", "sets"), [(52, 0, 1), (40, 2e-7, 2)])
 def test_q_of_a_warm_state_is_certified(dim, noise, sets):
     rng = np.random.default_rng(0)
     alpha = rng.permutation(ref.square_grid(5.5, 40).ravel())

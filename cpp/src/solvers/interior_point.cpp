@@ -132,9 +132,10 @@ bool InteriorPoint::converge(NewtonSystem& system, double gap, int steps) {
 }
 
 Matrix InteriorPoint::minimise(NewtonSystem& system, double gap) {
-  if (lambda_.empty() || !converge(system, gap, kWarmSteps)) {
+  converged_ = !lambda_.empty() && converge(system, gap, kWarmSteps);
+  if (!converged_) {
     reset(system, gap);
-    converge(system, gap, kColdSteps);
+    converged_ = converge(system, gap, kColdSteps);
   }
   Matrix rho = unscaled(primal_);
   rho.hermitise();

@@ -27,6 +27,8 @@ class InteriorPoint {
 
   /// A state of full rank within about `gap` of the minimum. Later calls start from the last one.
   Matrix minimise(NewtonSystem& system, double gap);
+  /// Whether the last call came that close.
+  [[nodiscard]] bool converged() const { return converged_; }
 
  private:
   struct Direction {
@@ -43,6 +45,7 @@ class InteriorPoint {
   Index size_;
   Matrix primal_, dual_;  ///< X = primal diag(lambda) primal†, and likewise Z.
   std::vector<double> lambda_;
+  bool converged_ = false;
 };
 
 /// The trace of an n x n matrix, from its entries or its real_coordinates().

@@ -36,6 +36,9 @@ constexpr int kMostConjugateSteps = 30;
 /// This share of its diagonal keeps the equations' matrix positive, despite rounding.
 constexpr double kDiagonalShare = 1e-14;
 
+/// Below this share of the objective's scale, the gradient is rounding.
+constexpr double kFinestGap = 1e-14;
+
 /// A band of the triangle of overlaps has this many columns.
 constexpr Index kOverlapBand = 128;
 
@@ -56,8 +59,16 @@ class KetModel final : public Model, NewtonSystem {
   void learn(const Matrix& /*step*/, const Matrix& /*change_of_slope*/) override {}
 
   Matrix minimise(const Matrix& /*centre*/, const Matrix& /*slope*/, double gap) override {
-    return interior_.minimise(*this,
-                              std::max(gap, kFinestFit * objective_.totals().value_scale() / 2));
+    // No tolerance is below the first, and the last steps are the dearest.
+    const Totals& totals = objective_.totals();
+    const double least =
+        std::max(totals.threshold(0, false, 0) / 2, kFinestGap * totals.value_scale());
+    // The model is exact, so to solve it again would give nothing new.
+    failed_ = failed_ || finished_;
+    if (failed_) return {};
+    Matrix rho = interior_.minimise(*this, std::max(gap, least));
+    finished_ = gap <= least || !interior_.converged();
+    return rho;
   }
 
   [[nodiscard]] bool has_failed() const override { return failed_; }
@@ -157,6 +168,7 @@ class KetModel final : public Model, NewtonSystem {
   InteriorPoint interior_;
   std::unique_ptr<Skeleton> skeleton_;
   double error_ = HUGE_VAL;  ///< Of the skeleton.
+  bool finished_ = false;
   bool failed_ = false;
   Matrix primal_, kets_;
   std::vector<double> factor_;  ///< Cholesky, of Lambda^-1 + B B^T.

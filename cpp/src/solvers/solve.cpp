@@ -79,7 +79,8 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
       return best;
     }
     Solution found = newton(objective, monitor, ket_model, best.rho.clone());
-    if (!found.abandoned && done(std::move(found))) return best;
+    if (done(found.abandoned ? certify(objective, std::move(found.rho)) : std::move(found)))
+      return best;
     u = factor_of_best();
   }
   const double attempt =
