@@ -91,17 +91,17 @@ void add_one_mode(const Measurement& shots, double count, const Matrix& referenc
   Mode mode = operators.modes[0];
   if (operators.binned) mode.inputs.assign(2, {"edges", {}, Role::outcome});
   const auto settings = settings_of(shots, 0, std::max(kBinsPerLevel * dim, kLeastBins));
-  if (information.is_dense() || !has_rings(mode) ||
-      (operators.binned && !CartesianBasis::suits(mode, dim))) {
-    return information.add(operators.binned
-                               ? on_bins(operators, reference, count)
-                               : on_lattice(mode, settings, reference, fineness, count),
-                           reference);
+  const bool on_axes = operators.binned && CartesianBasis::suits(mode, dim);
+  if (on_axes) information.add(NodeInformation::on_bins(operators, reference, count));
+  if (!information.is_dense() && has_rings(mode) && on_axes == operators.binned) {
+    auto rings = NodeInformation::on_rings(mode, settings, reference, fineness, count);
+    information.precondition(rings);
+    if (!on_axes) information.add(std::move(rings));
+  } else if (!on_axes) {
+    information.add(operators.binned ? on_bins(operators, reference, count)
+                                     : on_lattice(mode, settings, reference, fineness, count),
+                    reference);
   }
-  auto rings = NodeInformation::on_rings(mode, settings, reference, fineness, count);
-  information.precondition(rings);
-  information.add(operators.binned ? NodeInformation::on_bins(operators, reference, count)
-                                   : std::move(rings));
 }
 
 /// Under a product reference, the integral over several modes is a product of one for each.

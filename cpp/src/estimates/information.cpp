@@ -52,6 +52,20 @@ void Information::add(const Measurement& data, const Matrix& state) {
   (*host_)->axpby(std::ssize(dense_), objective.totals().nats(), hessian.data(), 1, dense_.data());
 }
 
+void Information::add(NodeInformation nodes) {
+  if (!is_dense()) return nodes_.push_back(std::move(nodes));
+  const Index n = dims_[0] * dims_[0];
+  dense_.resize(n * n);
+  for (Index j = 0; j < n; ++j) {
+    host_->poll();
+    std::vector<double> unit(n);
+    unit[j] = 1;
+    const auto column =
+        real_coordinates(nodes.times(from_real_coordinates(*host_, dims_[0], unit)));
+    (*host_)->axpby(n, 1, column.data(), 1, &dense_[j * n]);
+  }
+}
+
 void Information::add(std::vector<Kronecker> terms, KroneckerInverse inverse) {
   std::ranges::move(terms, std::back_inserter(products_));
   if (!inverse_ || inverse.weight() > inverse_->weight()) inverse_ = std::move(inverse);

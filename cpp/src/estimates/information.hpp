@@ -28,8 +28,8 @@ class Information {
   [[nodiscard]] bool is_dense() const;
   /// Adds the Hessian, in nats, that these data have at a state.
   void add(const Measurement& data, const Matrix& state);
-  void add(NodeInformation nodes) { nodes_.push_back(std::move(nodes)); }
-  /// Nodes are added with rings that are like them, or with themselves.
+  void add(NodeInformation nodes);
+  /// Unless it is dense, nodes are added with rings that are like them, or with themselves.
   void precondition(const NodeInformation& rings) { rings.add_to(average_); }
   /// Adds a sum of products. The inverse is of that sum, or of a product near it.
   void add(std::vector<Kronecker> terms, KroneckerInverse inverse);
