@@ -60,3 +60,9 @@ def test_a_large_cat_on_a_grid_has_its_closed_form():
     fringes = 2 * np.exp(-2 * abs(alpha) ** 2) * np.cos(4 * (alpha * size.conjugate()).imag)
     seen = ff.wigner(ff.states.cat(220, size), alpha)
     assert seen == pytest.approx((lobes + fringes) / np.pi, abs=1e-13)
+
+
+def test_q_of_a_ket_keeps_its_digits_far_from_the_state():
+    alpha = ref.square_grid(4, 301)
+    expected = np.exp(-(abs(alpha - 2) ** 2)) / np.pi
+    assert ff.husimi(ff.states.coherent(70, 2), alpha) == pytest.approx(expected, rel=1e-4, abs=0)

@@ -256,7 +256,10 @@ void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
 void LinearMap::apply(const Matrix& state, bool factored, Output<double> out) {
   Engine& engine = *engine_;
   check_output(out, count());
-  const Plan plan = factored ? this->plan(state.cols(), {}, false) : Plan{};
+  Plan plan = factored ? this->plan(state.cols(), {}, false) : Plan{};
+  // The kets give no negative number, and keep the digits of a tiny one.
+  if (factored && has_kets_beside_grid())
+    plan = cheapest_plan(engine, layout(), state.cols(), count(), false);
   Buffer tensor;
   if (plan.form == Form::tensor) {
     require_matrices(engine, layout().dims, 3);  // The state, a copy, and the tensor.
