@@ -54,6 +54,8 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   evidence.observations = fitted.totals.observations();
   evidence.threshold =
       significance_threshold(real(std::ssize(fitted.data) * std::ssize(fitted.dims)));
+  evidence.exact = !fitted.totals.knows_noise() && fitted.totals.is_quadratic() &&
+                   estimate.value <= kFinestFit * fitted.totals.value_scale();
   evidence.joint = fitted.data.size() > 1;
   evidence.rank_limited = fitted.monitor.options().rank.value_or(size) < size;
   if (!evidence.rank_limited) evidence.slack = fitted.totals.chi_squared(estimate.gap);

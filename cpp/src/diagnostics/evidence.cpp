@@ -12,6 +12,8 @@ namespace {
 constexpr Index kOneValueIn = 8;
 constexpr Index kLeastValues = 8000;
 constexpr Index kMostValues = Index{1} << 18;
+/// An exact fit leaves no residuals to test. This many points still show where the window ends.
+constexpr Index kLeastExactValues = 2000;
 
 /// Leaving out rows with counts loses far more than their share, so up to this many stay whole.
 constexpr Index kLeastWeightedRows = 20000;
@@ -58,10 +60,11 @@ std::string Evidence::subject(std::size_t mode) const {
   return dims.size() == 1 ? "the state" : text("mode ", mode);
 }
 
-Measurement values_sample(const Measurement& all) {
+Measurement values_sample(const Measurement& all, bool exact) {
   Index entries = 1;
   for (const Mode& mode : all.operators.modes) entries += mode.fixed_dim * mode.fixed_dim;
-  const Index most = std::clamp(all.count() / kOneValueIn, kLeastValues, kMostValues);
+  const Index most =
+      std::clamp(all.count() / kOneValueIn, exact ? kLeastExactValues : kLeastValues, kMostValues);
   return all.sample(std::min(most, kMostTableEntries / entries + 1));
 }
 

@@ -28,6 +28,7 @@ struct Evidence {
   double threshold = 0;              ///< The standard deviations that make an effect significant.
   double slack = 0;                  ///< The chi-squared that the solver may have left over.
   bool rank_limited = false;
+  bool exact = false;  ///< The fit leaves nothing of any value unexplained.
   bool joint = false;  ///< There are several sets.
   double fit_work = 0;
   double work_limit = 0;  ///< What Engine::work() may reach.
@@ -85,7 +86,7 @@ void check_rivals(Evidence& evidence, const std::vector<Measurement>& data, cons
 // Helpers, in evidence.cpp.
 
 /// The values that a check reads, on the host: enough to see what the whole fit could.
-Measurement values_sample(const Measurement& all);
+Measurement values_sample(const Measurement& all, bool exact);
 
 /// The same set, with a corner of each bin standing for it.
 Measurement without_bins(Measurement set);

@@ -39,8 +39,8 @@ Vector combine(double a, const Vector& x, double b, const Vector& y) {
   return sum;
 }
 
-Values::Values(const Measurement& all)
-    : sample(values_sample(all)),
+Values::Values(const Measurement& all, bool exact)
+    : sample(values_sample(all, exact)),
       knows_noise(std::get<Squares>(sample.loss).knows_noise),
       inverse_sigma(column_or_ones(std::get<Squares>(sample.loss).sigma, sample.count())) {
   for (double& x : inverse_sigma) x = 1 / x;

@@ -18,7 +18,7 @@ Vector combine(double a, const Vector& x, double b, const Vector& y);
 
 /// A sample of values, on the host.
 struct Values {
-  explicit Values(const Measurement& all);
+  explicit Values(const Measurement& all, bool exact = false);
 
   /// Of numbers in the values' own unit.
   [[nodiscard]] Vector whitened(Vector numbers) const;

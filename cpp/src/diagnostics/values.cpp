@@ -72,7 +72,7 @@ void check_window(Evidence& evidence, const Values& values, const Vector& fit,
 }  // namespace
 
 void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss*/) {
-  const Values values(all);
+  const Values values(all, evidence.exact);
   const double count = real(values.sample.count());
   const double size = real(evidence.rho.rows());
   const double share = count / evidence.observations;
