@@ -20,6 +20,8 @@ constexpr double kHeadwayOfValue = 0.1;
 constexpr double kHopedRatio = 0.15;
 /// Single precision steers well down to a gap of this share of the gradient's scale.
 constexpr double kCoarseGap = 2e-6;
+/// A step from such a gradient may leave a gap of this share.
+constexpr double kCoarseStep = 1e-7;
 
 /// Each model is solved to this share of the gap or the tolerance: beyond what the model is worth.
 constexpr double kInnerAccuracy = 0.02;
@@ -56,7 +58,9 @@ class Newton {
       double tolerance = monitor_.tolerance(objective_, x.value);
       if (share < 1) tolerance = std::max(tolerance, objective_.totals().statistical_gap(x.value));
       const bool may_be_last = std::min(ratio, kHopedRatio) * x.gap <= tolerance && share == 1;
-      coarse_ = coarse_ && !may_be_last && slow == 0 && may_steer_coarsely(x.gap);
+      const bool last_needs_it = ratio * ratio * x.gap <= tolerance && share == 1 &&
+                                 tolerance < kCoarseStep * objective_.totals().gradient_scale();
+      coarse_ = coarse_ && !may_be_last && !last_needs_it && slow == 0 && may_steer_coarsely(x.gap);
       if (x.coarse && share == 1 && (x.gap <= tolerance || !std::isfinite(x.gap))) {
         x = evaluate(std::move(x.rho));
       }
