@@ -12,9 +12,9 @@ namespace {
 /// That of one mode has only to beat a dense pass, and leaves low ranks to the kets.
 constexpr Index kRankAgainstGrid = 2;
 /// A table has to be set up, and exact passes follow it. So it has to beat those at this rank, and
-/// dense ones by this factor: short of that, the few passes of Newton's method are quicker.
+/// dense ones by this factor, which repays it within the few passes of Newton's method.
 constexpr Index kRankAgainstTable = 3;
-constexpr double kGainOverDense = 3.9;
+constexpr double kGainOverDense = 2.5;
 
 /// Operators are written out about this many entries at a time, which stay in cache.
 constexpr Index kEntriesAtOnce = Index{1} << 15;

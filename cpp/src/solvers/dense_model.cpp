@@ -103,9 +103,11 @@ std::unique_ptr<Model> dense_model(Objective& objective) {
 double newton_flops(const Objective& objective) {
   if (objective.size() > kLargestQuadratic) return HUGE_VAL;
   const Typical run = objective.totals().is_quadratic() ? kIfQuadratic : kOtherwise;
+  // On a table, only the last two passes are exact.
+  const double pass = objective.flops(0, objective.has_table());
   return run.interior_steps * cost::interior_step(objective.size()) +
          run.hessians * hessian_points(objective) * cost::hessian_point(objective.size()) +
-         run.passes * objective.flops(0);
+         (run.passes - 2) * pass + 2 * objective.flops(0);
 }
 
 }  // namespace fockfit

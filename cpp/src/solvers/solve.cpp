@@ -15,6 +15,8 @@ constexpr Index kQuickDescent = 80;
 /// L-BFGS seldom ends in fewer iterations, at rank 1 or, among poles, at this rank.
 constexpr double kFewestIterations = 35;
 constexpr Index kRankAmongPoles = 3;
+/// A table leaves out the rank, but the few levels that Newton's method suits take more iterations.
+constexpr double kFewestOnTable = 55;
 
 /// Its share of Newton's cost. Whichever method is the better, Auto then takes under twice as long.
 constexpr double kShareOfNewton = 0.8;
@@ -84,7 +86,7 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     u = factor_of_best();
   }
   const double attempt =
-      kFewestIterations *
+      (objective.has_table() ? kFewestOnTable : kFewestIterations) *
       objective.flops(totals.has_poles() ? kRankAmongPoles : 1, objective.allows_coarse());
   if (attempt < kShareOfNewton * sure) {
     const Turn turn{whole.iterations, kShareOfNewton * sure};
