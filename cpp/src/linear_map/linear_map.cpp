@@ -14,7 +14,7 @@ constexpr Index kRankAgainstGrid = 2;
 /// A table has to be set up, and exact passes follow it. So it has to beat those at this rank, and
 /// dense ones by this factor, which repays it within the few passes of Newton's method.
 constexpr Index kRankAgainstTable = 3;
-constexpr double kGainOverDense = 2.5;
+constexpr double kGainOverDense = 2;
 
 /// Operators are written out about this many entries at a time, which stay in cache.
 constexpr Index kEntriesAtOnce = Index{1} << 15;
