@@ -15,7 +15,7 @@ def said(data, dims):
     return " ".join(ff.reconstruct(data, dims).warnings)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(24))
 def test_far_lobes_by_heterodyne(seed):
     rng = np.random.default_rng(seed)
     mixture = rng.choice([-4, 4], 20_000) + ref.points(20_000, np.sqrt(0.5), seed + 9)

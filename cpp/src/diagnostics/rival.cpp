@@ -42,7 +42,8 @@ constexpr Index kSampleGrowth = 4;
 constexpr int kMostSamples = 4;
 
 /// Progress is judged every few steps. A search ends when a horizon of further steps at that rate
-/// would not arrive. That is long while it has cost under this share of the fit, and short after.
+/// would not arrive. That is long while it has cost under this share of the fit, and short after,
+/// until a rival has come so near that the slack is taken into account.
 constexpr int kJudgedEvery = 4;
 constexpr double kLongHorizon = 200;
 constexpr double kShortHorizon = 30;
@@ -136,7 +137,8 @@ class Challenge {
       if (misfit_ <= kTiny) return true;
       const double lacking = 2 * std::log(kFar / (share() * distance()));
       const double rate = std::log(std::exchange(earlier, value) / value) / kJudgedEvery;
-      const double horizon = evidence_->host.work() < patience_ ? kLongHorizon : kShortHorizon;
+      const bool patient = evidence_->host.work() < patience_ || !slack.empty();
+      const double horizon = patient ? kLongHorizon : kShortHorizon;
       if (!(rate * horizon > std::max(lacking, 1.0))) return lacking <= 0;
     }
     return true;
