@@ -10,6 +10,7 @@ namespace {
 /// Pairs to remember. At rank 1 there are so few unknowns that a long memory nears full BFGS.
 constexpr std::size_t kPairs = 16;
 /// Ill-conditioned data take a third fewer iterations with this many, if the passes outweigh them.
+/// On a device they never do, since it waits for each pair's dot products.
 constexpr std::size_t kPairsIfCheap = 32;
 constexpr double kPassOverPairs = 4;
 constexpr std::size_t kPairsAtRankOne = 80;
@@ -48,7 +49,8 @@ constexpr double kBlindShare = 0.3;
 
 std::size_t memory(const Matrix& u, double pass) {
   const auto affordable = static_cast<std::size_t>(cost::affordable_pairs(u.rows(), u.cols()));
-  const bool cheap = kPassOverPairs * cost::lbfgs_step(u.rows(), u.cols(), kPairsIfCheap) < pass;
+  const bool cheap = u.engine().on_host() &&
+                     kPassOverPairs * cost::lbfgs_step(u.rows(), u.cols(), kPairsIfCheap) < pass;
   return std::min(u.cols() == 1 ? kPairsAtRankOne : (cheap ? kPairsIfCheap : kPairs), affordable);
 }
 
