@@ -1,5 +1,6 @@
 """The sampler, against the prior that docs/statistics.md states and likelihoods in closed form."""
 
+import itertools
 import os
 import signal
 import threading
@@ -29,6 +30,15 @@ def through_channel(rho, jump, amounts, damping):
     return out
 
 
+def decohered(rho, dims, loss, heating, damping):
+    for k, d in enumerate(dims):
+        before, after = np.eye(int(np.prod(dims[:k]))), np.eye(int(np.prod(dims[k + 1 :])))
+        a = np.kron(np.kron(before, np.diag(np.sqrt(np.arange(1, d)), 1)), after)
+        rho = through_channel(rho, (a, a.T @ a), loss[:, k], damping)
+        rho = through_channel(rho, (a.T, a.T @ a), heating[:, k], damping)
+    return rho
+
+
 def prior_states(rng, dims, count, damping):
     size = np.prod(dims)
     shape = 1.5 * np.exp(0.7 * rng.normal(size=(count, 1))) / size
@@ -37,13 +47,39 @@ def prior_states(rng, dims, count, damping):
     kets *= np.sqrt(special.softmax(logs, axis=1) / (abs(kets) ** 2).sum(axis=2))[..., None]
     rho = kets.swapaxes(1, 2) @ kets.conj()
     shares = len(dims) * special.softmax(rng.normal(size=(2, count, len(dims))), axis=2)
-    loss, heating = 0.1 * rng.normal(size=(2, count, 1)) ** 2 * shares
-    for k, d in enumerate(dims):
-        before, after = np.eye(int(np.prod(dims[:k]))), np.eye(int(np.prod(dims[k + 1 :])))
-        a = np.kron(np.kron(before, np.diag(np.sqrt(np.arange(1, d)), 1)), after)
-        rho = through_channel(rho, (a, a.T @ a), loss[:, k], damping)
-        rho = through_channel(rho, (a.T, a.T @ a), heating[:, k], damping)
+    rho = decohered(rho, dims, *(0.1 * rng.normal(size=(2, count, 1)) ** 2 * shares), damping)
     return rho / np.trace(rho, axis1=1, axis2=2)[:, None, None]
+
+
+def midpoints(count):
+    return (np.arange(count) + 0.5) / count
+
+
+def bloch_radii(count):
+    """Equally likely ones. Two kets of weights w and 1 - w have 1 - r^2 uniform up to 4 w (1 - w)."""
+    shapes = 1.5 * np.exp(0.7 * stats.norm.ppf(midpoints(40))) / 2
+    w = stats.beta.ppf(midpoints(100)[:, None] / 2, shapes, shapes).ravel()
+    deficits = np.outer(4 * w * (1 - w), midpoints(100))
+    return np.sqrt(1 - np.quantile(deficits, midpoints(count)))
+
+
+def qubit_quadrature(damping, radii=16, angles=44, amounts=8):
+    """The prior's nodes and their weights: a product rule on the Bloch ball and the two amounts."""
+    z, of_z = special.roots_legendre(angles)
+    shares, of_g = special.roots_sh_legendre(amounts)
+    g = stats.halfnorm.ppf(shares)
+    turns = np.exp(2j * np.pi * midpoints(angles * 3 // 2))
+    r, z, turns = np.meshgrid(bloch_radii(radii), z, turns, indexing="ij")
+    across = r * np.sqrt(1 - z * z) * turns
+    entries = np.stack([1 + r * z, across.conj(), across, 1 - r * z], axis=-1).reshape(-1, 4)
+    units = np.eye(4).reshape(4, 2, 2)
+    channels = [
+        decohered(units, (2,), np.full((4, 1), loss), np.full((4, 1), heating), damping)
+        for loss, heating in itertools.product(0.1 * g * g, repeat=2)
+    ]
+    rho = (entries @ np.reshape(channels, (-1, 4, 4))).reshape(-1, 2, 2)
+    weights = np.outer(np.outer(of_g, of_g), np.broadcast_to(of_z[:, None], r.shape)).ravel()
+    return rho / np.trace(rho, axis1=1, axis2=2)[:, None, None], weights
 
 
 QUBIT_FUNCTIONS = [
@@ -54,28 +90,36 @@ QUBIT_FUNCTIONS = [
 
 
 @pytest.mark.parametrize("kind", ["sigma", "no sigma", "shots"])
-def test_a_qubit_against_an_integral_over_the_prior(kind):
-    rng = np.random.default_rng(0)
-    states = prior_states(rng, (2,), 100_000, 1 if kind == "shots" else 0.3)
+def test_a_qubit_against_quadrature(kind):
+    states, prior = qubit_quadrature(1 if kind == "shots" else 0.3)
+
+    def predictions(operators):
+        return (states.reshape(-1, 4).view(float) @ one.ravel().view(float) for one in operators)
+
     truth = np.array([[0.7, 0.2 - 0.35j], [0.2 + 0.35j, 0.3]])
     if kind == "shots":
         data = ff.simulate.heterodyne(truth, 2, 50)
-        p = np.einsum("imn,snm->si", ref.heterodyne_operators(data.shots, 2), states).real
-        logs = np.log(p).sum(axis=1)
+        logs = sum(np.log(p) for p in predictions(ref.heterodyne_operators(data.shots, 2)))
     else:
         alpha = ref.points(25, 0.5)
         factors = ref.wigner_factors(alpha, 2)
-        values = rng.normal(ref.expectations(factors, truth), 0.2)
+        values = np.random.default_rng(0).normal(ref.expectations(factors, truth), 0.2)
         data = ff.Wigner(alpha, values, sigma=0.2 if kind == "sigma" else None)
-        squares = ((np.einsum("imn,snm->si", factors, states).real - values) ** 2).sum(axis=1)
+        squares = sum((p - y) ** 2 for p, y in zip(predictions(factors), values, strict=True))
         logs = -squares / 2 / 0.2**2 if kind == "sigma" else -12 * np.log(squares)
-    weights = special.softmax(logs)
+    weights = special.softmax(logs + np.log(prior))
     p = ff.posterior(data, 2, samples=8000)
-    assert 1 / (weights @ weights) > 2000 < p.ess
+    assert p.ess > 2000
     for function in QUBIT_FUNCTIONS:
         exact, sampled = function(states), function(p.states)
-        for share in (0.05, 0.25, 0.5, 0.75, 0.95):
-            assert weights @ (exact < np.quantile(sampled, share)) == pytest.approx(share, abs=0.03)
+        mean = weights @ exact
+        deviation = np.sqrt(weights @ (exact - mean) ** 2)
+        assert sampled.mean() == pytest.approx(mean, abs=4 * deviation / np.sqrt(p.ess))
+        assert sampled.std() == pytest.approx(deviation, rel=0.05)
+        for edge in np.quantile(sampled, [0.05, 0.25, 0.5, 0.75, 0.95]):
+            # The share below it. No rule of this kind integrates a sharp step.
+            ours, true = (special.ndtr(3 * (edge - x) / deviation) for x in (sampled, exact))
+            assert ours.mean() == pytest.approx(weights @ true, abs=0.03)
 
 
 @pytest.mark.parametrize(("dims", "shots"), [((4,), 0), ((2, 2), 0), ((3,), 400)])
