@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "backend/conjugate_gradients.hpp"
 #include "backend/symmetric.hpp"
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
@@ -125,22 +126,18 @@ void Information::solve(const Matrix& b, double ridge, int steps, Mapped& soluti
   if (solution.x.empty()) solution = {b.clone(0), b.clone(0)};
   Matrix residual = combine(1, b, -1, solution.image);
   residual.add(-ridge, solution.x);
-  Matrix direction = b.clone(0);
-  double before = 1;
+  ConjugateGradients search(std::move(solution.x), std::move(residual));
   for (int i = 0; i < steps; ++i) {
-    const double deviation = std::sqrt(std::max(dot(solution.x, solution.image), 0.0));
-    if (norm(residual) <= std::max(kSolvedShare * norm(b), kShareOfDeviation * deviation)) return;
-    const Matrix guess = preconditioned(residual, ridge);
-    const double now = dot(residual, guess);
-    if (!(now > 0)) return;
-    direction.add(1, guess, now / std::exchange(before, now));
-    const Matrix image = times(direction);
-    const double step = now / (dot(direction, image) + ridge * dot(direction, direction));
-    solution.x.add(step, direction);
-    solution.image.add(step, image);
-    residual.add(-step, image);
-    residual.add(-step * ridge, direction);
+    const double deviation = std::sqrt(std::max(dot(search.x, solution.image), 0.0));
+    if (norm(search.residual) <= std::max(kSolvedShare * norm(b), kShareOfDeviation * deviation))
+      break;
+    const Matrix guess = preconditioned(search.residual, ridge);
+    if (!(dot(search.residual, guess) > 0)) break;
+    search.step(guess, [&](const Matrix& x) { return combine(1, times(x), ridge, x); });
+    solution.image = combine(1, b, -1, search.residual);
+    solution.image.add(-ridge, search.x);
   }
+  solution.x = std::move(search.x);
 }
 
 }  // namespace fockfit

@@ -4,6 +4,7 @@
 // conjugate gradients on the objective's own Hessian make up for what it leaves out.
 #include <algorithm>
 
+#include "backend/conjugate_gradients.hpp"
 #include "backend/symmetric.hpp"
 #include "cost/cost.hpp"
 #include "solvers/interior_point.hpp"
@@ -53,7 +54,8 @@ class KetModel final : public Model, NewtonSystem {
       : objective_(objective), host_(objective.engine()), interior_(host_, objective.size()) {}
 
   void expand(const Matrix& /*rho*/, std::uint64_t /*key*/) override {
-    skeleton_ = std::make_unique<Skeleton>(objective_.hessian_kets(kMostCandidates));
+    if_memory_allows(
+        [&] { skeleton_ = std::make_unique<Skeleton>(objective_.hessian_kets(kMostCandidates)); });
   }
   bool review(double /*share_left*/, bool /*damped*/) override { return false; }
   void learn(const Matrix& /*step*/, const Matrix& /*change_of_slope*/) override {}
@@ -66,7 +68,8 @@ class KetModel final : public Model, NewtonSystem {
     // The model is exact, so to solve it again would give nothing new.
     failed_ = failed_ || finished_;
     if (failed_) return {};
-    Matrix rho = interior_.minimise(*this, std::max(gap, least));
+    Matrix rho;
+    if_memory_allows([&] { rho = interior_.minimise(*this, std::max(gap, least)); });
     finished_ = gap <= least || !interior_.converged();
     return rho;
   }
@@ -78,19 +81,19 @@ class KetModel final : public Model, NewtonSystem {
   [[nodiscard]] double fewest_points() const override { return HUGE_VAL; }
 
  private:
-  std::vector<double> gradient_at(const Matrix& rho) override {
-    return real_coordinates(objective_.at(rho).gradient);
-  }
-
-  void refine(double error) {
-    error_ = error;
+  /// If it does not, the fit goes on by the other methods, which need far less.
+  void if_memory_allows(const std::function<void()>& work) {
     try {
-      failed_ = !skeleton_->refine(error, kMostInSkeleton);
+      work();
     } catch (const OutOfMemory&) {
-      failed_ = true;  // The other methods need far less.
+      failed_ = true;
     } catch (const std::bad_alloc&) {
       failed_ = true;
     }
+  }
+
+  std::vector<double> gradient_at(const Matrix& rho) override {
+    return real_coordinates(objective_.at(rho).gradient);
   }
 
   // In the scaled space the equations are (1 + B^T Lambda B) x = b, with each ket k now primal† k.
@@ -98,7 +101,10 @@ class KetModel final : public Model, NewtonSystem {
     primal_ = primal.clone();
     unit_ = inner(primal, primal);
     const double needed = kSkeletonError / dot(unit_, unit_);
-    if (!failed_ && needed < error_) refine(needed / kRefinement);
+    if (!failed_ && needed < error_) {
+      error_ = needed / kRefinement;
+      failed_ = !skeleton_->refine(error_, kMostInSkeleton);
+    }
     if (failed_) return false;
     kets_ = inner(primal, skeleton_->kets());
     const Index m = kets_.cols();
@@ -139,11 +145,10 @@ class KetModel final : public Model, NewtonSystem {
   }
 
   Matrix solve(const std::vector<double>& residual, const Matrix& sum) override {
-    Matrix left = combine(1, sum, -1, scaled(from_real_coordinates(host_, sum.rows(), residual)));
-    Matrix x = sum.clone(0);
-    Matrix direction = sum.clone(0);
+    const Matrix gradient = scaled(from_real_coordinates(host_, sum.rows(), residual));
+    ConjugateGradients search(sum.clone(0), combine(1, sum, -1, gradient));
+    Matrix& left = search.residual;
     double first = 0;
-    double before = 1;
     for (int i = 0; i < kMostConjugateSteps; ++i) {
       // The trace's multiplier takes up a part of what is left.
       left.add(-dot(left, response_) / dot(unit_, response_), unit_);
@@ -152,15 +157,12 @@ class KetModel final : public Model, NewtonSystem {
       const double now = dot(left, guess);
       first = std::max(first, now);
       if (!(now > std::pow(kSolvedStep, 2) * first)) break;
-      direction.add(1, guess, now / std::exchange(before, now));
-      const Matrix step = outer(product(primal_, direction), primal_);
-      Matrix image = scaled(objective_.hessian_times(step, step));
-      image.add(1, direction);
-      const double length = now / dot(direction, image);
-      x.add(length, direction);
-      left.add(-length, image);
+      search.step(guess, [&](const Matrix& x) {
+        const Matrix step = outer(product(primal_, x), primal_);
+        return combine(1, scaled(objective_.hessian_times(step, step)), 1, x);
+      });
     }
-    return x;
+    return std::move(search.x);
   }
 
   Objective& objective_;
