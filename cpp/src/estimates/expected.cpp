@@ -84,24 +84,36 @@ Measurement on_bins(const Operators& bins, const Matrix& reference, double total
   return with_counts(bins, bin_probabilities(bins, u), total);
 }
 
+std::vector<Setting> settings_of_one(const Measurement& shots, Index dim) {
+  return settings_of(shots, 0, std::max(kBinsPerLevel * dim, kLeastBins));
+}
+
+void add_histogram(const Measurement& shots, double count, const Matrix& reference, double fineness,
+                   Information& information) {
+  const Operators& bins = shots.operators;
+  Mode unbinned = bins.modes[0];
+  unbinned.inputs.assign(2, {"edges", {}, Role::outcome});
+  if (!CartesianBasis::suits(unbinned, reference.rows())) {
+    return information.add(on_bins(bins, reference, count), reference);
+  }
+  information.add(NodeInformation::on_bins(bins, reference, count));
+  if (information.is_dense() || !has_rings(unbinned)) return;
+  const auto settings = settings_of_one(shots, reference.rows());
+  information.precondition(
+      NodeInformation::on_rings(unbinned, settings, reference, fineness, count));
+}
+
 void add_one_mode(const Measurement& shots, double count, const Matrix& reference, double fineness,
                   Information& information) {
-  const Operators& operators = shots.operators;
-  const Index dim = reference.rows();
-  Mode mode = operators.modes[0];
-  if (operators.binned) mode.inputs.assign(2, {"edges", {}, Role::outcome});
-  const auto settings = settings_of(shots, 0, std::max(kBinsPerLevel * dim, kLeastBins));
-  const bool on_axes = operators.binned && CartesianBasis::suits(mode, dim);
-  if (on_axes) information.add(NodeInformation::on_bins(operators, reference, count));
-  if (!information.is_dense() && has_rings(mode) && on_axes == operators.binned) {
-    auto rings = NodeInformation::on_rings(mode, settings, reference, fineness, count);
-    information.precondition(rings);
-    if (!on_axes) information.add(std::move(rings));
-  } else if (!on_axes) {
-    information.add(operators.binned ? on_bins(operators, reference, count)
-                                     : on_lattice(mode, settings, reference, fineness, count),
-                    reference);
+  if (shots.operators.binned) return add_histogram(shots, count, reference, fineness, information);
+  const Mode& mode = shots.operators.modes[0];
+  const auto settings = settings_of_one(shots, reference.rows());
+  if (information.is_dense() || !has_rings(mode)) {
+    return information.add(on_lattice(mode, settings, reference, fineness, count), reference);
   }
+  auto rings = NodeInformation::on_rings(mode, settings, reference, fineness, count);
+  information.precondition(rings);
+  information.add(std::move(rings));
 }
 
 /// Under a product reference, the integral over several modes is a product of one for each.
