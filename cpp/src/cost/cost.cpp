@@ -72,6 +72,10 @@ double contraction(const Layout& layout, const Plan& plan) {
   return kLoss + precision * (kPerEntry * size * size + kPerHalf * size);
 }
 
+double ket_pass(Index dim, Index rank, double points) {
+  return rank > 0 ? points * contraction({{dim}, true, 1}, {Form::ket, rank}) : HUGE_VAL;
+}
+
 double cartesian_basis(Index dim) {
   constexpr double kPerEntry = 3;     // Of its matrices, which memory holds back.
   constexpr double kPerLevel = 7500;  // They are small.

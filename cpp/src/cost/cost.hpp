@@ -33,6 +33,9 @@ bool beats_memory(double flops, double numbers, double bytes);
 /// One point of a contraction with its adjoint.
 double contraction(const Layout& layout, const Plan& plan);
 
+/// A whole pass with the kets of one mode. It is infinite for a dense matrix, whose rank is 0.
+double ket_pass(Index dim, Index rank, double points);
+
 /// From a tensor to its coefficients in a CartesianBasis, or back.
 double cartesian_basis(Index dim);
 

@@ -123,11 +123,10 @@ double LinearMap::bytes() const {
 
 Plan LinearMap::plan(Index rank, const std::optional<Rows>& batch, bool coarse) const {
   if (grid_ && !batch) {
-    const Plan thin{Form::ket, rank, coarse};
-    const double dense = cost::grid_pass(grid_->shape()) + cost::conversion(layout().dims[0], rank);
-    return has_kets_beside_grid() && real(count()) * cost::contraction(layout(), thin) < dense
-               ? thin
-               : Plan{};
+    const Index dim = layout().dims[0];
+    const double dense = cost::grid_pass(grid_->shape()) + cost::conversion(dim, rank);
+    const bool thin = has_kets_beside_grid() && cost::ket_pass(dim, rank, real(count())) < dense;
+    return thin ? Plan{Form::ket, rank, coarse} : Plan{};
   }
   if (table_ && !batch && coarse) return {Form::tensor, 0, true};
   return cheapest_plan(*engine_, layout(), rank, batch ? batch->count : count(), coarse);

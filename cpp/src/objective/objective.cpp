@@ -49,34 +49,20 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
     add(one.select(strays));
   }
   for (const Term& term : terms_) {
-    const double points = real(term.map().count());
     totals_.add(term.totals());
-    points_ += points;
-    if (const ProductGrid* grid = term.map().grid()) {
-      const bool either = term.map().has_kets_beside_grid();
-      (either ? either_flops_ : grid_flops_) += cost::grid_pass(grid->shape());
-      either_points_ += either ? points : 0;
-      continue;
-    }
-    if (const PolarTable* table = term.map().table()) {
-      table_points_ += points;
-      table_flops_ += cost::table_pass(table->shape());
-    }
-    (term.map().layout().kets ? ket_points_ : operator_points_) += points;
-    factor_flops_ += points * term.map().tiles().flops();
+    cost_.add(term.map());
   }
-  std::vector<double*> sums{&points_,        &ket_points_,   &operator_points_,
-                            &factor_flops_,  &grid_flops_,   &either_flops_,
-                            &either_points_, &table_points_, &table_flops_};
+  std::vector<double*> sums = cost_.numbers();
   for (double* number : totals_.numbers()) sums.push_back(number);
   ranks.sum(sums);
+  points_ = cost_.points();
   if (points_ == 0) refuse("data is empty");
   totals_.check();
 }
 
 bool Objective::allows_coarse() const {
   const double scale = totals_.value_scale();
-  const bool faster = dims_.size() > 1 ? ket_points_ + operator_points_ > 0 : has_table();
+  const bool faster = dims_.size() > 1 ? cost_.has_loose_points() : has_table();
   return engine_->traits().has_coarse && faster && scale > kLeastCoarseScale &&
          scale < kMostCoarseScale;
 }
@@ -110,27 +96,7 @@ double Objective::bytes() const {
 
 double Objective::flops(Index rank, bool coarse) const {
   if (function_) return function_flops_ + cost::conversion(size_, rank);
-  // Whether the factors are cached is each rank's own matter, so all reckon with half.
-  double sum = factor_flops_ / 2 + cost::kPass;
-  if (grid_flops_ > 0) sum += grid_flops_ + cost::conversion(size_, rank);
-  if (either_points_ > 0) {
-    const double thin = either_points_ * cost::contraction({dims_, true, 1}, {Form::ket, rank});
-    sum += std::min(either_flops_ + cost::conversion(size_, rank), rank > 0 ? thin : HUGE_VAL);
-  }
-  for (const bool kets : {true, false}) {
-    const double points = kets ? ket_points_ : operator_points_;
-    if (points == 0) continue;
-    const Layout layout{dims_, kets, 1};
-    const Plan plan =
-        rank > 0 ? cheapest_plan(*engine_, layout, rank, static_cast<Index>(points), coarse)
-                 : Plan{Form::tensor, 0, coarse};
-    sum += points * cost::contraction(layout, plan);
-    if (plan.form == Form::tensor) sum += cost::conversion(size_, rank);
-  }
-  if (coarse && has_table()) {
-    return sum * (1 - table_points_ / points_) + table_flops_ + cost::conversion(size_, rank);
-  }
-  return sum;
+  return cost_.flops(*engine_, dims_, rank, coarse);
 }
 
 Objective::Share Objective::share_of(std::size_t term, const std::optional<Batch>& batch) const {
@@ -276,7 +242,7 @@ Matrix Objective::hessian_kets(Index most) const {
 }
 
 bool Objective::is_near_product() const {
-  return dims_.size() > 1 && !totals_.is_partly_quadratic() && ket_points_ == 0;
+  return dims_.size() > 1 && !totals_.is_partly_quadratic() && !cost_.has_loose_kets();
 }
 
 Kronecker Objective::product_hessian(const Matrix& rho) const {

@@ -7,6 +7,7 @@
 
 #include "backend/matrix.hpp"
 #include "objective/kronecker.hpp"
+#include "objective/pass_cost.hpp"
 #include "objective/ranks.hpp"
 #include "objective/term.hpp"
 
@@ -41,7 +42,7 @@ class Objective {
   [[nodiscard]] bool allows_coarse() const;
   /// Whether a coarse pass gives the whole gradient for the cost of any rank, and far below that of
   /// an exact pass.
-  [[nodiscard]] bool has_table() const { return table_points_ > 0; }
+  [[nodiscard]] bool has_table() const { return cost_.has_table(); }
   /// The same objective on about this share of the points.
   [[nodiscard]] Objective part(double share) const;
 
@@ -108,17 +109,7 @@ class Objective {
   Function function_;  ///< Of a stand-in, which has no terms.
   double function_flops_ = 0;
   double points_ = 0;
-  /// Those that are on no grid, by the kind of their factors.
-  double ket_points_ = 0;
-  double operator_points_ = 0;
-  double factor_flops_ = 0;
-  double grid_flops_ = 0;
-  /// Of those on a grid that have kets too.
-  double either_points_ = 0;
-  double either_flops_ = 0;
-  /// Of those that a coarse pass takes from a table.
-  double table_points_ = 0;
-  double table_flops_ = 0;
+  PassCost cost_;
 };
 
 /// Re + Im of each entry of a Hermitian matrix on the host: an isometry onto real vectors.

@@ -1,0 +1,41 @@
+// What a pass over all terms costs. It is kept as sums, which the ranks add up, so that they all
+// choose alike.
+#pragma once
+
+#include <vector>
+
+#include "linear_map/linear_map.hpp"
+
+namespace fockfit {
+
+class PassCost {
+ public:
+  void add(const LinearMap& map);
+  /// For Ranks::sum().
+  std::vector<double*> numbers();
+
+  [[nodiscard]] double points() const { return points_; }
+  /// Whether some points are contracted one by one, and whether some of those have kets.
+  [[nodiscard]] bool has_loose_points() const { return ket_points_ + operator_points_ > 0; }
+  [[nodiscard]] bool has_loose_kets() const { return ket_points_ > 0; }
+  [[nodiscard]] bool has_table() const { return table_points_ > 0; }
+
+  /// A rank of 0 is a dense matrix.
+  [[nodiscard]] double flops(const Engine& engine, const Dims& dims, Index rank, bool coarse) const;
+
+ private:
+  double points_ = 0;
+  /// Those that are on no grid, by the kind of their factors.
+  double ket_points_ = 0;
+  double operator_points_ = 0;
+  double factor_flops_ = 0;
+  double grid_flops_ = 0;
+  /// Of those on a grid that have kets too.
+  double either_points_ = 0;
+  double either_flops_ = 0;
+  /// Of those that a coarse pass takes from a table.
+  double table_points_ = 0;
+  double table_flops_ = 0;
+};
+
+}  // namespace fockfit
