@@ -1,4 +1,4 @@
-// The table form, against the exact operators that it stands for.
+// The forms for many shots of one mode, against the exact operators that they stand for.
 #include "check.hpp"
 #include "samples.hpp"
 
@@ -31,6 +31,36 @@ TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
     CHECK_BELOW(std::abs(coarse.value - exact.value), 1e-7 * kShots);
     CHECK_BELOW(mismatch(coarse.gradient, exact.gradient), 2e-6);
     CHECK(coarse.value != exact.value);
+  }
+}
+
+// A floor makes a pass use the lossy operators themselves.
+TEST(a_loss_channel_and_kets_are_the_lossy_operators) {
+  Engine engine({"cpu", 2, {}});
+  Random random(3);
+  std::vector<Complex> shots = gaussians(700, random, 3);
+  shots[5] = {25, 3};  // Only the highest levels explain these two.
+  shots[6] = {-400, 300};
+  const View alpha = std::move(shots);
+  const View theta = uniforms(700, random, -20, 20);
+  const Batch floored{0, 0, 1e-25};
+  for (const Index levels : {11, 70}) {
+    const Matrix u = random_factor(engine, levels, 3, 2);
+    const Matrix v = random_factor(engine, levels, 2, 3);
+    for (const Data& data : std::vector<Data>{Heterodyne(alpha, {0.1}), Heterodyne(alpha, {3.0}),
+                                              Homodyne(theta, real_part(alpha), {0.95}),
+                                              Homodyne(theta, real_part(alpha), {0.3}, {}, 0.25)}) {
+      Ranks alone;
+      Objective objective(engine, measurements_of({data}), {levels}, alone);
+      const Evaluation ours = objective.at_factor(u, false, true);
+      const Evaluation direct = objective.at(outer(u, u), floored);
+      CHECK_BELOW(std::abs(ours.value / direct.value - 1), 1e-13);
+      CHECK_BELOW(mismatch(ours.gradient, direct.gradient), 1e-11);
+      CHECK(mismatch(ours.gradient, direct.gradient) > 0);
+      CHECK_BELOW(mismatch(objective.hessian_times(outer(u, u), outer(v, v)),
+                           objective.hessian_times(outer(u, u), outer(v, v), floored)),
+                  1e-11);
+    }
   }
 }
 

@@ -96,7 +96,7 @@ struct Traits {
 };
 
 /// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,
-/// assemble, axpby, multiply, interpolate, spread and their own Contraction.
+/// assemble, axpby, multiply, real_gemm, interpolate, spread and their own Contraction.
 class Backend {
  public:
   virtual ~Backend() = default;

@@ -105,7 +105,9 @@ double polar_pass(Index dim, Index radii, Index angles) {
 }
 
 double table_pass(const TableShape& shape) {
-  return polar_pass(shape.dim, shape.radii, shape.angles) + kTablePoint * real(shape.points);
+  constexpr double kFolded = 0.33;  // It sums one quadrant, and mirrors that.
+  return polar_pass(shape.dim, shape.radii, std::llround(kFolded * real(shape.angles))) +
+         kTablePoint * real(shape.points);
 }
 
 double phase_average(Index dim) {
@@ -228,9 +230,11 @@ double table_bytes(const TableShape& shape, int workers) {
   constexpr double kPerElement = 20;  // Of a factor: a complex number, and half of them as reals.
   constexpr double kPerShot = 44;     // Its stencil and count, and its place while they are sorted.
   const double d = real(shape.dim);
-  const double per_node = sizeof(double) + sizeof(float) * (1.0 + workers);
-  return real(shape.radii) * (kPerElement * d * d + per_node * real(shape.angles + kStencil)) +
-         sizeof(Complex) * d * real(shape.angles + shape.radii) + kPerShot * real(shape.points);
+  constexpr double kPerNode = sizeof(double) + 2 * sizeof(float);
+  const double rings = real(shape.radii + Index{kStencil} * workers);
+  return rings * (kPerElement * d * d + kPerNode * real(shape.angles + kStencil)) +
+         sizeof(Complex) * d * (real(workers * shape.angles) / 4 + rings) +
+         kPerShot * real(shape.points);
 }
 
 namespace {

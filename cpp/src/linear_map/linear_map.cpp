@@ -103,11 +103,17 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
   const auto flops_at = [&](Index rank) {
     return cost::contraction(layout(), plan(rank, {}, true));
   };
-  if (dims.size() == 1 && options.normalise && options.cache_bytes > 0) {
-    const double dense = cost::contraction(layout(), {}) + tiles_.flops() / 2;
-    table_ = PolarTable::find(
-        engine, tiles_,
-        real(count()) * std::min(flops_at(kRankAgainstTable), dense / kGainOverDense), strays_);
+  if (options.normalise && engine.on_host()) channel_ = LossChannel::find(tiles_.operators(), dims);
+  if (channel_) {
+    tiles_.drop_cache();
+    ideal_ =
+        std::make_unique<LinearMap>(engine, channel_->ideal(tiles_.operators()), dims, options);
+  }
+  // Operators with a scale of their own follow a channel, whose map has the table.
+  if (dims.size() == 1 && options.normalise && options.cache_bytes > 0 &&
+      operators.log_scale.rows == 0) {
+    const double rival = std::min(flops_at(kRankAgainstTable), dense_flops() / kGainOverDense);
+    table_ = PolarTable::find(engine, tiles_, real(count()) * rival, strays_);
   } else if (!options.normalise && options.rows.count == 0) {
     const double flops =
         dims.size() == 1 ? cost::contraction(layout(), {}) : flops_at(kRankAgainstGrid);
@@ -116,8 +122,14 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
   if (grid_ && !has_kets_beside_grid()) tiles_.drop_cache();
 }
 
+double LinearMap::dense_flops() const {
+  const Tiles& used = ideal_ ? ideal_->tiles_ : tiles_;
+  return cost::contraction(used.layout(), {}) + used.flops() / 2;
+}
+
 double LinearMap::bytes() const {
-  return tiles_.bytes() + (grid_ ? cost::grid_bytes(grid_->shape()) : 0) +
+  return tiles_.bytes() + (ideal_ ? ideal_->bytes() : 0) +
+         (grid_ ? cost::grid_bytes(grid_->shape()) : 0) +
          (table_ ? cost::table_bytes(table_->shape(), engine_->traits().workers) : 0);
 }
 
@@ -128,7 +140,7 @@ Plan LinearMap::plan(Index rank, const std::optional<Rows>& batch, bool coarse) 
     const bool thin = has_kets_beside_grid() && cost::ket_pass(dim, rank, real(count())) < dense;
     return thin ? Plan{Form::ket, rank, coarse} : Plan{};
   }
-  if (table_ && !batch && coarse) return {Form::tensor, 0, true};
+  if (!batch && (channel_ || (table_ && coarse))) return {Form::tensor, 0, coarse};
   return cheapest_plan(*engine_, layout(), rank, batch ? batch->count : count(), coarse);
 }
 
@@ -143,6 +155,11 @@ bool LinearMap::is_on_table(const Pass& pass) const {
          pass.operands[1].state == nullptr && pass.adjoint == coarse;
 }
 
+bool LinearMap::is_after_loss(const Pass& pass) const {
+  return channel_ && pass.any_scale && !pass.batch && pass.operands[0].plan.form == Form::tensor &&
+         pass.adjoint.form == Form::tensor;
+}
+
 int LinearMap::workers(Index points, double flops, double each_needs) const {
   const double useful =
       std::min(real(ceil_div(points, layout().tile)), real(points) * flops / each_needs);
@@ -151,7 +168,8 @@ int LinearMap::workers(Index points, double flops, double each_needs) const {
 
 int LinearMap::workers(const Pass& pass) const {
   const Index points = pass.batch ? pass.batch->count : count();
-  if (is_on_table(pass)) return workers(points, cost::kTablePoint, cost::kWorker);
+  if (is_on_table(pass)) return table_->workers();
+  if (is_after_loss(pass)) return ideal_->workers(pass);
   if (is_on_grid(pass)) {
     // Two workers must not add to the weight of one pair.
     if (pass.sum != nullptr && grid_->has_repeats()) return 1;
@@ -202,13 +220,28 @@ void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
   if (pass.sum != nullptr) grid_->add_adjoint(weights, pass.sum);
 }
 
+void LinearMap::run_after_loss(const Pass& pass, const Pointwise& pointwise) {
+  Pass after = pass;
+  std::array<Buffer, 2> states;
+  for (std::size_t k = 0; k < states.size(); ++k) {
+    if (pass.operands[k].state == nullptr) continue;
+    states[k] = channel_->applied(*engine_, pass.operands[k].state);
+    after.operands[k].state = states[k].data();
+  }
+  const Buffer sum = Buffer::zeros(*engine_, layout().features(0));
+  if (pass.sum != nullptr) after.sum = sum.data();
+  ideal_->run(after, pointwise);
+  if (pass.sum != nullptr) channel_->add_adjoint(sum.data(), pass.sum);
+}
+
 void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
   if (is_on_grid(pass)) return run_on_grid(pass, pointwise);
   if (is_on_table(pass)) {
     engine_->add_work(cost::table_pass(table_->shape()));
-    return table_->run(pass.operands[0].state, pass.sum, workers(pass),
+    return table_->run(pass.operands[0].state, pass.sum,
                        [&](const Tile& tile, double* p) { pointwise(tile, {p, nullptr}); });
   }
+  if (is_after_loss(pass)) return run_after_loss(pass, pointwise);
   struct Worker {
     bool begun = false;
     std::array<Contraction*, 2> forward{};

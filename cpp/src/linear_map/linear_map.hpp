@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "backend/matrix.hpp"
+#include "linear_map/loss_channel.hpp"
 #include "linear_map/polar_table.hpp"
 #include "linear_map/product_grid.hpp"
 #include "linear_map/tiles.hpp"
@@ -26,6 +27,7 @@ struct Pass {
   Plan adjoint;           ///< Either the first operand's plan, or one that needs no state.
   double* sum = nullptr;  ///< The adjoint is added here, unless it is null.
   std::optional<Rows> batch;
+  bool any_scale = false;  ///< Normalised factors may have any trace that Tile::log_scale tells.
 };
 
 /// Gets each operand's contraction, without Operators::scale, and leaves the weights in the first.
@@ -51,6 +53,10 @@ class LinearMap {
   [[nodiscard]] const PolarTable* table() const { return table_.get(); }
   /// The few points, if any, without which there would be one.
   [[nodiscard]] const std::vector<Index>& strays() const { return strays_; }
+  /// Whether whole passes apply a LossChannel. They are then dense at any rank.
+  [[nodiscard]] bool applies_loss() const { return channel_.has_value(); }
+  /// For one point in an exact, dense pass, with half of what its factors cost.
+  [[nodiscard]] double dense_flops() const;
   /// The most memory that passes take.
   [[nodiscard]] double bytes() const;
   /// The cheapest way to contract U U†, where U has `rank` columns.
@@ -78,12 +84,16 @@ class LinearMap {
   [[nodiscard]] int workers(Index points, double flops, double each_needs) const;
   [[nodiscard]] bool is_on_grid(const Pass& pass) const;
   [[nodiscard]] bool is_on_table(const Pass& pass) const;
+  [[nodiscard]] bool is_after_loss(const Pass& pass) const;
   void run_on_grid(const Pass& pass, const Pointwise& pointwise);
+  void run_after_loss(const Pass& pass, const Pointwise& pointwise);
 
   Engine* engine_;
   Tiles tiles_;
   std::unique_ptr<ProductGrid> grid_;
   std::unique_ptr<PolarTable> table_;
+  std::optional<LossChannel> channel_;
+  std::unique_ptr<LinearMap> ideal_;  ///< What follows that.
   std::vector<Index> strays_;
   std::vector<std::array<Slot, 2>> slots_;  ///< For each worker and operand.
 };

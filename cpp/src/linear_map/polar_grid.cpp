@@ -14,6 +14,14 @@ Operators at_angle_zero(const Mode& mode, const std::vector<double>& radii) {
   return axis;
 }
 
+Index harmonic_of(Index dim, Index order, bool sine) {
+  return (2 * (order % 2) + (sine ? 1 : 0)) * ceil_div(dim, 2) + order / 2;
+}
+
+/// The cosine of an order goes with the real parts of that diagonal, and the sine with the
+/// imaginary.
+Index start_of_diagonal(Index dim, Index order, bool sine) { return sine ? order : order * dim; }
+
 }  // namespace
 
 bool has_rings(const Mode& mode) { return has_outcomes(mode) && mode.noise_band == 0; }
@@ -33,59 +41,72 @@ std::vector<Buffer> diagonals(Engine& host, const std::vector<double>& factors, 
   return all;
 }
 
-PolarGrid::PolarGrid(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii,
-                     const std::vector<double>& angles)
-    : dim_(dim),
-      radii_(std::ssize(radii)),
-      angles_(std::ssize(angles)),
-      diagonals_(
-          diagonals(host, packed_factors(host, at_angle_zero(mode, radii), dim), dim, false)),
-      waves_(host, angles_ * 2 * dim) {
-  for (Index a = 0; a < angles_; ++a) {
+std::vector<double> RingSeries::waves(Index dim, const std::vector<double>& angles) {
+  const Index count = std::ssize(angles);
+  std::vector<double> all(count * harmonics(dim));
+  for (Index a = 0; a < count; ++a) {
     const Complex turn = std::polar(1.0, angles[a]);
     Complex wave = 1;
     for (Index k = 0; k < dim; ++k, wave *= turn) {
-      waves_.data()[2 * k * angles_ + a] = wave.real();
-      waves_.data()[(2 * k + 1) * angles_ + a] = wave.imag();
+      all[harmonic_of(dim, k, false) * count + a] = wave.real();
+      all[harmonic_of(dim, k, true) * count + a] = wave.imag();
+    }
+  }
+  return all;
+}
+
+RingSeries::RingSeries(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii)
+    : dim_(dim),
+      radii_(std::ssize(radii)),
+      diagonals_(
+          diagonals(host, packed_factors(host, at_angle_zero(mode, radii), dim), dim, false)) {}
+
+std::vector<double> RingSeries::contract(const double* tensor) const {
+  std::vector<double> series(radii_ * harmonics(dim_));
+  std::vector<double> part(dim_);
+  for (Index k = 0; k < dim_; ++k) {
+    for (const bool sine : {false, true}) {
+      const double* from = tensor + start_of_diagonal(dim_, k, sine);
+      for (Index l = 0; l + k < dim_; ++l) part[l] = from[l * (dim_ + 1)];
+      engine()->real_gemm(Op::none, Op::none, radii_, 1, dim_ - k, diagonals_[k].data(),
+                          part.data(), 0, &series[harmonic_of(dim_, k, sine) * radii_]);
+    }
+  }
+  return series;
+}
+
+void RingSeries::add_adjoint(const std::vector<double>& series, double* tensor) const {
+  std::vector<double> part(dim_);
+  for (Index k = 0; k < dim_; ++k) {
+    for (const bool sine : {false, true}) {
+      engine()->real_gemm(Op::adjoint, Op::none, dim_ - k, 1, radii_, diagonals_[k].data(),
+                          &series[harmonic_of(dim_, k, sine) * radii_], 0, part.data());
+      double* to = tensor + start_of_diagonal(dim_, k, sine);
+      for (Index l = 0; l + k < dim_; ++l) to[l * (dim_ + 1)] += part[l];
     }
   }
 }
 
-// The cosine of harmonic k goes with the real parts of a diagonal, and the sine with the imaginary.
+PolarGrid::PolarGrid(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii,
+                     const std::vector<double>& angles)
+    : series_(host, mode, dim, radii),
+      angles_(std::ssize(angles)),
+      harmonics_(RingSeries::harmonics(dim)),
+      waves_(RingSeries::waves(dim, angles)) {}
+
 Buffer PolarGrid::contract(const double* tensor) const {
-  Engine& host = waves_.engine();
-  const Buffer harmonics(host, radii_ * 2 * dim_);
-  std::vector<double> parts(2 * dim_);
-  for (Index k = 0; k < dim_; ++k) {
-    const Index length = dim_ - k;
-    for (Index l = 0; l < length; ++l) {
-      parts[l] = tensor[(l + k) * dim_ + l];
-      parts[length + l] = tensor[l * dim_ + l + k];
-    }
-    host->real_gemm(Op::none, Op::none, radii_, 2, length, diagonals_[k].data(), parts.data(), 0,
-                    harmonics.data() + 2 * k * radii_);
-  }
-  Buffer table(host, angles_ * radii_);
-  host->real_gemm(Op::none, Op::adjoint, angles_, radii_, 2 * dim_, waves_.data(), harmonics.data(),
-                  0, table.data());
+  Engine& host = series_.engine();
+  Buffer table(host, angles_ * series_.radii());
+  host->real_gemm(Op::none, Op::adjoint, angles_, series_.radii(), harmonics_, waves_.data(),
+                  series_.contract(tensor).data(), 0, table.data());
   return table;
 }
 
 void PolarGrid::add_adjoint(const Buffer& weights, double* tensor) const {
-  Engine& host = waves_.engine();
-  const Buffer harmonics(host, radii_ * 2 * dim_);
-  host->real_gemm(Op::adjoint, Op::none, radii_, 2 * dim_, angles_, weights.data(), waves_.data(),
-                  0, harmonics.data());
-  std::vector<double> parts(2 * dim_);
-  for (Index k = 0; k < dim_; ++k) {
-    const Index length = dim_ - k;
-    host->real_gemm(Op::adjoint, Op::none, length, 2, radii_, diagonals_[k].data(),
-                    harmonics.data() + 2 * k * radii_, 0, parts.data());
-    for (Index l = 0; l < length; ++l) {
-      tensor[(l + k) * dim_ + l] += parts[l];
-      tensor[l * dim_ + l + k] += parts[length + l];
-    }
-  }
+  std::vector<double> series(series_.radii() * harmonics_);
+  series_.engine()->real_gemm(Op::adjoint, Op::none, series_.radii(), harmonics_, angles_,
+                              weights.data(), waves_.data(), 0, series.data());
+  series_.add_adjoint(series, tensor);
 }
 
 }  // namespace fockfit

@@ -17,6 +17,31 @@ bool has_rings(const Mode& mode);
 std::vector<Buffer> diagonals(Engine& host, const std::vector<double>& factors, Index dim,
                               bool imaginary);
 
+/// Between a tensor and the harmonics of each ring, as radii x harmonics(). They come in four
+/// groups of equal length: the cosines of even order, their sines, and the same for odd orders.
+class RingSeries {
+ public:
+  static constexpr Index kGroups = 4;
+  static Index harmonics(Index dim) { return kGroups * ceil_div(dim, 2); }
+  /// The value of each at these angles: angles x harmonics().
+  static std::vector<double> waves(Index dim, const std::vector<double>& angles);
+
+  RingSeries(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii);
+
+  [[nodiscard]] Engine& engine() const { return diagonals_[0].engine(); }
+  [[nodiscard]] Index radii() const { return radii_; }
+  /// The diagonals() of each ring's operator at angle 0, which is real.
+  [[nodiscard]] const std::vector<Buffer>& rings() const { return diagonals_; }
+
+  // A worker may call these two.
+  [[nodiscard]] std::vector<double> contract(const double* tensor) const;
+  void add_adjoint(const std::vector<double>& series, double* tensor) const;
+
+ private:
+  Index dim_, radii_;
+  std::vector<Buffer> diagonals_;
+};
+
 class PolarGrid {
  public:
   PolarGrid(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii,
@@ -27,13 +52,12 @@ class PolarGrid {
   /// Adds the adjoint of a weight for every node to a tensor.
   void add_adjoint(const Buffer& weights, double* tensor) const;
 
-  /// The diagonals() of each ring's operator at angle 0, which is real.
-  [[nodiscard]] const std::vector<Buffer>& rings() const { return diagonals_; }
+  [[nodiscard]] const std::vector<Buffer>& rings() const { return series_.rings(); }
 
  private:
-  Index dim_, radii_, angles_;
-  std::vector<Buffer> diagonals_;
-  Buffer waves_;  ///< angles x 2 dim: the cosine and the sine of each harmonic.
+  RingSeries series_;
+  Index angles_, harmonics_;
+  std::vector<double> waves_;
 };
 
 }  // namespace fockfit

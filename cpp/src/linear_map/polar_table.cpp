@@ -35,12 +35,6 @@ double wave_number(const Mode& mode, Index dim) {
   return std::min(std::max(fringes, kTailWave), kDampedWave / std::sqrt(variance + kTiny));
 }
 
-std::vector<double> table_axis(Index count, double step) {
-  std::vector<double> places(count);
-  for (Index j = 0; j < count; ++j) places[j] = step * real(j - kRowsBelow);
-  return places;
-}
-
 std::vector<double> column_of(const Tiles& tiles, const View& view) {
   std::vector<double> column(tiles.rows().count);
   tiles.engine()->gather(view, tiles.rows(), {column.data()});
@@ -77,8 +71,8 @@ std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, d
   const double step = kPhasePerNode / wave;
   const auto shape_to = [&](double radius) {
     const double harmonics = std::min(real(dim - 1), wave * radius);
-    return cost::TableShape{dim, static_cast<Index>(radius / step) + kStencil,
-                            static_cast<Index>(2 * kPi * harmonics / kPhasePerNode) + kStencil,
+    const Index angles = static_cast<Index>(2 * kPi * harmonics / kPhasePerNode) + kStencil;
+    return cost::TableShape{dim, static_cast<Index>(radius / step) + kStencil, round_up(angles, 4),
                             tiles.rows().count};
   };
   const auto pays = [&](const cost::TableShape& shape) {
@@ -109,12 +103,10 @@ PolarTable::PolarTable(Engine& host, const Tiles& tiles, const Points& points, d
                        const cost::TableShape& shape)
     : host_(&host),
       shape_(shape),
-      stride_(shape.angles + kStencil - 1),
-      tile_(tiles.layout().tile),
-      grid_(host, tiles.operators().modes[0], shape.dim, table_axis(shape.radii, step),
-            table_axis(stride_, 2 * kPi / real(shape.angles))),
-      table_(stride_ * shape.radii) {
+      stride_(TableBand::stride(shape.angles)),
+      tile_(tiles.layout().tile) {
   sort_points(tiles, points);
+  make_bands(tiles.operators().modes[0], step);
 }
 
 void PolarTable::sort_points(const Tiles& tiles, const Points& points) {
@@ -127,7 +119,8 @@ void PolarTable::sort_points(const Tiles& tiles, const Points& points) {
   carried_.resize(carried_columns_ * round_up(shape_.points, tile_));
   stencils_.resize(shape_.points);
   for (Index i = 0; i < shape_.points; ++i) {
-    const double angle = points.turns[i] * real(shape_.angles);
+    const double steps = points.turns[i] * real(shape_.angles) - 0.5;
+    const double angle = steps < 0 ? steps + real(shape_.angles) : steps;
     const auto row = static_cast<Index>(points.radii[i]);
     const Index column = std::min(static_cast<Index>(angle), shape_.angles - 1);
     const Index place = next[row]++;
@@ -140,34 +133,57 @@ void PolarTable::sort_points(const Tiles& tiles, const Points& points) {
   }
 }
 
-void PolarTable::run(const double* tensor, double* sum, int workers, const Visit& visit) {
+// Each band gets an equal share of the work, of which its rings and its points are both a part.
+void PolarTable::make_bands(const Mode& mode, double step) {
+  const Index tiles = ceil_div(shape_.points, tile_);
+  const auto row_of = [&](Index point) { return Index{stencils_[point].corner} / stride_; };
+  const auto work_before = [&](Index point) {
+    return cost::table_pass({shape_.dim, row_of(point) - row_of(0), shape_.angles, point});
+  };
+  const double all = work_before(shape_.points - 1);
+  const double workers =
+      std::clamp(std::floor(all / cost::kWorker), 1.0, real(host_->traits().workers));
+  first_tiles_ = {0};
+  for (Index t = 1; t < tiles; ++t) {
+    if (work_before(t * tile_) * workers > all * real(std::ssize(first_tiles_)))
+      first_tiles_.push_back(t);
+  }
+  first_tiles_.push_back(tiles);
+  for (std::size_t b = 0; b + 1 < first_tiles_.size(); ++b) {
+    const Index first = first_tiles_[b] * tile_;
+    const Index end = std::min(first_tiles_[b + 1] * tile_, shape_.points);
+    const Index lowest = row_of(first);
+    std::vector<double> radii(row_of(end - 1) - lowest + kStencil);
+    for (Index j = 0; j < std::ssize(radii); ++j) radii[j] = step * real(lowest + j - kRowsBelow);
+    bands_.emplace_back(*host_, mode, shape_.dim, radii, shape_.angles);
+    for (Index i = first; i < end; ++i)
+      stencils_[i].corner -= static_cast<std::uint32_t>(lowest * stride_);
+  }
+}
+
+void PolarTable::run(const double* tensor, double* sum, const Visit& visit) {
   Engine& host = *host_;
   host.poll();
-  const Buffer nodes = grid_.contract(tensor);
-  for (Index i = 0; i < nodes.size(); ++i) table_[i] = static_cast<float>(nodes.data()[i]);
-  weights_.resize(workers);
   const Buffer no_scale = Buffer::zeros(host, tile_);
-  const Buffer predictions = Buffer::zeros(host, tile_ * workers);
-  const Index tiles = ceil_div(shape_.points, tile_);
-  host->parallel(workers, [&](int worker) {
+  const Buffer predictions = Buffer::zeros(host, tile_ * workers());
+  std::vector<std::vector<double>> adjoints(workers());
+  host->parallel(workers(), [&](int worker) {
+    TableBand& band = bands_[worker];
+    band.tabulate(tensor);
     double* p = predictions.data() + worker * tile_;
-    if (sum != nullptr) weights_[worker].assign(table_.size(), 0);
-    for (Index t = tiles * worker / workers; t < tiles * (worker + 1) / workers; ++t) {
+    for (Index t = first_tiles_[worker]; t < first_tiles_[worker + 1]; ++t) {
       const Index count = std::min(tile_, shape_.points - t * tile_);
       const Stencil* stencils = &stencils_[t * tile_];
-      host->interpolate(table_.data(), stride_, stencils, count, p);
+      host->interpolate(band.table(), stride_, stencils, count, p);
       visit({worker, t * tile_, count, nullptr, no_scale.data(),
-             carried_.data() + t * carried_columns_ * tile_},
+             carried_.data() + t * carried_columns_ * tile_, tile_},
             p);
-      if (sum != nullptr) host->spread(p, stencils, count, weights_[worker].data(), stride_);
+      if (sum != nullptr) host->spread(p, stencils, count, band.weights(), stride_);
     }
+    if (sum != nullptr) adjoints[worker] = band.adjoint();
   });
-  if (sum == nullptr) return;
-  host->zero(nodes.size(), nodes.data());
-  for (const std::vector<float>& own : weights_) {
-    for (Index i = 0; i < nodes.size(); ++i) nodes.data()[i] += own[i];
-  }
-  grid_.add_adjoint(nodes, sum);
+  for (const std::vector<double>& own : adjoints)
+    host->axpby(std::ssize(own), 1, own.data(), 1, sum);
 }
 
 }  // namespace fockfit

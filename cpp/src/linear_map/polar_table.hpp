@@ -1,5 +1,5 @@
 // The table form, for many shots of one mode. A shot has a radius and an angle: |alpha| and its
-// argument, or x and theta. The density is smooth in both, so it is tabulated on a PolarGrid, and
+// argument, or x and theta. The density is smooth in both, so it is tabulated on rings, and
 // each shot is interpolated.
 // That is about as accurate as single precision, and serves only where a plan is coarse.
 #pragma once
@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "cost/cost.hpp"
-#include "linear_map/polar_grid.hpp"
+#include "linear_map/table_band.hpp"
 #include "linear_map/tiles.hpp"
 
 namespace fockfit {
@@ -28,26 +28,27 @@ class PolarTable {
              const cost::TableShape& shape);
 
   [[nodiscard]] const cost::TableShape& shape() const { return shape_; }
+  [[nodiscard]] int workers() const { return static_cast<int>(bands_.size()); }
 
   /// A pass at a tensor, whose adjoint is added to `sum` unless that is null. Tiles come in an
   /// order of their own, and hold no factors.
   using Visit = std::function<void(const Tile& tile, double* p)>;
-  void run(const double* tensor, double* sum, int workers, const Visit& visit);
+  void run(const double* tensor, double* sum, const Visit& visit);
 
  private:
   void sort_points(const Tiles& tiles, const Points& points);
+  void make_bands(const Mode& mode, double step);
 
   Engine* host_;
   cost::TableShape shape_;
-  Index stride_;  ///< The angles of a row. The last few are the first again.
+  Index stride_;
   Index tile_;
-  PolarGrid grid_;
   /// By radius, so that a few rows of the table are in use at once.
   std::vector<Stencil> stencils_;
   std::vector<double> carried_;  ///< In that order, tile after tile.
   Index carried_columns_ = 0;
-  std::vector<float> table_;
-  std::vector<std::vector<float>> weights_;  ///< A table for each worker.
+  std::vector<TableBand> bands_;    ///< One for each worker. A stencil's corner is within its band.
+  std::vector<Index> first_tiles_;  ///< Of each band, and the number of all.
 };
 
 }  // namespace fockfit

@@ -175,7 +175,7 @@ void Tiles::each(int workers, const Rows* batch, const std::function<void(const 
         fill(rows.part(t * tile, count), scratch_[worker].inputs.data(), record);
         if (kept) cached_[t] = 1;
       }
-      visit({worker, t * tile, count, record, record + log_scale_at_, record + carried_at_});
+      visit({worker, t * tile, count, record, record + log_scale_at_, record + carried_at_, tile});
     }
   };
   (*engine_)->parallel(workers, [&](int worker) {

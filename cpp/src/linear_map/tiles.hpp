@@ -33,7 +33,8 @@ struct Tile {
   Index count = 0;
   const double* factors = nullptr;
   const double* log_scale = nullptr;  ///< Of what normalised factors were divided by.
-  const double* carried = nullptr;    ///< The columns of TileOptions, Layout::tile apart.
+  const double* carried = nullptr;    ///< The columns of TileOptions...
+  Index room = 0;                     ///< ...this far apart.
 };
 
 struct TileOptions {

@@ -12,7 +12,7 @@ void PassCost::add(const LinearMap& map) {
   points_ += points;
   if (const ProductGrid* grid = map.grid()) {
     const bool either = map.has_kets_beside_grid();
-    (either ? either_flops_ : grid_flops_) += cost::grid_pass(grid->shape());
+    (either ? either_flops_ : dense_flops_) += cost::grid_pass(grid->shape());
     either_points_ += either ? points : 0;
     return;
   }
@@ -20,12 +20,16 @@ void PassCost::add(const LinearMap& map) {
     table_points_ += points;
     table_flops_ += cost::table_pass(table->shape());
   }
+  if (map.applies_loss()) {
+    dense_flops_ += points * map.dense_flops();
+    return;
+  }
   (map.layout().kets ? ket_points_ : operator_points_) += points;
   factor_flops_ += points * map.tiles().flops();
 }
 
 std::vector<double*> PassCost::numbers() {
-  return {&points_,       &ket_points_,    &operator_points_, &factor_flops_, &grid_flops_,
+  return {&points_,       &ket_points_,    &operator_points_, &factor_flops_, &dense_flops_,
           &either_flops_, &either_points_, &table_points_,    &table_flops_};
 }
 
@@ -33,7 +37,7 @@ double PassCost::flops(const Engine& engine, const Dims& dims, Index rank, bool 
   const double conversion = cost::conversion(checked_size(dims), rank);
   // Whether the factors are cached is each rank's own matter, so all reckon with half.
   double sum = factor_flops_ / 2 + cost::kPass;
-  if (grid_flops_ > 0) sum += grid_flops_ + conversion;
+  if (dense_flops_ > 0) sum += dense_flops_ + conversion;
   if (either_points_ > 0) {
     sum += std::min(either_flops_ + conversion, cost::ket_pass(dims[0], rank, either_points_));
   }

@@ -15,7 +15,7 @@ class PassCost {
   std::vector<double*> numbers();
 
   [[nodiscard]] double points() const { return points_; }
-  /// Whether some points are contracted one by one, and whether some of those have kets.
+  /// Whether there are such points as ket_points_ and operator_points_ count.
   [[nodiscard]] bool has_loose_points() const { return ket_points_ + operator_points_ > 0; }
   [[nodiscard]] bool has_loose_kets() const { return ket_points_ > 0; }
   [[nodiscard]] bool has_table() const { return table_points_ > 0; }
@@ -25,11 +25,11 @@ class PassCost {
 
  private:
   double points_ = 0;
-  /// Those that are on no grid, by the kind of their factors.
+  /// Those that are contracted one by one in any form, by the kind of their factors.
   double ket_points_ = 0;
   double operator_points_ = 0;
   double factor_flops_ = 0;
-  double grid_flops_ = 0;
+  double dense_flops_ = 0;  ///< Of those whose passes are dense at any rank.
   /// Of those on a grid that have kets too.
   double either_points_ = 0;
   double either_flops_ = 0;

@@ -39,8 +39,9 @@ Term::Term(Engine& engine, const Measurement& measurement, const Dims& dims, dou
              data_.loss);
 }
 
-double Term::run(const Pass& pass, double weight, double floor) {
+double Term::run(Pass pass, double weight, double floor) {
   Engine& engine = *engine_;
+  pass.any_scale = floor == 0;
   const bool directed = pass.operands[1].state != nullptr;
   const int workers = map_.workers(pass);
   const Buffer losses = Buffer::zeros(engine, kApart * (workers - 1) + 1);
@@ -49,7 +50,7 @@ double Term::run(const Pass& pass, double weight, double floor) {
         const LossSpec spec{loss.kKind, map_.scale(), weight, floor,
                             directed || pass.adjoint.form == Form::gram};
         map_.run(pass, [&](const Tile& tile, const auto& p) {
-          Observations observed = loss.observations(tile.carried, map_.layout().tile);
+          Observations observed = loss.observations(tile.carried, tile.room);
           observed.log_scale = tile.log_scale;
           engine->loss(spec, observed, tile.count, p[0], losses.data() + kApart * tile.worker);
           if (directed) engine->multiply(tile.count, p[1], p[0]);

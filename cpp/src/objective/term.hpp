@@ -19,7 +19,7 @@ class Term {
   /// Returns `weight` times the loss at the first operand. Its weights in the adjoint are the first
   /// derivatives. They are the second ones for a Gram matrix and, times its predictions, if there
   /// is a second operand. Normalised predictions count as at least `floor`.
-  double run(const Pass& pass, double weight, double floor);
+  double run(Pass pass, double weight, double floor);
 
  private:
   Engine* engine_;

@@ -51,12 +51,14 @@ void Team::serve(Helper* helper, int worker) {
 }
 
 void Team::run(int workers, const std::function<void(int)>& task) {
+  if (workers == 1) return task(0);
   helpers_.reserve(workers);
   while (static_cast<int>(helpers_.size()) + 1 < workers) {
     auto helper = std::make_unique<Helper>();
     helper->thread = std::thread(serve, helper.get(), static_cast<int>(helpers_.size()) + 1);
     helpers_.push_back(std::move(helper));
   }
+  running_ = true;
   for (int i = 0; i + 1 < workers; ++i) {
     helpers_[i]->task = &task;
     signal(helpers_[i]->busy, 1);
@@ -72,13 +74,14 @@ void Team::run(int workers, const std::function<void(int)>& task) {
     if (!error) error = helpers_[i]->error;
     helpers_[i]->error = nullptr;
   }
+  running_ = false;
   if (error) std::rethrow_exception(error);
 }
 
 void Team::each(Index count, double flops, const std::function<void(Index)>& task) {
   const double useful =
       std::min(static_cast<double>(std::min<Index>(size_, count)), flops / kFlopsPerThread);
-  const int workers = std::max(1, static_cast<int>(useful));
+  const int workers = running_ ? 1 : std::max(1, static_cast<int>(useful));
   std::atomic<Index> next{0};
   run(workers, [&](int) {
     for (Index i = next++; i < count; i = next++) task(i);

@@ -26,6 +26,7 @@ class Team {
   void run(int workers, const std::function<void(int)>& task);
 
   /// Runs task(0) .. task(count - 1), on several threads if `flops` in all make that pay.
+  /// Within run(), each worker does its own.
   void each(Index count, double flops, const std::function<void(Index)>& task);
 
  private:
@@ -38,6 +39,7 @@ class Team {
   static void serve(Helper* helper, int worker);
 
   int size_;
+  bool running_ = false;  ///< On several threads.
   std::vector<std::unique_ptr<Helper>> helpers_;
 };
 

@@ -34,11 +34,11 @@ struct VectorMath {
 /// Lanes past `count` hold the origin, so that padding is finite.
 families::Point<V> read_points(const FactorSpec& spec, const double* inputs, Index tile,
                                Index first, Index count) {
-  const V a = load_until<double>(inputs, first, count);
+  const V a = load_until<double>(inputs, first, count) * spec.input_scale;
   const V b = load_until<double>(inputs + tile, first, count);
-  if (!families::is_quadrature(spec.family)) return {{a, b}, 0, {V{}, V{}}, V{}};
+  if (!families::is_quadrature(spec.family)) return {{a, b * spec.input_scale}, 0, {V{}, V{}}, V{}};
   families::Point<V> point{};
-  point.x = a * spec.input_scale;
+  point.x = a;
   for (Index i = 0; i < kWidth; ++i) {
     const bool repeated = i > 0 && b[i] == b[i - 1];
     point.phase.re[i] = repeated ? point.phase.re[i - 1] : std::cos(b[i]);
@@ -93,7 +93,7 @@ inline bool store_together(const FactorSpec& spec, const Job& job, Index first) 
 template <Family Kind>
 [[gnu::flatten]] void store_two_levels(const FactorSpec& given, Job job) {
   const double roots[] = {0, 1, given.roots[2], 0, 1, given.roots[5]};
-  const FactorSpec spec{Kind, 2, given.ratio, 1, 1, given.normalise, 2, roots};
+  const FactorSpec spec{Kind, 2, given.ratio, 1, given.input_scale, given.normalise, 2, roots};
   for (Index first = 0; first < round_up(job.count, kGranule); first += kWidth) {
     if (!store_together(spec, job, first)) store_singly(given, Job(job), first);
   }

@@ -95,7 +95,7 @@ struct FactorSpec {
   Index dim = 1;
   double ratio = 0;        ///< z, of Family::displaced.
   double efficiency = 1;   ///< Of Family::lossy_quadrature.
-  double input_scale = 1;  ///< Multiplies a quadrature.
+  double input_scale = 1;  ///< Multiplies a quadrature, or alpha.
   bool normalise = false;  ///< Store the factor with a trace near 1, and keep the log of its scale.
   Index reach = 1;         ///< One more than the highest level that a recurrence touches.
   const double* roots = nullptr;  ///< sqrt(k) for k <= reach, then their reciprocals.

@@ -46,7 +46,7 @@ FOCKFIT_HD inline Point<double> read_point(const FactorSpec& spec, Strided<const
     return {{}, 0, {::cos(input[1]), ::sin(input[1])}, input[0] * spec.input_scale};
   }
   const Index n = spec.family == Family::number ? static_cast<Index>(input[2]) : 0;
-  return {{input[0], input[1]}, n, {}, 0};
+  return {{input[0] * spec.input_scale, input[1] * spec.input_scale}, n, {}, 0};
 }
 
 struct ScalarMath {
