@@ -34,6 +34,36 @@ TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
   }
 }
 
+TEST(a_table_gives_the_hessian_of_all_shots_and_is_blind_where_they_are) {
+  constexpr Index kLevels = 14;
+  constexpr Index kUnknowns = kLevels * kLevels;
+  Engine engine({"cpu", 2, {}});
+  Random random(4);
+  const View alpha = gaussians(60000, random, 1.8);
+  std::vector<double> theta = uniforms(alpha.rows, random, 0, 3);
+  for (double& phase : theta) phase = 0.3 + std::floor(phase);
+  const Matrix u = random_factor(engine, kLevels, 3, 2);
+  for (const Data& data : std::vector<Data>{Heterodyne(alpha), Heterodyne(alpha, {0.5}),
+                                            Homodyne(theta, real_part(alpha), {0.8})}) {
+    Ranks alone;
+    Objective objective(engine, measurements_of({data}), {kLevels}, alone);
+    CHECK(objective.has_table());
+    const auto as_matrix = [&](const std::vector<double>& h) {
+      Matrix m(engine, kUnknowns, kUnknowns);
+      std::ranges::copy(h, &m(0, 0));
+      return m;
+    };
+    const Matrix rough = as_matrix(objective.hessian(outer(u, u), Batch{100}));
+    const Eigenpairs exact = eigh(as_matrix(objective.hessian(outer(u, u), {})));
+    const std::vector<double> values = exact.values.to_host();
+    for (Index j = 0; j < kUnknowns; ++j) {
+      const Matrix v = exact.vectors.columns(j, 1).clone();
+      CHECK_BELOW(std::abs(dot(v, product(rough, v)) - values[j]),
+                  0.1 * values[j] + 1e-11 * values.back());
+    }
+  }
+}
+
 // A floor makes a pass use the lossy operators themselves.
 TEST(a_loss_channel_and_kets_are_the_lossy_operators) {
   Engine engine({"cpu", 2, {}});

@@ -34,3 +34,39 @@ def test_the_certificate_is_that_of_the_shots_themselves(kind, name):
         assert r.converged != ("max_iterations" in options)
         assert r.objective == pytest.approx(-np.log(p).sum(), rel=1e-11)
         assert r.gap == pytest.approx(gap, rel=1e-5, abs=1e-7)
+
+
+def test_a_set_for_each_phase_is_fitted_as_one_set_is():
+    phases = np.arange(7) * np.pi / 7
+    sets = [
+        ff.simulate.homodyne(STATES["cat"], 24, 6000, theta=t, efficiency=0.7, seed=i)
+        for i, t in enumerate(phases)
+    ]
+    x = np.concatenate([one.x for one in sets])
+    others = [
+        ff.Homodyne(0.3, x[:500].astype(np.float32), efficiency=0.7),
+        ff.Homodyne(0.2, x[:400], efficiency=0.7, counts=np.arange(400) % 3),
+        ff.Homodyne(0.1, x[:300], efficiency=0.6),
+    ]
+    r = ff.reconstruct([*sets[:3], *others, *sets[3:]], 24, diagnose=False)
+
+    def loss(theta, x, efficiency=0.7, counts=1):
+        operators = ref.homodyne_operators(np.broadcast_to(theta, x.shape), x, 24, efficiency)
+        return -np.sum(counts * np.log(ref.expectations(operators, r.rho)))
+
+    expected = (
+        loss(np.repeat(phases, 6000), x)
+        + loss(0.3, x[:500].astype(np.float32).astype(float))
+        + loss(0.2, x[:400], counts=np.arange(400) % 3)
+        + loss(0.1, x[:300], 0.6)
+    )
+    assert r.converged
+    assert r.objective == pytest.approx(expected, rel=1e-11)
+
+
+def test_newton_sees_the_rare_shots_that_hold_the_high_levels():
+    """A uniform sample of the shots would miss them, and take three times the steps."""
+    data = ff.simulate.homodyne(ff.states.cat(20, 2), 20, 400_000, efficiency=0.8)
+    r = ff.reconstruct(data, 20, diagnose=False)
+    assert (r.converged, r.solver) == (True, "newton")
+    assert r.iterations <= 16

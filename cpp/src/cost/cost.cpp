@@ -110,6 +110,16 @@ double table_pass(const TableShape& shape) {
          kTablePoint * real(shape.points);
 }
 
+double table_gram(const TableShape& shape) {
+  constexpr double kPerEntry = 4;    // For each ring. The products are small, and on one thread.
+  constexpr double kPerOrder = 150;  // Of a point's moments...
+  constexpr double kTypicalDrawn = 600;  // ...for this many of a ring.
+  const double d = real(shape.dim);
+  const double drawn = std::min(real(shape.points), kTypicalDrawn * real(shape.radii));
+  return table_pass(shape) + kPerOrder * 2 * d * drawn +
+         kPerEntry * real(shape.radii) * std::pow(d, 4);
+}
+
 double phase_average(Index dim) {
   constexpr double kPerEntry = 8;     // Of its blocks.
   constexpr double kPerColumn = 600;  // They are short.

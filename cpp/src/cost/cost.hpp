@@ -54,7 +54,9 @@ struct TableShape {
 };
 /// A whole pass over those in the table form, with its adjoint.
 double table_pass(const TableShape& shape);
-/// The same at the nodes of a PolarGrid alone.
+/// The same with a Gram matrix for its adjoint.
+double table_gram(const TableShape& shape);
+/// A pass at the nodes of a PolarGrid alone.
 double polar_pass(Index dim, Index radii, Index angles);
 /// A solve with a PhaseAverage.
 double phase_average(Index dim);

@@ -152,7 +152,7 @@ bool LinearMap::is_on_grid(const Pass& pass) const {
 bool LinearMap::is_on_table(const Pass& pass) const {
   const Plan coarse{Form::tensor, 0, true};
   return table_ && !pass.batch && pass.operands[0].plan == coarse &&
-         pass.operands[1].state == nullptr && pass.adjoint == coarse;
+         pass.operands[1].state == nullptr && pass.adjoint.coarse;
 }
 
 bool LinearMap::is_after_loss(const Pass& pass) const {
@@ -237,9 +237,11 @@ void LinearMap::run_after_loss(const Pass& pass, const Pointwise& pointwise) {
 void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
   if (is_on_grid(pass)) return run_on_grid(pass, pointwise);
   if (is_on_table(pass)) {
-    engine_->add_work(cost::table_pass(table_->shape()));
-    return table_->run(pass.operands[0].state, pass.sum,
-                       [&](const Tile& tile, double* p) { pointwise(tile, {p, nullptr}); });
+    const bool gram = pass.adjoint.form == Form::gram;
+    engine_->add_work((gram ? cost::table_gram : cost::table_pass)(table_->shape()));
+    const auto visit = [&](const Tile& tile, double* p) { pointwise(tile, {p, nullptr}); };
+    const double* state = pass.operands[0].state;
+    return gram ? table_->run_gram(state, pass.sum, visit) : table_->run(state, pass.sum, visit);
   }
   if (is_after_loss(pass)) return run_after_loss(pass, pointwise);
   struct Worker {

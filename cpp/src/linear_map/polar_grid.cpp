@@ -87,6 +87,44 @@ void RingSeries::add_adjoint(const std::vector<double>& series, double* tensor) 
   }
 }
 
+// A product of two waves is half the sum of two others, whose orders are the sum and the
+// difference.
+void RingSeries::add_gram(const std::vector<Complex>& sums, double* gram) const {
+  const Index n = dim_ * dim_;
+  std::vector<double> weights(radii_);
+  std::vector<double> weighted(radii_ * dim_);
+  std::vector<double> block(n);
+  const auto add_block = [&](Index k, bool sine, Index j, bool other_sine) {
+    for (Index r = 0; r < radii_; ++r) {
+      const Complex* ring = &sums[r * moments(dim_)];
+      const Complex both = other_sine ? ring[k - j] - ring[k + j] : ring[k - j] + ring[k + j];
+      weights[r] = (sine == other_sine ? both.real() : sine ? both.imag() : -both.imag()) / 2;
+    }
+    for (Index l = 0; l + k < dim_; ++l) {
+      const double* from = diagonals_[k].data() + l * radii_;
+      for (Index r = 0; r < radii_; ++r) weighted[l * radii_ + r] = weights[r] * from[r];
+    }
+    engine()->real_gemm(Op::adjoint, Op::none, dim_ - k, dim_ - j, radii_, weighted.data(),
+                        diagonals_[j].data(), 0, block.data());
+    for (Index m = 0; m + j < dim_; ++m) {
+      const Index column = start_of_diagonal(dim_, j, other_sine) + m * (dim_ + 1);
+      for (Index l = 0; l + k < dim_; ++l) {
+        const Index row = start_of_diagonal(dim_, k, sine) + l * (dim_ + 1);
+        gram[row + column * n] += block[l + m * (dim_ - k)];
+        if (j < k) gram[column + row * n] += block[l + m * (dim_ - k)];
+      }
+    }
+  };
+  for (Index k = 0; k < dim_; ++k) {
+    engine().poll();
+    for (Index j = 0; j <= k; ++j) {
+      for (const bool sine : {false, true}) {
+        for (const bool other_sine : {false, true}) add_block(k, sine, j, other_sine);
+      }
+    }
+  }
+}
+
 PolarGrid::PolarGrid(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii,
                      const std::vector<double>& angles)
     : series_(host, mode, dim, radii),

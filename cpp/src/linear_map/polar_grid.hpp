@@ -37,6 +37,12 @@ class RingSeries {
   [[nodiscard]] std::vector<double> contract(const double* tensor) const;
   void add_adjoint(const std::vector<double>& series, double* tensor) const;
 
+  /// How many orders the product of two series has.
+  static Index moments(Index dim) { return 2 * dim - 1; }
+  /// Adds the D^2 x D^2 Gram matrix of weighted points on the rings. Each ring has that many
+  /// `sums`: those of the weights times exp(i order angle).
+  void add_gram(const std::vector<Complex>& sums, double* gram) const;
+
  private:
   Index dim_, radii_;
   std::vector<Buffer> diagonals_;

@@ -161,29 +161,49 @@ void PolarTable::make_bands(const Mode& mode, double step) {
   }
 }
 
+void PolarTable::visit_band(int worker, const double* tensor, const Visit& visit,
+                            const std::function<void(Index, std::span<const double>)>& take) {
+  TableBand& band = bands_[worker];
+  band.tabulate(tensor);
+  const std::vector<double> no_scale(tile_);
+  std::vector<double> p(tile_);
+  for (Index t = first_tiles_[worker]; t < first_tiles_[worker + 1]; ++t) {
+    const Index count = std::min(tile_, shape_.points - t * tile_);
+    (*host_)->interpolate(band.table(), stride_, &stencils_[t * tile_], count, p.data());
+    visit({worker, t * tile_, count, nullptr, no_scale.data(),
+           carried_.data() + t * carried_columns_ * tile_, tile_},
+          p.data());
+    take(t * tile_, std::span(p).first(count));
+  }
+}
+
 void PolarTable::run(const double* tensor, double* sum, const Visit& visit) {
   Engine& host = *host_;
   host.poll();
-  const Buffer no_scale = Buffer::zeros(host, tile_);
-  const Buffer predictions = Buffer::zeros(host, tile_ * workers());
   std::vector<std::vector<double>> adjoints(workers());
   host->parallel(workers(), [&](int worker) {
     TableBand& band = bands_[worker];
-    band.tabulate(tensor);
-    double* p = predictions.data() + worker * tile_;
-    for (Index t = first_tiles_[worker]; t < first_tiles_[worker + 1]; ++t) {
-      const Index count = std::min(tile_, shape_.points - t * tile_);
-      const Stencil* stencils = &stencils_[t * tile_];
-      host->interpolate(band.table(), stride_, stencils, count, p);
-      visit({worker, t * tile_, count, nullptr, no_scale.data(),
-             carried_.data() + t * carried_columns_ * tile_, tile_},
-            p);
-      if (sum != nullptr) host->spread(p, stencils, count, band.weights(), stride_);
-    }
+    visit_band(worker, tensor, visit, [&](Index first, std::span<const double> w) {
+      if (sum == nullptr) return;
+      host->spread(w.data(), &stencils_[first], std::ssize(w), band.weights(), stride_);
+    });
     if (sum != nullptr) adjoints[worker] = band.adjoint();
   });
   for (const std::vector<double>& own : adjoints)
     host->axpby(std::ssize(own), 1, own.data(), 1, sum);
+}
+
+void PolarTable::run_gram(const double* tensor, double* gram, const Visit& visit) {
+  std::vector<std::vector<Complex>> moments(workers());
+  (*host_)->parallel(workers(), [&](int worker) {
+    std::vector<double> weights;
+    weights.reserve((first_tiles_[worker + 1] - first_tiles_[worker]) * tile_);
+    visit_band(worker, tensor, visit, [&](Index /*first*/, std::span<const double> w) {
+      weights.insert(weights.end(), w.begin(), w.end());
+    });
+    moments[worker] = bands_[worker].moments(&stencils_[first_tiles_[worker] * tile_], weights);
+  });
+  for (int b = 0; b < workers(); ++b) bands_[b].series().add_gram(moments[b], gram);
 }
 
 }  // namespace fockfit

@@ -34,10 +34,15 @@ class PolarTable {
   /// order of their own, and hold no factors.
   using Visit = std::function<void(const Tile& tile, double* p)>;
   void run(const double* tensor, double* sum, const Visit& visit);
+  /// The same with a rough Gram matrix for its adjoint: see TableBand::moments().
+  void run_gram(const double* tensor, double* gram, const Visit& visit);
 
  private:
   void sort_points(const Tiles& tiles, const Points& points);
   void make_bands(const Mode& mode, double step);
+  /// One worker's share of a pass. `take` gets the first point of a tile, and its weights.
+  void visit_band(int worker, const double* tensor, const Visit& visit,
+                  const std::function<void(Index, std::span<const double>)>& take);
 
   Engine* host_;
   cost::TableShape shape_;

@@ -1,9 +1,13 @@
 #include "linear_map/table_band.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace fockfit {
 namespace {
+
+/// Of a ring with more points, about this many are drawn for its moments, by their weights.
+constexpr double kPointsForRing = 1000;
 
 std::vector<double> first_quadrant(Index count) {
   std::vector<double> angles(count);
@@ -87,6 +91,37 @@ std::vector<double> TableBand::adjoint() {
   std::vector<double> tensor(dim_ * dim_);
   series_.add_adjoint(series, tensor.data());
   return tensor;
+}
+
+std::vector<Complex> TableBand::moments(const Stencil* stencils,
+                                        std::span<const double> weights) const {
+  const Index orders = RingSeries::moments(dim_);
+  const Index row_length = stride(4 * quadrant_);
+  std::vector<Complex> sums(series_.radii() * orders);
+  for (Index first = 0, end = 0; first < std::ssize(weights); first = end) {
+    const Index row = stencils[first].corner / row_length;
+    while (end < std::ssize(weights) && stencils[end].corner < (row + 1) * row_length) ++end;
+    const double total = std::reduce(weights.begin() + first, weights.begin() + end);
+    const double least = real(end - first) > kPointsForRing ? total / kPointsForRing : 0;
+    Complex* inner = &sums[(row + kBelow) * orders];
+    double owed = 0;
+    for (Index i = first; i < end; ++i) {
+      // A light point is left out, or stands for others, so that their weight is kept.
+      const double weight = std::max(weights[i], least);
+      owed += weights[i];
+      if (owed < weight / 2 && weights[i] < least) continue;
+      owed -= weight;
+      const double steps = real(stencils[i].corner - row * row_length) + stencils[i].along + 1;
+      const Complex turn = std::polar(1.0, steps * kPi / real(2 * quadrant_));
+      const double outward = stencils[i].across + 0.5;
+      Complex wave = weight;
+      for (Index order = 0; order < orders; ++order, wave *= turn) {
+        inner[order] += (1 - outward) * wave;
+        inner[orders + order] += outward * wave;
+      }
+    }
+  }
+  return sums;
 }
 
 }  // namespace fockfit

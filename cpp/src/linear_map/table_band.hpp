@@ -3,6 +3,7 @@
 // in the first alone.
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "linear_map/polar_grid.hpp"
@@ -27,6 +28,13 @@ class TableBand {
   void tabulate(const double* tensor);
   /// The weights' adjoint, as a tensor.
   [[nodiscard]] std::vector<double> adjoint();
+
+  [[nodiscard]] const RingSeries& series() const { return series_; }
+  /// What RingSeries::add_gram() takes, for points in the order of their rows. Each is shared
+  /// between the two nearest rings, but keeps its angle. So the matrix is positive, is right to a
+  /// few percent, and is blind where a few phases are.
+  [[nodiscard]] std::vector<Complex> moments(const Stencil* stencils,
+                                             std::span<const double> weights) const;
 
  private:
   /// One group of harmonics along a ring's first quadrant.

@@ -5,6 +5,7 @@
 #include "backend/states.hpp"
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
+#include "measurements/pooling.hpp"
 
 namespace fockfit {
 namespace {
@@ -29,7 +30,7 @@ Objective::Objective(Engine& engine, Dims dims, Ranks& ranks)
 Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims,
                      Ranks& ranks, double share, bool cache)
     : Objective(engine, dims, ranks) {
-  data_ = data;
+  data_ = cache && engine.on_host() ? pooled(data) : data;
   double all = 0;
   for (const Measurement& one : data) all += real(one.count());
   double budget =
@@ -40,7 +41,7 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
     const double bytes = budget * share * real(one.count()) / all;
     return terms_.emplace_back(engine, one, dims, bytes, share, terms_.size());
   };
-  for (const Measurement& one : data) {
+  for (const Measurement& one : data_) {
     // Strays get a term of their own, so that the other shots can have a table.
     const std::vector<Index> strays = add(one).map().strays();
     if (strays.empty() || share < 1) continue;
@@ -195,8 +196,12 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
   const Buffer state = to_tensor(dims_, rho.clone());
   const Buffer sum = Buffer::zeros(*engine_, n * n);
   for (std::size_t t = 0; t < terms_.size(); ++t) {
-    Share share = share_of(t, batch);
-    Pass pass{{{{{}, state.data()}}}, {Form::gram}, sum.data(), share.rows};
+    const bool tabled = batch && terms_[t].map().table() != nullptr && allows_coarse();
+    Share share = share_of(t, tabled ? Batch{0, 0, batch->floor} : batch);
+    Pass pass{{{{{Form::tensor, 0, tabled}, state.data()}}},
+              {Form::gram, 0, tabled},
+              sum.data(),
+              share.rows};
     // A point with a ket can lie right by a pole, so look at all and keep those that matter.
     if (pass.batch && terms_[t].totals().has_poles() && terms_[t].map().layout().kets &&
         engine_->traits().has_thinning) {

@@ -65,7 +65,8 @@ class Objective {
   /// fixed.
   Matrix hessian_times(const Matrix& rho, const Matrix& direction,
                        const std::optional<Batch>& batch = {});
-  /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host.
+  /// The Hessian in the coordinates of real_coordinates(), D^2 x D^2, on the host. Only without a
+  /// batch is it exact: with one, shots that have a table are all taken from that.
   std::vector<double> hessian(const Matrix& rho, const std::optional<Batch>& batch);
 
   /// Whether the Hessian is fixed, and is the sum of |k><k| Tr[|k><k| X] over kets k, one for each
@@ -83,6 +84,10 @@ class Objective {
   [[nodiscard]] double bytes() const;
   /// Flops for a pass at this rank; a rank of 0 is a dense matrix.
   [[nodiscard]] double flops(Index rank, bool coarse = false) const;
+  /// Flops for hessian() with a batch of this many points.
+  [[nodiscard]] double hessian_flops(double batch) const {
+    return cost_.hessian_flops(size_, batch);
+  }
 
  private:
   Objective(Engine& engine, Dims dims, Ranks& ranks);

@@ -19,6 +19,7 @@ void PassCost::add(const LinearMap& map) {
   if (const PolarTable* table = map.table()) {
     table_points_ += points;
     table_flops_ += cost::table_pass(table->shape());
+    table_gram_flops_ += cost::table_gram(table->shape());
   }
   if (map.applies_loss()) {
     dense_flops_ += points * map.dense_flops();
@@ -30,7 +31,7 @@ void PassCost::add(const LinearMap& map) {
 
 std::vector<double*> PassCost::numbers() {
   return {&points_,       &ket_points_,    &operator_points_, &factor_flops_, &dense_flops_,
-          &either_flops_, &either_points_, &table_points_,    &table_flops_};
+          &either_flops_, &either_points_, &table_points_,    &table_flops_,  &table_gram_flops_};
 }
 
 double PassCost::flops(const Engine& engine, const Dims& dims, Index rank, bool coarse) const {
@@ -53,6 +54,10 @@ double PassCost::flops(const Engine& engine, const Dims& dims, Index rank, bool 
   }
   if (!coarse || !has_table()) return sum;
   return sum * (1 - table_points_ / points_) + table_flops_ + conversion;
+}
+
+double PassCost::hessian_flops(Index size, double sampled) const {
+  return (1 - table_points_ / points_) * sampled * cost::hessian_point(size) + table_gram_flops_;
 }
 
 }  // namespace fockfit

@@ -22,6 +22,8 @@ class PassCost {
 
   /// A rank of 0 is a dense matrix.
   [[nodiscard]] double flops(const Engine& engine, const Dims& dims, Index rank, bool coarse) const;
+  /// Of a Hessian from a sample of this many points, and from the tables.
+  [[nodiscard]] double hessian_flops(Index size, double sampled) const;
 
  private:
   double points_ = 0;
@@ -36,6 +38,7 @@ class PassCost {
   /// Of those that a coarse pass takes from a table.
   double table_points_ = 0;
   double table_flops_ = 0;
+  double table_gram_flops_ = 0;
 };
 
 }  // namespace fockfit

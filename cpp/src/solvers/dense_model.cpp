@@ -106,7 +106,7 @@ double newton_flops(const Objective& objective) {
   // On a table, only the last two passes are exact.
   const double pass = objective.flops(0, objective.has_table());
   return run.interior_steps * cost::interior_step(objective.size()) +
-         run.hessians * hessian_points(objective) * cost::hessian_point(objective.size()) +
+         run.hessians * objective.hessian_flops(hessian_points(objective)) +
          (run.passes - 2) * pass + 2 * objective.flops(0);
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "checks/checks.hpp"
+#include "measurements/pooling.hpp"
 #include "solvers/factored.hpp"
 #include "solvers/solvers.hpp"
 #include "streams/points.hpp"
@@ -24,14 +25,20 @@ constexpr double kKept = 0.5;
 
 /// The reference is fitted again, with its rank, whenever the data have grown by this factor.
 constexpr double kGrowthToRefit = 1.5;
-/// Otherwise it descends until an iteration gains less than this many nats for each level, which
-/// is far below its own noise. The first few only measure the curvature.
-constexpr double kLeastGain = 0.02;
-constexpr int kLeastSteps = 3;
+/// Otherwise it descends until an iteration gains less than this many nats for each level. Its own
+/// noise is about a nat for each level and column. The first iteration only measures the curvature.
+constexpr double kLeastGain = 0.2;
 
-/// Iterations for a reference, which need only be within its noise, and for a result.
-constexpr Index kReferenceIterations = 100;
-constexpr Index kResultIterations = 1000;
+/// How hard a fit tries, and its tolerance over the default one.
+struct Effort {
+  Index iterations;
+  double slack;
+};
+constexpr Effort kForResult{1000, 1};
+/// A reference need only be within its noise.
+constexpr Effort kForReference{100, 10};
+/// It leaves out the eigenvalues below this, which an interior point never brings to zero.
+constexpr double kFaintInReference = 1e-6;
 
 double capacity(const Measurement& set, const Dims& dims) {
   const double entries = std::pow(real(checked_size(dims)), 2);
@@ -57,8 +64,6 @@ double quota(const std::vector<Measurement>& sets, const Dims& dims) {
   return most;
 }
 
-/// A cache of the factors is many times the sample, and the allocator would keep it after an
-/// update.
 Objective objective_of(const Coreset& coreset, Engine& engine, const Dims& dims, Ranks& alone,
                        bool cache) {
   Objective objective(engine, coreset.sets, dims, alone, 1, cache);
@@ -69,14 +74,13 @@ Objective objective_of(const Coreset& coreset, Engine& engine, const Dims& dims,
   return objective;
 }
 
-Solution fit(const Coreset& coreset, Objective& objective, Solver solver, Index iterations) {
+Solution fit(const Coreset& coreset, Objective& objective, const Effort& effort) {
   Options options;
-  options.solver = solver;
-  options.max_iterations = iterations;
+  options.max_iterations = effort.iterations;
   // Where the noise is unknown, the tolerance goes by the objective per point, dropped ones too.
-  if (!objective.totals().knows_noise()) {
-    options.tol = default_tolerance(objective.size()) / (1 + coreset.dropped / objective.points());
-  }
+  const bool known = objective.totals().knows_noise();
+  const double slack = effort.slack / (known ? 1 : 1 + coreset.dropped / objective.points());
+  if (slack != 1) options.tol = slack * default_tolerance(objective.size());
   Monitor monitor(options, objective.size(), objective.ranks());
   return solve(objective, monitor,
                coreset.reference.empty()
@@ -90,16 +94,18 @@ Matrix new_reference(Coreset& coreset, Objective& objective) {
     FactoredDescent descent(objective,
                             as_matrix(objective.engine(), objective.size(), coreset.reference),
                             objective.allows_coarse());
-    for (Index i = 0; i < kReferenceIterations; ++i) {
+    for (Index i = 0; i < kForReference.iterations; ++i) {
       const double before = descent.point().value;
       const double enough = totals.threshold(kLeastGain * real(objective.size()), true, before);
-      if (!descent.advance() || (i >= kLeastSteps && before - descent.point().value < enough))
-        break;
+      if (!descent.advance() || (i > 0 && before - descent.point().value < enough)) break;
     }
     if (std::isfinite(descent.point().value)) return descent.unit_factor();
   }
   coreset.refitted = totals.weight();
-  return std::move(fit(coreset, objective, LBFGS{}, kReferenceIterations).factor);
+  Solution best = fit(coreset, objective, kForReference);
+  if (!best.factor.empty()) return std::move(best.factor);
+  const Matrix u = square_root(std::move(best.rho), kFaintInReference, objective.size());
+  return u.clone(1 / norm(u));
 }
 
 void thin(Coreset& coreset, Engine& engine, const Dims& dims) {
@@ -107,7 +113,9 @@ void thin(Coreset& coreset, Engine& engine, const Dims& dims) {
   Matrix u;
   Matrix gradient;
   {
-    Objective all = objective_of(coreset, engine, dims, alone, false);
+    // One mode gains a table by it. Several gain little, for many times the memory of the sample.
+    const bool cache = dims.size() == 1;
+    Objective all = objective_of(coreset, engine, dims, alone, cache);
     u = new_reference(coreset, all);
     gradient = all.at_factor(u, false, true).gradient.clone(all.totals().nats());
   }
@@ -129,14 +137,29 @@ void thin(Coreset& coreset, Engine& engine, const Dims& dims) {
   coreset.reference = u.to_host();
 }
 
-void append(std::vector<Measurement>& sets, const Measurement& part) {
-  const auto alike = std::find_if(sets.begin(), sets.end(),
-                                  [&](const Measurement& set) { return are_alike(set, part); });
-  if (alike == sets.end()) {
-    sets.push_back(part);
-  } else {
-    *alike = joined(*alike, part);
+/// A part joins the earlier ones like it only once it is as large. So there are few sets, and an
+/// update does not copy the whole sample.
+void append(std::vector<Measurement>& sets, Measurement part) {
+  for (Index i = std::ssize(sets); i-- > 0;) {
+    if (!are_alike(sets[i], part)) continue;
+    if (sets[i].count() > part.count()) break;
+    part = joined(std::array{sets[i], part});
+    sets.erase(sets.begin() + i);
   }
+  sets.push_back(std::move(part));
+}
+
+/// One set for each kind and setting, whose points are distinct.
+std::vector<Measurement> compacted(std::vector<Measurement> sets) {
+  std::vector<Measurement> result;
+  while (!sets.empty()) {
+    const Measurement first = sets[0];
+    const auto alike = std::ranges::stable_partition(
+        sets, [&](const Measurement& set) { return !are_alike(set, first); });
+    result.push_back(merged(joined(alike)));
+    sets.erase(alike.begin(), alike.end());
+  }
+  return result;
 }
 
 }  // namespace
@@ -160,7 +183,7 @@ void Coreset::absorb(Objective& batch, const std::vector<Measurement>& data) {
       const Measurement part = one.slice(first, std::min(step, one.count() - first)).contributing();
       if (part.count() > 0) append(sets, part.weighted(part.weights()));
       if (fullness(sets, dims) <= 1) continue;
-      for (Measurement& set : sets) set = merged(set);
+      sets = compacted(std::move(sets));
       if (fullness(sets, dims) > kStillFull) thin(*this, batch.engine(), dims);
     }
   }
@@ -168,10 +191,10 @@ void Coreset::absorb(Objective& batch, const std::vector<Measurement>& data) {
 
 Matrix Coreset::estimate(Engine& host, const Dims& dims) const {
   Coreset compact = *this;
-  for (Measurement& set : compact.sets) set = merged(set);
+  compact.sets = compacted(sets);
   Ranks alone;
   Objective objective = objective_of(compact, host, dims, alone, true);
-  Matrix rho = fit(compact, objective, Auto{}, kResultIterations).rho;
+  Matrix rho = fit(compact, objective, kForResult).rho;
   rho.hermitise();
   return rho;
 }

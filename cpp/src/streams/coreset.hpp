@@ -14,7 +14,7 @@
 namespace fockfit {
 
 struct Coreset {
-  std::vector<Measurement> sets;  ///< Of unlike settings. Each has explicit weights.
+  std::vector<Measurement> sets;  ///< Each has explicit weights.
   /// These two are complex and column-major, and empty until the first thinning.
   std::vector<double> linear;     ///< D x D, in nats.
   std::vector<double> reference;  ///< U at the last thinning.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstring>
 #include <numeric>
-#include <utility>
 
 #include "linear_map/linear_map.hpp"
 
@@ -38,33 +37,6 @@ std::vector<double> importance(const Measurement& set, const Dims& dims, const M
 }
 
 }  // namespace
-
-bool are_alike(const Measurement& a, const Measurement& b) {
-  const auto settings = [](const Mode& m) {
-    return std::tuple(m.family, m.ratio, m.efficiency, m.input_scale, m.top_level, m.noise,
-                      m.fixed_dim, m.inputs[0].view.type);
-  };
-  const auto same = [&](const Mode& x, const Mode& y) { return settings(x) == settings(y); };
-  return a.loss.index() == b.loss.index() && a.operators.scale == b.operators.scale &&
-         a.operators.binned == b.operators.binned &&
-         std::ranges::equal(a.operators.modes, b.operators.modes, same);
-}
-
-Measurement joined(const Measurement& a, const Measurement& b) {
-  const std::vector<View> others = views_of(b);
-  Measurement both = a;
-  both.operators.count += b.count();
-  auto other = others.begin();
-  Measurement::each_view(both, [&](View& view) {
-    std::vector<double> numbers;
-    numbers.reserve(both.count() * view.row_stride / sizeof(double));
-    for (const View* part : {&std::as_const(view), &*other}) {
-      numbers.insert(numbers.end(), row_of(*part, 0), row_of(*part, part->rows));
-    }
-    view = packed_view(std::move(numbers), *other++);
-  });
-  return both;
-}
 
 Measurement merged(const Measurement& set) {
   const std::vector<View> inputs = views_of(set.operators);

@@ -1,16 +1,10 @@
-// Sets of weighted points on the host, as a coreset keeps them: joined, merged and thinned.
+// Sets of weighted points on the host, as a coreset keeps them: merged and thinned.
 #pragma once
 
 #include "backend/matrix.hpp"
 #include "measurements/measurement.hpp"
 
 namespace fockfit {
-
-/// Whether two sets differ in nothing but their points.
-bool are_alike(const Measurement& a, const Measurement& b);
-
-/// The points of two sets that are alike.
-Measurement joined(const Measurement& a, const Measurement& b);
 
 /// Points with the same operator become one. That changes the objective by a constant.
 Measurement merged(const Measurement& set);
