@@ -4,12 +4,25 @@
 #include <atomic>
 #include <mutex>
 #include <thread>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
 #include "streams/memory.hpp"
 
 namespace fockfit {
+namespace {
+
+/// A thinning works in many times the memory of the stream, which glibc would keep in the process.
+void return_free_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
+}  // namespace
 
 // An update works on a copy of the memory, and only then puts it in place. So reading never waits
 // for one, not even in a signal handler that has interrupted it.
@@ -55,13 +68,19 @@ void Stream::update(const std::vector<Data>& batch) {
     throw std::runtime_error("a stream cannot be updated from within its own update");
   }
   const std::vector<Measurement> data = measurements_of(batch);
-  Engine engine(impl_->runtime, device_of(data));
   const std::scoped_lock lock(impl_->updating);
   impl_->updater = std::this_thread::get_id();
   const std::shared_ptr<void> done(nullptr, [&](void*) { impl_->updater = std::thread::id(); });
-  Impl::State next{impl_->state()->memory, engine.device_name()};
-  next.memory.absorb(engine, data);
+  Impl::State next = *impl_->state();
+  const double thinnings = next.memory.thinnings();
+  {
+    Engine engine(impl_->runtime, device_of(data));
+    next.device = engine.device_name();
+    next.memory.absorb(engine, data);
+  }
+  const bool thinned = next.memory.thinnings() > thinnings;
   impl_->replace(std::move(next));
+  if (thinned) return_free_memory();
 }
 
 Result Stream::result() const {

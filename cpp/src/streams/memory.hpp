@@ -24,6 +24,10 @@ struct Memory {
 
   void absorb(Engine& engine, const std::vector<Measurement>& data);
   [[nodiscard]] Matrix estimate(Engine& host) const;
+  [[nodiscard]] double thinnings() const {
+    const auto* coreset = std::get_if<Coreset>(&summary);
+    return coreset != nullptr ? coreset->thinnings : 0;
+  }
 
   // snapshot.cpp
   [[nodiscard]] std::vector<double> snapshot() const;

@@ -7,9 +7,12 @@
 namespace fockfit {
 namespace {
 
-/// A curvature that varies only weighs the batches, so once it is well known a sample will do: this
-/// many points for each unknown over the whole stream, but at least this share of each batch.
-constexpr double kHessianPoints = 200;
+/// A curvature that varies only weighs the batches, so a sample will do. This many points for each
+/// unknown, over the whole stream, add about 2% to the variance.
+constexpr double kHessianPoints = 50;
+/// A batch may be unlike the others, so it gives at least this many for each unknown, or this
+/// share.
+constexpr double kHessianPointsOfBatch = 20;
 constexpr double kLeastHessianShare = 0.125;
 /// Sampling more than this share, or from fewer points than this, saves nothing.
 constexpr double kMostHessianShare = 0.5;
@@ -52,7 +55,8 @@ Expansion expand(const Quadratic& earlier, Objective& batch, const std::vector<d
   at.gradient.shift_diagonal(-dot(at.gradient, rho));
   const Totals& totals = batch.totals();
   const double rows = batch.points();
-  const double share = std::max(kLeastHessianShare, kHessianPoints * real(n) / total);
+  const double least = std::min(kLeastHessianShare, kHessianPointsOfBatch * real(n) / rows);
+  const double share = std::max(least, kHessianPoints * real(n) / total);
   const bool all = totals.is_partly_quadratic() || share > kMostHessianShare ||
                    rows < kLeastSampled || std::abs(rows - totals.observations()) > 1;
   const Batch sample{all ? 0 : std::llround(share * rows), hash(0, std::llround(batches))};
