@@ -117,7 +117,7 @@ build/base/$(BASE): | $(VENV)/.has-build
 	mkdir -p $@-source && git archive $(BASE) | tar -x -C $@-source
 	$(BIN)/python -m pip install --quiet --no-build-isolation --no-deps --target $@ ./$@-source
 
-versus: install build/base/$(BASE)
+versus: install $(VENV)/.has-test build/base/$(BASE)
 	FOCKFIT_BASE=build/base/$(BASE) $(BIN)/python bench/versus.py --out build/bench
 
 clean:

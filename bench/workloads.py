@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import fockfit as ff
+from built_on_fits import built_on_fits
 from common import Array, bell_state, random_state, square_grid, uniform_points
 from lab_cases import LAB_CASES
 
@@ -82,7 +83,7 @@ def _warm_refit() -> Call:
 
 
 def workloads() -> dict[str, Callable[[], Call]]:
-    """Our side of every row in speed.py. Each entry prepares a call."""
+    """Our side of every row in speed.py and labs.py, and more. Each entry prepares a call."""
     grid, alpha = square_grid(4, 20).ravel(), uniform_points(512, 1).ravel()
     fits: dict[str, tuple[Callable[[], ff.Data], Any]] = {
         **varied_cases(),
@@ -108,6 +109,7 @@ def workloads() -> dict[str, Callable[[], Call]]:
         make = partial(_w_state, (2,) * modes, 10**4)
         calls[f"ASSG-r, {modes} modes"] = partial(_fit, make, 2, solver=epoch)
     return calls | {
+        **built_on_fits(),
         "warm refit": _warm_refit,
         "displacements, 40": lambda: partial(ff.displacement, alpha, 40, work_dim=40),
         "displacements, 100": lambda: partial(ff.displacement, alpha, 100, work_dim=100),
