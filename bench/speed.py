@@ -27,6 +27,11 @@ from numpy_maps import quadrature_kets
 from workloads import varied_cases
 
 BATCH = 512
+#: A baseline on exact values has found the state at this fidelity.
+FOUND = 0.99
+#: The Bell baseline gets there in these steps. At the paper's rate of 100 they reach only 0.70, and
+#: at 1200 they overshoot.
+BELL_STEPS, BELL_RATE = 36, 600.0
 
 
 class Speed:
@@ -80,15 +85,17 @@ class Speed:
         assemble(grid[:, None]).block_until_ready()
         theirs, rho = self._time(lambda: baselines.scs(np.asarray(assemble(grid[:, None])), q))
         ours, r = self._time(lambda: certified(ff.reconstruct(ff.Husimi(grid, q), dim)))
-        note = f"F = {r.fidelity(cat):.6f}; SCS {ff.fidelity(ff.project(rho), cat):.6f}"
+        reached = _checked("SCS", ff.fidelity(ff.project(rho), cat))
+        note = f"F = {r.fidelity(cat):.6f}; SCS {reached:.6f}"
         self._compare(f"cat, {dim} levels, Q on 20 x 20", ours, theirs, note)
 
         dim, points = self._size(10, 5), uniform_points(3000, 2)
         w = ff.wigner(bell_state(dim), points, dim)
-        descent = baselines.dense_descent(dim, 24, 36, 100.0)
+        descent = baselines.dense_descent(dim, 24, BELL_STEPS, BELL_RATE)
         theirs, rho = self._jax_time(partial(descent, points, w))
         ours, r = self._time(lambda: certified(ff.reconstruct(ff.Wigner(points, w), dim)))
-        note = f"F = {r.fidelity(bell_state(dim)):.6f}; JAX {ff.fidelity(rho, bell_state(dim)):.6f}"
+        reached = _checked("Bell", ff.fidelity(rho, bell_state(dim)))
+        note = f"F = {r.fidelity(bell_state(dim)):.6f}; JAX {reached:.6f}"
         self._compare(f"Bell state, 2 x {dim} levels, 3,000 W", ours, theirs, note)
 
         for modes, noise, count, work in self._size(
@@ -106,11 +113,14 @@ class Speed:
         ours, r = self._time(
             lambda: certified(ff.reconstruct(ff.Homodyne(data.theta, data.x), dim))
         )
+        most = 10**5
         theirs, (_, steps) = self._time(
             lambda: baselines.r_rho_r(
-                quadrature_kets(data.theta, data.x, dim), np.ones(count), r.gap, 10**5
+                quadrature_kets(data.theta, data.x, dim), np.ones(count), r.gap, most
             )
         )
+        if steps == most:
+            raise RuntimeError("the homodyne baseline did not reach our gap")
         note = f"gap {r.gap:.2g}; R\u03c1R took {steps} steps"
         self._compare(f"homodyne, {dim} levels, {count:,} shots", ours, theirs, note)
 
@@ -223,6 +233,12 @@ class Speed:
             cells = (f"{'' if done else '> '}{seconds(taken)}" for taken, done in times.values())
             best = min((taken for taken, done in times.values() if done), default=None)
             self.report.row(name, seconds(auto), *cells, f"{auto / best:.2f}" if best else "< 0.2")
+
+
+def _checked(baseline: str, fidelity: float) -> float:
+    if not fidelity > FOUND:
+        raise RuntimeError(f"the {baseline} baseline reached a fidelity of only {fidelity}")
+    return fidelity
 
 
 def _fit_shots(shots: Array, dims: Any, noise: float) -> ff.Result:

@@ -10,6 +10,7 @@ import fockfit as ff
 from built_on_fits import built_on_fits
 from common import Array, bell_state, random_state, square_grid, uniform_points
 from lab_cases import LAB_CASES
+from lab_variants import LAB_VARIANTS
 
 Call = Callable[[], Any]
 
@@ -61,7 +62,7 @@ def varied_cases() -> dict[str, tuple[Callable[[], ff.Data], Any]]:
     }
 
 
-def _fit(make: Callable[[], ff.Data], dims: Any, **options: Any) -> Call:
+def _fit(make: Callable[[], Any], dims: Any, **options: Any) -> Call:
     return partial(ff.reconstruct, make(), dims, **options)
 
 
@@ -85,9 +86,10 @@ def _warm_refit() -> Call:
 def workloads() -> dict[str, Callable[[], Call]]:
     """Our side of every row in speed.py and labs.py, and more. Each entry prepares a call."""
     grid, alpha = square_grid(4, 20).ravel(), uniform_points(512, 1).ravel()
-    fits: dict[str, tuple[Callable[[], ff.Data], Any]] = {
+    fits: dict[str, tuple[Callable[[], Any], Any]] = {
         **varied_cases(),
         **{name: (case.data, case.dims) for name, case in LAB_CASES.items()},
+        **LAB_VARIANTS,
         "cat, 100 levels": (lambda: ff.Husimi(grid, ff.husimi(ff.states.cat(100, 2), grid)), 100),
         "Bell state": (
             partial(ff.simulate.wigner, bell_state(10), 10, uniform_points(3000, 2)),
