@@ -56,7 +56,7 @@ def midpoints(count):
 
 
 def bloch_radii(count):
-    """Equally likely ones. Two kets of weights w and 1 - w have 1 - r^2 uniform up to 4 w (1 - w)."""
+    """Equally likely ones. With weights w and 1 - w, 1 - r^2 is uniform up to 4 w (1 - w)."""
     shapes = 1.5 * np.exp(0.7 * stats.norm.ppf(midpoints(40))) / 2
     w = stats.beta.ppf(midpoints(100)[:, None] / 2, shapes, shapes).ravel()
     deficits = np.outer(4 * w * (1 - w), midpoints(100))

@@ -23,7 +23,7 @@ def test_far_lobes_by_heterodyne(seed):
     for data in (ff.Heterodyne(mixture), cat):
         words = said(data, 40)
         assert BLIND in words
-        least, most = re.search(r"purity runs from ([\d.]+) to ([\d.]+\d)", words).groups()
+        least, most = re.search(r"purity runs from ([\d.]+) to (\d(?:\.\d+)?)", words).groups()
         assert float(least) < 0.7 < 0.9 < float(most)
         assert "Wigner function at" in words
 
