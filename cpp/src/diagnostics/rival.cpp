@@ -93,12 +93,18 @@ Matrix along_widest(const Matrix& ket, const Dims& dims) {
   return widest.clone(1 / (norm(widest) + kTiny));
 }
 
+/// A table makes a fit cheap, but no easier to challenge. So shots are worth at least a dense pass.
+double patience_for(const Evidence& evidence, const std::vector<Measurement>& data) {
+  double shots = 0;
+  for (const Measurement& set : data) shots += set.has_poles() ? real(set.count()) : 0;
+  const double pass = shots * cost::contraction({evidence.dims, true, 1}, {});
+  return std::max(kShareOfFit * evidence.fit_work, evidence.dims.size() == 1 ? pass : 0);
+}
+
 class Challenge {
  public:
-  Challenge(const Evidence& evidence, double variance)
-      : evidence_(&evidence),
-        variance_(variance),
-        patience_(evidence.host.work() + kShareOfFit * evidence.fit_work) {
+  Challenge(const Evidence& evidence, double variance, double patience)
+      : evidence_(&evidence), variance_(variance), patience_(evidence.host.work() + patience) {
     const std::vector<double> weights = column_weights(evidence.factor);
     const Index count = std::min<Index>(kMostLeading, std::ranges::count_if(weights, [&](double w) {
                                           return w >= kLeadingShare * weights.back();
@@ -241,7 +247,7 @@ void check_rivals(Evidence& evidence, const std::vector<Measurement>& data, cons
       totals.knows_noise()
           ? 1
           : std::max(value / totals.observations(), kLeastVarianceOfExact * totals.value_scale());
-  Challenge search(evidence, variance);
+  Challenge search(evidence, variance, patience_for(evidence, data));
   if (!search.has_room() || !(variance > 0)) return;
   const Index most = std::ranges::max(data, {}, &Measurement::count).count();
   Index points = std::max(kPointsPerUnknown * search.unknowns(), kLeastPoints);
