@@ -56,7 +56,7 @@ def _on_two_ranks(source: Source) -> Call:
     folder = tempfile.TemporaryDirectory()
     for rank in range(2):
         np.save(Path(folder.name) / f"{rank}.npy", source(seed=rank).shots)  # type: ignore[attr-defined]
-    launch = [Path(sys.executable).with_name("mpiexec"), "-n", "2", sys.executable, __file__]
+    launch = [str(Path(sys.executable).with_name("mpiexec")), "-n", "2", sys.executable, __file__]
     settings = os.environ | {"PYTHONPATH": str(Path(ff.__file__).parents[1])}
     return lambda: subprocess.run([*launch, folder.name], env=settings, check=True)
 

@@ -155,8 +155,8 @@ bool LinearMap::is_on_table(const Pass& pass) const {
          pass.operands[1].state == nullptr && pass.adjoint.coarse;
 }
 
-bool LinearMap::is_after_loss(const Pass& pass) const {
-  return channel_ && pass.any_scale && !pass.batch && pass.operands[0].plan.form == Form::tensor &&
+bool LinearMap::can_follow_loss(const Pass& pass) {
+  return pass.any_scale && !pass.batch && pass.operands[0].plan.form == Form::tensor &&
          pass.adjoint.form == Form::tensor;
 }
 
@@ -169,7 +169,7 @@ int LinearMap::workers(Index points, double flops, double each_needs) const {
 int LinearMap::workers(const Pass& pass) const {
   const Index points = pass.batch ? pass.batch->count : count();
   if (is_on_table(pass)) return table_->workers();
-  if (is_after_loss(pass)) return ideal_->workers(pass);
+  if (channel_ && can_follow_loss(pass)) return ideal_->workers(pass);
   if (is_on_grid(pass)) {
     // Two workers must not add to the weight of one pair.
     if (pass.sum != nullptr && grid_->has_repeats()) return 1;
@@ -220,18 +220,19 @@ void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
   if (pass.sum != nullptr) grid_->add_adjoint(weights, pass.sum);
 }
 
-void LinearMap::run_after_loss(const Pass& pass, const Pointwise& pointwise) {
+void LinearMap::run_after_loss(const LossChannel& channel, const Pass& pass,
+                               const Pointwise& pointwise) {
   Pass after = pass;
   std::array<Buffer, 2> states;
   for (std::size_t k = 0; k < states.size(); ++k) {
     if (pass.operands[k].state == nullptr) continue;
-    states[k] = channel_->applied(*engine_, pass.operands[k].state);
+    states[k] = channel.applied(*engine_, pass.operands[k].state);
     after.operands[k].state = states[k].data();
   }
   const Buffer sum = Buffer::zeros(*engine_, layout().features(0));
   if (pass.sum != nullptr) after.sum = sum.data();
   ideal_->run(after, pointwise);
-  if (pass.sum != nullptr) channel_->add_adjoint(sum.data(), pass.sum);
+  if (pass.sum != nullptr) channel.add_adjoint(sum.data(), pass.sum);
 }
 
 void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
@@ -243,7 +244,7 @@ void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
     const double* state = pass.operands[0].state;
     return gram ? table_->run_gram(state, pass.sum, visit) : table_->run(state, pass.sum, visit);
   }
-  if (is_after_loss(pass)) return run_after_loss(pass, pointwise);
+  if (channel_ && can_follow_loss(pass)) return run_after_loss(*channel_, pass, pointwise);
   struct Worker {
     bool begun = false;
     std::array<Contraction*, 2> forward{};

@@ -84,9 +84,9 @@ class LinearMap {
   [[nodiscard]] int workers(Index points, double flops, double each_needs) const;
   [[nodiscard]] bool is_on_grid(const Pass& pass) const;
   [[nodiscard]] bool is_on_table(const Pass& pass) const;
-  [[nodiscard]] bool is_after_loss(const Pass& pass) const;
+  [[nodiscard]] static bool can_follow_loss(const Pass& pass);
   void run_on_grid(const Pass& pass, const Pointwise& pointwise);
-  void run_after_loss(const Pass& pass, const Pointwise& pointwise);
+  void run_after_loss(const LossChannel& channel, const Pass& pass, const Pointwise& pointwise);
 
   Engine* engine_;
   Tiles tiles_;
