@@ -42,21 +42,6 @@ void gather_on_device(Context& context, Source source, Rows rows, Target target)
   });
 }
 
-int adopt(const void* pointer, std::uintptr_t stream) {
-  cudaPointerAttributes attributes{};
-  check(cudaPointerGetAttributes(&attributes, pointer), "cudaPointerGetAttributes");
-  if (attributes.type != cudaMemoryTypeDevice && attributes.type != cudaMemoryTypeManaged) {
-    throw std::invalid_argument("an array claims to be on a GPU, but its pointer is not");
-  }
-  if (stream != 0) {
-    // The interface's 1 and 2 are the very handles cudaStreamLegacy and cudaStreamPerThread.
-    const OnDevice current(attributes.device);
-    check(cudaStreamSynchronize(reinterpret_cast<cudaStream_t>(stream)),  // NOLINT(*-int-to-ptr)
-          "cudaStreamSynchronize");
-  }
-  return attributes.device;
-}
-
 }  // namespace
 
 void CudaBackend::parallel(int workers, const std::function<void(int)>& task) {
@@ -118,11 +103,12 @@ Summary CudaBackend::summarise(const View& view) {
 }  // namespace fockfit::cuda
 
 const fockfit::Plugin* fockfit_backend() {
+  namespace cuda = fockfit::cuda;
   static constexpr fockfit::Plugin kPlugin{
       FOCKFIT_VERSION,
       [](int device) -> std::unique_ptr<fockfit::Backend> {
-        return std::make_unique<fockfit::cuda::CudaBackend>(device);
+        return std::make_unique<cuda::CudaBackend>(device);
       },
-      fockfit::cuda::adopt};
+      {cuda::require_device, cuda::enter_device, cuda::leave_device, cuda::adopt}};
   return &kPlugin;
 }

@@ -3,75 +3,12 @@
 #include <string>
 
 namespace fockfit::cuda {
-namespace {
-
-[[noreturn]] void fail(bool memory, const char* call, const std::string& cause) {
-  const std::string message = std::string(call) + " failed: " + cause;
-  if (memory) throw OutOfMemory("the GPU is out of memory (" + message + ")");
-  throw DeviceError(message);
-}
-
-int device_count() {
-  int count = 0;  // Without a driver, the call leaves this unwritten.
-  const cudaError_t status = cudaGetDeviceCount(&count);
-  if (status == cudaSuccess && count > 0) return count;
-  cudaGetLastError();
-  if (status == cudaErrorInsufficientDriver) {
-    throw DeviceError(
-        "there is no NVIDIA driver, or it is too old for CUDA 13. Install driver 580 or newer from "
-        "nvidia.com, and check it with nvidia-smi");
-  }
-  throw DeviceError(std::string("there is no CUDA device (") + cudaGetErrorString(status) +
-                    "). Check nvidia-smi and CUDA_VISIBLE_DEVICES");
-}
-
-}  // namespace
-
-void check(cudaError_t status, const char* call) {
-  if (status == cudaSuccess) return;
-  cudaGetLastError();  // Clears it, if it is the kind that can be cleared.
-  if (status == cudaErrorInsufficientDriver || status == cudaErrorNoDevice) device_count();
-  fail(status == cudaErrorMemoryAllocation, call, cudaGetErrorString(status));
-}
-
-void check(cublasStatus_t status, const char* call) {
-  if (status == CUBLAS_STATUS_SUCCESS) return;
-  fail(status == CUBLAS_STATUS_ALLOC_FAILED, call, cublasGetStatusString(status));
-}
-
-void check(cusolverStatus_t status, const char* call) {
-  if (status == CUSOLVER_STATUS_SUCCESS) return;
-  fail(status == CUSOLVER_STATUS_ALLOC_FAILED, call, "cuSOLVER status " + std::to_string(status));
-}
-
-OnDevice::OnDevice(int device) : device_(device) {
-  check(cudaGetDevice(&previous_), "cudaGetDevice");
-  // Even if it is current already: on a new thread, this is what binds the context.
-  check(cudaSetDevice(device), "cudaSetDevice");
-}
-
-OnDevice::~OnDevice() {
-  if (previous_ != device_ && cudaSetDevice(previous_) != cudaSuccess) cudaGetLastError();
-}
 
 Context::Context(int device) {
-  if (const int count = device_count(); device >= count) {
-    throw DeviceError("device is cuda:" + std::to_string(device) + ", but there are only " +
-                      std::to_string(count) + " CUDA device(s)");
-  }
+  const std::string architecture = "sm_" + std::to_string(require_device(device));
   traits_.name = "cuda";
   traits_.device = device;
   const OnDevice current = enter();
-  int major = 0;
-  int minor = 0;
-  check(cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device),
-        "cudaDeviceGetAttribute");
-  check(cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device),
-        "cudaDeviceGetAttribute");
-  const std::string architecture = "sm_" + std::to_string(10 * major + minor);
-  if (10 * major + minor < 75) {
-    throw DeviceError("the GPU is " + architecture + ", but fockfit needs sm_75 or newer");
-  }
   std::size_t free = 0;
   std::size_t total = 0;
   check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");

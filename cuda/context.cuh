@@ -1,35 +1,15 @@
 // A device with a stream: checked calls, memory, and launches.
 #pragma once
 
-#include <cublas_v2.h>
-#include <cuda_runtime.h>
-#include <cusolverDn.h>
-
 #include <algorithm>
 #include <cstddef>
 #include <utility>
 
 #include "backend/backend.hpp"
+#include "driver.cuh"
+#include "errors.cuh"
 
 namespace fockfit::cuda {
-
-/// Each throws OutOfMemory or DeviceError, naming `call`.
-void check(cudaError_t status, const char* call);
-void check(cublasStatus_t status, const char* call);
-void check(cusolverStatus_t status, const char* call);
-
-/// Makes a device current, and then puts the caller's back.
-class OnDevice {
- public:
-  explicit OnDevice(int device);
-  OnDevice(const OnDevice&) = delete;
-  OnDevice& operator=(const OnDevice&) = delete;
-  ~OnDevice();
-
- private:
-  int previous_ = 0;
-  int device_;
-};
 
 inline constexpr int kThreads = 128;
 
@@ -79,8 +59,8 @@ class Context {
   template <class Body>
   void for_each(Index count, Body body) {
     if (count == 0) return;
-    constexpr Index kMostBlocks = 1
-                                  << 16;  // Enough to fill any device. Threads loop over the rest.
+    // Enough to fill any device. Threads loop over the rest.
+    constexpr Index kMostBlocks = 1 << 16;
     launch(for_each_kernel<Body>, std::min(ceil_div(count, kThreads), kMostBlocks), count, body);
   }
 

@@ -28,7 +28,7 @@ target_compile_options(fockfit_release PRIVATE -O0)
 add_test(NAME cpu_release COMMAND fockfit_release)
 
 if(FOCKFIT_CUDA OR FOCKFIT_CUDA_HARNESS)
-  fockfit_add_test_program(fockfit_conformance cuda/conformance_test.cpp)
+  fockfit_add_test_program(fockfit_conformance cuda/conformance_test.cpp cuda/device_test.cpp)
 endif()
 
 if(FOCKFIT_CUDA)  # Skipped where there is no GPU.
@@ -42,14 +42,16 @@ if(FOCKFIT_CUDA_HARNESS)
   file(GLOB kernels CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/cuda/*.cu")
   set_source_files_properties(${kernels} PROPERTIES LANGUAGE CXX)
   fockfit_add_backend(emulated ${kernels}
-    cuda/harness/blas.cpp cuda/harness/fibres.cpp cuda/harness/runtime.cpp cuda/harness/solver.cpp)
+    cuda/harness/blas.cpp cuda/harness/driver.cpp cuda/harness/fibres.cpp cuda/harness/runtime.cpp
+    cuda/harness/solver.cpp)
   set_property(TARGET fockfit_emulated PROPERTY LINK_OPTIONS
     "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cuda/harness/exports.map")
   target_include_directories(fockfit_emulated BEFORE PRIVATE cuda/harness/include)
   target_include_directories(fockfit_emulated SYSTEM PRIVATE "${FOCKFIT_CUDA_INCLUDE}"
                              "${FOCKFIT_CUDA_INCLUDE}/cccl")
   target_compile_options(fockfit_emulated PRIVATE -O1)
-  set_target_properties(fockfit_emulated PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+  list(LENGTH kernels count)
+  set_target_properties(fockfit_emulated PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${count})
   add_dependencies(fockfit_conformance fockfit_emulated)
   add_test(NAME cuda_emulated COMMAND fockfit_conformance)
   set_tests_properties(cuda_emulated PROPERTIES ENVIRONMENT

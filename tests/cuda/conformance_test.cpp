@@ -1,38 +1,9 @@
 // The CUDA back end against the CPU one. The same program runs on a GPU and in the harness.
-#include <dlfcn.h>
-#include <sys/wait.h>
-#include <unistd.h>
-
-#include <cstdlib>
-
-#include "check.hpp"
-#include "samples.hpp"
+#include "gpu.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit::test {
 namespace {
-
-Runtime gpu() {
-  static const BackendInfo info = backends().back();
-  if (info.detail.starts_with("there is no")) skip_all(info.detail);
-  return {"cuda", 1, {}};
-}
-
-/// A function of the harness, or null on a real GPU.
-template <class Signature>
-Signature* harness(const char* name) {
-  const char* path = std::getenv("FOCKFIT_CUDA_LIBRARY");
-  return path == nullptr ? nullptr
-                         : reinterpret_cast<Signature*>(dlsym(dlopen(path, RTLD_NOW), name));
-}
-
-/// Runs `work` on each back end, and compares what it returns.
-template <class Work>
-double disagreement(Work&& work) {
-  Engine device(gpu());
-  Engine host({"cpu", 1, {}});
-  return mismatch(work(device), work(host));
-}
 
 Matrix hermitian(Engine& engine, Index n, Index batch = 1) {
   Matrix a = random_factor(engine, n, n * batch, 1).clone(std::sqrt(real(batch)) * 3);
@@ -288,64 +259,6 @@ TEST(an_iteration_allocates_nothing_and_moves_only_scalars) {
       CHECK(record->back().downloaded_bytes - record->front().downloaded_bytes <= 8 * downloads);
     }
   }
-}
-
-TEST(running_out_of_memory_is_an_exception) {
-  Engine device(gpu());
-  CHECK_THROWS(OutOfMemory, "out of memory", Buffer(device, Index{1} << 42));
-  CHECK(norm(Matrix::identity(device, 4, 1)) == 2);
-  CHECK_THROWS(DeviceError, "there are only", Engine({"cuda:99", 1, {}}));
-}
-
-// The tests below need the harness, to stage faults. On a GPU they have nothing to do.
-
-TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
-  const auto fail_after = harness<std::int64_t(std::int64_t)>("harness_fail_after");
-  if (fail_after == nullptr) return;
-  const auto counter = harness<std::int64_t(int)>("harness_counter");
-  const Data data = wigner_of(random_state(2, 1, 9), {2}, 9, 0.1);
-  Options options;
-  options.runtime = gpu();
-  options.solver = PGD{};
-  options.max_iterations = 1;
-  options.diagnose = false;
-  options.initial = random_state(2, 2, 10);
-  const std::int64_t live = counter(3);
-  int calls = 0;
-  for (;; ++calls) {
-    fail_after(calls);
-    const std::string error = thrown<std::runtime_error>([&] { reconstruct(data, {2}, options); });
-    if (fail_after(-1) >= 0) break;
-    CHECK(!error.empty());
-    CHECK(counter(3) == live);
-  }
-  CHECK(calls > 100);
-}
-
-template <class Action>
-bool crashes(Action&& action) {
-  const pid_t child = fork();
-  if (child == 0) {
-    close(STDERR_FILENO);
-    action();
-    _exit(0);
-  }
-  int status = 0;
-  waitpid(child, &status, 0);
-  return status != 0;
-}
-
-TEST(harness_keeps_host_and_device_memory_apart) {
-  if (harness<void()>("harness_counter") == nullptr) return;
-  Engine device(gpu());
-  Engine second({"cuda:1", 1, {}});
-  const Buffer x = Buffer::zeros(device, 4);
-  std::vector<double> host(4);
-  CHECK(!crashes([&] { device->axpby(4, 1, x.data(), 0, x.data()); }));
-  CHECK(crashes([&] { host[0] = *static_cast<volatile double*>(x.data()); }));
-  CHECK(crashes([&] { device->axpby(4, 1, host.data(), 0, x.data()); }));
-  CHECK(crashes([&] { second->axpby(4, 1, x.data(), 0, x.data()); }));
-  CHECK(crashes([&] { device->dot(5, x.data(), x.data()); }));
 }
 
 }  // namespace

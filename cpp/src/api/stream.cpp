@@ -33,7 +33,9 @@ struct Stream::Impl {
   };
 
   Impl(const Dims& dims, Runtime where) : runtime(std::move(where)) {
-    require_matrices(Engine(runtime).host(), dims, 1, cost::solver_bytes(checked_size(dims), 1));
+    Engine::check(runtime);
+    require_matrices(Engine({"cpu", runtime.threads, {}}), dims, 1,
+                     cost::solver_bytes(checked_size(dims), 1));
     state_ = std::make_shared<const State>(State{Memory(dims)});
   }
 

@@ -184,14 +184,24 @@ class Backend {
                             double* out) = 0;
 };
 
+/// What a GPU needs outside any Backend. None of these touches another device than the one meant.
+struct DeviceCalls {
+  /// Throws DeviceError unless the device can be used.
+  int (*require)(int device) = nullptr;
+  /// Makes a device current on this thread, for other libraries too, until leave().
+  void (*enter)(int device) = nullptr;
+  void (*leave)() = nullptr;
+  /// The device that holds `pointer`, after all work on `stream` has ended. Streams are numbered as
+  /// in the CUDA array interface, with 0 for none.
+  int (*adopt)(const void* pointer, std::uintptr_t stream) = nullptr;
+};
+
 /// What a back end's shared object provides.
 struct Plugin {
   const char* version;
   /// `argument` is the thread count of a CPU back end, and the device of a CUDA one.
   std::unique_ptr<Backend> (*create)(int argument);
-  /// CUDA only: the device that holds `pointer`, after all work on `stream` has ended. Streams are
-  /// numbered as in the CUDA array interface, with 0 for none.
-  int (*adopt)(const void* pointer, std::uintptr_t stream);
+  DeviceCalls devices;  ///< CUDA only.
 };
 
 }  // namespace fockfit

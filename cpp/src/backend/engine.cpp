@@ -67,6 +67,12 @@ Engine::Engine(const Runtime& runtime, int data_device, const std::string& cpu_b
       device < 0 ? load_plugin(cpu_backend_).create(threads) : load_plugin("cuda").create(device);
 }
 
+void Engine::check(const Runtime& runtime) {
+  if (const int device = choose_device(runtime.device, -1); device >= 0) {
+    device_calls().require(device);
+  }
+}
+
 std::string Engine::device_name() const {
   return on_host() ? "cpu" : text("cuda:", traits().device);
 }

@@ -20,6 +20,9 @@ class Engine {
   Engine& operator=(const Engine&) = delete;
   ~Engine() { trim(); }
 
+  /// Throws if no engine could be made from this, but makes nothing on a device.
+  static void check(const Runtime& runtime);
+
   Backend* operator->() const { return backend_.get(); }
   [[nodiscard]] const Traits& traits() const { return backend_->traits(); }
   [[nodiscard]] bool on_host() const { return traits().device < 0; }

@@ -129,7 +129,7 @@ std::vector<BackendInfo> backends() {
 }
 
 int adopt_device_memory(const void* pointer, std::uintptr_t stream) {
-  return load_plugin("cuda").adopt(pointer, stream);
+  return device_calls().adopt(pointer, stream);
 }
 
 std::string version() { return FOCKFIT_VERSION; }

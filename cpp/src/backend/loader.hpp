@@ -17,6 +17,7 @@ std::string default_cpu_backend();
 
 /// Throws DeviceError, saying what is missing.
 const Plugin& load_plugin(const std::string& name);
+inline const DeviceCalls& device_calls() { return load_plugin("cuda").devices; }
 
 /// Resolves a thread count of 0.
 int thread_count(int requested);

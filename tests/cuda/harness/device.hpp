@@ -27,6 +27,13 @@ class Running {
   std::unique_lock<std::recursive_mutex> lock_;
 };
 
+/// The driver's stack of contexts, of which each device has one.
+void push_device(int device);
+int pop_device();
+
+/// -1 for the host.
+int device_holding(const void* pointer);
+
 /// The range must lie within one live allocation on the current device.
 void require_device(const void* pointer, std::size_t bytes, const char* what);
 void require_host(const void* pointer, const char* what);

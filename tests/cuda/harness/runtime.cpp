@@ -49,6 +49,7 @@ struct Device {
     mprotect(base, opened, access);
   }
   std::size_t opened = 0;
+  std::int64_t uses = 0;  // Calls that would have made a context here, had there been none.
 };
 
 struct Machine {
@@ -67,6 +68,7 @@ Machine& machine() {
 }
 
 thread_local int current = 0;
+thread_local std::vector<int> entered_from;
 
 int owner(const void* pointer) {
   for (int d = 0; d < kDevices; ++d) {
@@ -75,7 +77,28 @@ int owner(const void* pointer) {
   return -1;
 }
 
+Device& use(int device) {
+  const std::scoped_lock lock(machine().mutex);
+  require(device >= 0 && device < kDevices, "a device exists");
+  ++machine().devices[device].uses;
+  return machine().devices[device];
+}
+
 }  // namespace
+
+void push_device(int device) {
+  use(device);
+  entered_from.push_back(std::exchange(current, device));
+}
+
+int pop_device() {
+  require(!entered_from.empty(), "a context is popped only after a push");
+  const int left = std::exchange(current, entered_from.back());
+  entered_from.pop_back();
+  return left;
+}
+
+int device_holding(const void* pointer) { return owner(pointer); }
 
 void breach(const char* rule) {
   std::fprintf(stderr, "CUDA harness: broken rule: %s\n", rule);
@@ -83,7 +106,7 @@ void breach(const char* rule) {
 }
 
 Running::Running() : lock_(machine().mutex) {
-  if (machine().depth++ == 0) machine().devices[current].protect(PROT_READ | PROT_WRITE);
+  if (machine().depth++ == 0) use(current).protect(PROT_READ | PROT_WRITE);
 }
 
 Running::~Running() {
@@ -151,12 +174,6 @@ cudaError_t cudaGetDevice(int* device) {
   return cudaSuccess;
 }
 
-cudaError_t cudaSetDevice(int device) {
-  if (device < 0 || device >= harness::kDevices) return cudaErrorInvalidDevice;
-  current = device;
-  return cudaSuccess;
-}
-
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device*/) {
   *value = attr == cudaDevAttrComputeCapabilityMajor ? 7 : 5;
   return cudaSuccess;
@@ -171,7 +188,7 @@ const char* cudaGetErrorString(cudaError_t error) {
 cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
   const std::scoped_lock lock(machine().mutex);
   *free = *total = harness::kCapacity;
-  for (const auto& [offset, size] : machine().devices[current].blocks) *free -= size;
+  for (const auto& [offset, size] : harness::use(current).blocks) *free -= size;
   return cudaSuccess;
 }
 
@@ -209,12 +226,6 @@ cudaError_t cudaFree(void* devPtr) {
   return cudaSuccess;
 }
 
-cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* ptr) {
-  attributes->device = harness::owner(ptr);
-  attributes->type = attributes->device < 0 ? cudaMemoryTypeUnregistered : cudaMemoryTypeDevice;
-  return cudaSuccess;
-}
-
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned /*flags*/) {
   const std::scoped_lock lock(machine().mutex);
   if (harness::injected_failure()) return cudaErrorUnknown;
@@ -230,6 +241,7 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  harness::use(current);
   if (stream == cudaStreamLegacy || stream == cudaStreamPerThread) return cudaSuccess;
   const std::scoped_lock lock(machine().mutex);
   harness::require_stream(stream);
@@ -275,6 +287,15 @@ cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpy
 // For the tests, and for the stand-in for CuPy.
 
 EXPORTED std::int64_t harness_counter(int which) { return machine().counters[which]; }
+
+EXPORTED std::int64_t harness_uses(int device) { return machine().devices[device].uses; }
+
+/// As cudaGetDevice and cudaSetDevice.
+EXPORTED int harness_get_device() { return current; }
+EXPORTED void harness_set_device(int device) {
+  harness::use(device);
+  current = device;
+}
 
 /// Makes one later call fail, after this many have succeeded. -1 calls that off.
 EXPORTED std::int64_t harness_fail_after(std::int64_t calls) {

@@ -169,6 +169,6 @@ const fockfit::Plugin* fockfit_backend() {
       [](int threads) -> std::unique_ptr<fockfit::Backend> {
         return std::make_unique<fockfit::cpu::CpuBackend>(threads);
       },
-      nullptr};
+      {}};
   return &kPlugin;
 }

@@ -1,0 +1,88 @@
+// How the CUDA back end treats a device: its memory, its contexts, and calls that fail.
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "gpu.hpp"
+
+namespace fockfit::test {
+namespace {
+
+TEST(running_out_of_memory_is_an_exception) {
+  Engine device(gpu());
+  CHECK_THROWS(OutOfMemory, "out of memory", Buffer(device, Index{1} << 42));
+  CHECK(norm(Matrix::identity(device, 4, 1)) == 2);
+  CHECK_THROWS(DeviceError, "there are only", Engine({"cuda:99", 1, {}}));
+}
+
+// The tests below need the harness, to stage faults. On a GPU they have nothing to do.
+
+TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
+  const auto fail_after = harness<std::int64_t(std::int64_t)>("harness_fail_after");
+  if (fail_after == nullptr) return;
+  const auto counter = harness<std::int64_t(int)>("harness_counter");
+  const Data data = wigner_of(random_state(2, 1, 9), {2}, 9, 0.1);
+  Options options;
+  options.runtime = gpu();
+  options.solver = PGD{};
+  options.max_iterations = 1;
+  options.diagnose = false;
+  options.initial = random_state(2, 2, 10);
+  const std::int64_t live = counter(3);
+  int calls = 0;
+  for (;; ++calls) {
+    fail_after(calls);
+    const std::string error = thrown<std::runtime_error>([&] { reconstruct(data, {2}, options); });
+    if (fail_after(-1) >= 0) break;
+    CHECK(!error.empty());
+    CHECK(counter(3) == live);
+  }
+  CHECK(calls > 100);
+}
+
+TEST(harness_a_call_touches_no_device_but_its_own) {
+  const auto uses = harness<std::int64_t(int)>("harness_uses");
+  if (uses == nullptr) return;
+  const std::int64_t before = uses(0);
+  Engine second({"cuda:1", 1, {}});
+  const Buffer stored(second, std::vector<double>{0.1, 0.9, -0.4, 1.3, -1.1, 0.2});
+  View x = stored.view(6);
+  x.device = adopt_device_memory(x.data, 1);
+  const Data data = Homodyne(x, x);
+  Options options;
+  options.runtime.device = "cuda";
+  CHECK(reconstruct(data, {2}, options).device == "cuda:1");
+  Stream({2}, options.runtime).update(data);
+  CHECK(uses(0) == before && uses(1) > 0);
+  CHECK(harness<int()>("harness_get_device")() == 0);
+  CHECK_THROWS(DeviceError, "there are only", Stream({2}, {"cuda:2", 1, {}}));
+  CHECK_THROWS(std::invalid_argument, "its pointer is not", adopt_device_memory(&before, 0));
+}
+
+template <class Action>
+bool crashes(Action&& action) {
+  const pid_t child = fork();
+  if (child == 0) {
+    close(STDERR_FILENO);
+    action();
+    _exit(0);
+  }
+  int status = 0;
+  waitpid(child, &status, 0);
+  return status != 0;
+}
+
+TEST(harness_keeps_host_and_device_memory_apart) {
+  if (harness<void()>("harness_counter") == nullptr) return;
+  Engine device(gpu());
+  Engine second({"cuda:1", 1, {}});
+  const Buffer x = Buffer::zeros(device, 4);
+  std::vector<double> host(4);
+  CHECK(!crashes([&] { device->axpby(4, 1, x.data(), 0, x.data()); }));
+  CHECK(crashes([&] { host[0] = *static_cast<volatile double*>(x.data()); }));
+  CHECK(crashes([&] { device->axpby(4, 1, host.data(), 0, x.data()); }));
+  CHECK(crashes([&] { second->axpby(4, 1, x.data(), 0, x.data()); }));
+  CHECK(crashes([&] { device->dot(5, x.data(), x.data()); }));
+}
+
+}  // namespace
+}  // namespace fockfit::test
