@@ -69,9 +69,9 @@ void CudaBackend::gather(const View& view, const Rows& rows, const Target& targe
   }
   const Index parts = is_complex(view.type) ? 2 : 1;
   const Index width = view.cols * parts;
-  const Index step = std::clamp<Index>(kStagedDoubles / width, 1, std::max<Index>(rows.count, 1));
+  const Index step = working_.points(width, std::min(kStagedDoubles / width, rows.count));
   host_scratch_.resize(std::max<std::size_t>(host_scratch_.size(), step * width));
-  double* staged = staged_.get(step * width);
+  double* staged = working_.claim(this, step * width);
   const Source source{reinterpret_cast<const char*>(staged), view.cols, 8 * width, 8 * parts,
                       parts == 2 ? Scalar::complex128 : Scalar::float64};
   for (Index first = 0; first < rows.count; first += step) {

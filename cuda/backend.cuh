@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "backend/kernels/factor.hpp"
-#include "context.cuh"
+#include "workspace.cuh"
 
 namespace fockfit::cuda {
 
@@ -86,7 +86,8 @@ class CudaBackend final : public Backend {
   int first_info(const int* info, Index count);
 
   Context context_;
-  Workspace scratch_{context_}, staged_{context_}, partials_{context_}, info_{context_};
+  SharedSpace working_{context_};
+  Workspace scratch_{context_}, partials_{context_}, info_{context_};
   std::vector<double> host_scratch_;
 };
 

@@ -4,6 +4,20 @@
 
 namespace fockfit::cuda {
 
+namespace {
+
+constexpr Index kWarp = 32;
+/// A point per MiB of the device fills it with blocks.
+constexpr Index kLeastTile = 256;
+constexpr Index kMostTile = 16384;
+
+/// With these shares, a tile's factors and the working space take at most 3/16 of what is free.
+constexpr std::size_t kTotalOverFree = 4;
+constexpr Index kUsableOverFactors = 64;
+constexpr Index kUsableOverWorking = 32;
+
+}  // namespace
+
 Context::Context(int device) {
   const std::string architecture = "sm_" + std::to_string(require_device(device));
   traits_.name = "cuda";
@@ -14,16 +28,14 @@ Context::Context(int device) {
   check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
   traits_.detail = architecture + ", " + std::to_string(total >> 20U) + " MiB";
   traits_.free_bytes = static_cast<double>(free);
-  constexpr Index kWarp = 32;
-  // A point per MiB of the device fills it with blocks, and the factors take a 64th of its memory.
-  constexpr Index kLeastTile = 256;
-  constexpr Index kMostTile = 16384;
-  constexpr std::size_t kBytesPerTileDouble = 512;
+  // Sizes come from the total while a quarter is free, so that sums keep their order from run to
+  // run.
+  const auto usable = static_cast<Index>(std::min(total, kTotalOverFree * free) / sizeof(double));
   traits_.granule = kWarp;
-  // From the total, not from what is free, so that sums keep their order from run to run.
   traits_.tile =
       round_up(std::clamp<Index>(static_cast<Index>(total >> 20U), kLeastTile, kMostTile), kWarp);
-  traits_.tile_doubles = static_cast<Index>(total / kBytesPerTileDouble);
+  traits_.tile_doubles = usable / kUsableOverFactors;
+  traits_.working_doubles = usable / kUsableOverWorking;
   check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
 }
 

@@ -72,33 +72,6 @@ class Context {
   cusolverDnParams_t params_ = nullptr;
 };
 
-/// Device memory that only ever grows, so that a steady loop allocates nothing.
-class Workspace {
- public:
-  explicit Workspace(Context& context) : context_(&context) {}
-  Workspace(const Workspace&) = delete;
-  Workspace& operator=(const Workspace&) = delete;
-  ~Workspace() { context_->release(memory_); }
-
-  /// Room for `count` of T. Growing loses the contents.
-  template <class T = double>
-  T* get(Index count) {
-    const std::size_t bytes = std::max<std::size_t>(sizeof(T) * count, 16);
-    if (bytes > bytes_) {
-      context_->release(std::exchange(memory_, nullptr));
-      bytes_ = 0;
-      memory_ = context_->allocate(bytes);
-      bytes_ = bytes;
-    }
-    return static_cast<T*>(memory_);
-  }
-
- private:
-  Context* context_;
-  void* memory_ = nullptr;
-  std::size_t bytes_ = 0;
-};
-
 inline cuDoubleComplex* as_complex(double* x) { return reinterpret_cast<cuDoubleComplex*>(x); }
 inline const cuDoubleComplex* as_complex(const double* x) {
   return reinterpret_cast<const cuDoubleComplex*>(x);

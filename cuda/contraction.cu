@@ -6,12 +6,33 @@ namespace {
 
 using Cx = families::Cx<double>;
 
-/// The last split that leaves the inner half, of the later modes, at least as large as the outer.
-std::size_t middle(const Layout& layout) {
-  std::size_t at = 0;
-  const std::size_t end = layout.dims.size();
-  while (at + 1 < end && Modes(layout, 0, at + 1).levels <= Modes(layout, at + 1, end).levels) ++at;
-  return at;
+/// The modes in two halves, and the room that a point takes in each array of the working space.
+struct Split {
+  /// The outer half ends at `middle`. In the Gram form both are the whole.
+  Split(const Layout& layout, const Plan& plan, std::size_t middle)
+      : outer(layout, 0, plan.form == Form::gram ? layout.dims.size() : middle),
+        inner(layout, plan.form == Form::gram ? 0 : middle, layout.dims.size()) {
+    const bool kets = plan.form == Form::ket;
+    left = inner.levels * (kets ? 2 : inner.levels);
+    right = outer.levels * (kets ? 2 : outer.levels);
+    product = right * (kets ? plan.rank : 1);
+    amplitudes = kets ? 2 * plan.rank : 0;
+    state = product * left / (kets ? 2 : 1);
+  }
+  [[nodiscard]] Index doubles() const { return left + right + product + amplitudes; }
+
+  Modes outer, inner;
+  Index left, right, product, amplitudes;
+  Index state;  ///< The doubles of the state, and of the adjoint.
+};
+
+/// All splits take the same flops, so this is the one that moves the fewest bytes.
+Split best_split(const Layout& layout, const Plan& plan) {
+  Split best(layout, plan, 0);
+  for (std::size_t middle = 1; middle < layout.dims.size(); ++middle) {
+    if (const Split other(layout, plan, middle); other.doubles() < best.doubles()) best = other;
+  }
+  return best;
 }
 
 /// out[point + feature count]: the row-wise Kronecker product of the operators' real coordinates.
@@ -52,59 +73,90 @@ void ket_half(Context& context, const Modes& modes, const double* factors, Index
   });
 }
 
-/// What the two forms share: the halves, their product with the state, and the running sum.
+/// What the two forms share. A tile goes through the working space in as many slices as it takes.
 class Halves : public Contraction {
  public:
-  /// `width` doubles make up one entry, and the state has `repeats` columns per outer feature.
-  Halves(Context& context, const Modes& outer, const Modes& inner, int power, Index width,
-         Index repeats)
+  Halves(Context& context, SharedSpace& space, const Split& split)
       : context_(context),
-        outer_modes_(outer),
-        inner_modes_(inner),
-        outer_(power == 2 ? outer.levels * outer.levels : outer.levels),
-        inner_(power == 2 ? inner.levels * inner.levels : inner.levels),
-        size_(width * inner_ * outer_ * repeats),
-        left_(left_space_.get(width * inner.tile * inner_)),
-        right_(right_space_.get(width * inner.tile * outer_)),
-        product_(product_space_.get(width * inner.tile * outer_ * repeats)),
-        sum_(sum_space_.get(size_)) {}
+        split_(split),
+        space_(space),
+        slice_(space.points(split.doubles(), split.inner.tile)),
+        sum_(sum_space_.get(split.state)) {
+    claim_space();
+  }
 
   void begin(const double* state) override {
     state_ = state;
     built_ = nullptr;
-    context_.zero(sum_, sizeof(double) * size_);
+    context_.zero(sum_, sizeof(double) * split_.state);
+  }
+
+  void contract(const double* factors, Index count, double* p) override {
+    claim_space();
+    for (Index first = 0; first < count; first += slice_) {
+      build(factors + first, std::min(slice_, count - first));
+      predict(std::min(slice_, count - first), p + first);
+    }
+    built_ = count <= slice_ ? factors : nullptr;
+  }
+
+  void adjoint(const double* factors, Index count, const double* w) override {
+    const bool kept = std::exchange(built_, nullptr) == factors && space_.is_held_by(this);
+    claim_space();
+    for (Index first = 0; first < count; first += slice_) {
+      if (!kept) build(factors + first, std::min(slice_, count - first));
+      add(std::min(slice_, count - first), w + first);
+    }
   }
 
   void finish(double* sum) override {
     const double* part = sum_;
-    context_.for_each(size_, [=] __device__(Index i) { sum[i] += part[i]; });
+    context_.for_each(split_.state, [=] __device__(Index i) { sum[i] += part[i]; });
   }
+
+  // These three work on one slice. nvcc wants a function that holds a kernel to be public.
+  /// Fills the working space with what the other two need.
+  virtual void build(const double* factors, Index count) = 0;
+  virtual void predict(Index count, double* p) = 0;
+  virtual void add(Index count, const double* w) = 0;
 
  protected:
   Context& context_;
-  Modes outer_modes_, inner_modes_;
-  Index outer_, inner_, size_;
-  Workspace left_space_{context_}, right_space_{context_}, product_space_{context_},
-      sum_space_{context_};
-  double *left_, *right_, *product_, *sum_;
+  Split split_;
+  SharedSpace& space_;
+  Index slice_;
+  Workspace sum_space_{context_};
+  double* sum_;
+  double *left_ = nullptr, *right_ = nullptr, *product_ = nullptr, *amplitudes_ = nullptr;
   const double* state_ = nullptr;
-  const double* built_ = nullptr;
+
+ private:
+  void claim_space() {
+    left_ = space_.claim(this, slice_ * split_.doubles());
+    right_ = left_ + slice_ * split_.left;
+    product_ = right_ + slice_ * split_.right;
+    amplitudes_ = product_ + slice_ * split_.product;
+  }
+
+  const double* built_ = nullptr;  ///< The tile, if it is in the working space as a whole.
 };
 
 /// p = rowsum((L X) * R), and the adjoint is L^T diag(w) R. With L = R whole, that is the Gram
 /// form.
 class TensorForm final : public Halves {
  public:
-  TensorForm(Context& context, const Modes& outer, const Modes& inner)
-      : Halves(context, outer, inner, 2, 1, 1) {}
+  using Halves::Halves;
 
-  void contract(const double* factors, Index count, double* p) override {
-    build(factors, count);
-    built_ = factors;
-    multiply(CUBLAS_OP_N, count, inner_, count, state_, 0, product_);
+  void build(const double* factors, Index count) override {
+    operator_half(context_, split_.inner, factors, count, left_);
+    operator_half(context_, split_.outer, factors, count, right_);
+  }
+
+  void predict(Index count, double* p) override {
+    multiply(CUBLAS_OP_N, count, split_.left, count, state_, 0, product_);
     const double* product = product_;
     const double* right = right_;
-    const Index outer = outer_;
+    const Index outer = split_.right;
     context_.for_each(count, [=] __device__(Index i) {
       double sum = 0;
       for (Index b = 0; b < outer; ++b) sum += product[i + b * count] * right[i + b * count];
@@ -112,28 +164,22 @@ class TensorForm final : public Halves {
     });
   }
 
-  void adjoint(const double* factors, Index count, const double* w) override {
-    if (std::exchange(built_, nullptr) != factors) build(factors, count);
+  void add(Index count, const double* w) override {
     double* weighted = product_;
     const double* right = right_;
-    context_.for_each(count * outer_,
+    context_.for_each(count * split_.right,
                       [=] __device__(Index at) { weighted[at] = right[at] * w[at % count]; });
-    multiply(CUBLAS_OP_T, inner_, count, count, weighted, 1, sum_);
+    multiply(CUBLAS_OP_T, split_.left, count, count, weighted, 1, sum_);
   }
 
  private:
-  void build(const double* factors, Index count) {
-    operator_half(context_, inner_modes_, factors, count, left_);
-    operator_half(context_, outer_modes_, factors, count, right_);
-  }
-
   /// C (m x outer) = op(L) B + keep C, where L has `count` rows.
   void multiply(cublasOperation_t op, Index m, Index k, Index count, const double* b, double keep,
                 double* c) {
     const OnDevice current = context_.enter();
     const double one = 1;
-    check(cublasDgemm_64(context_.blas(), op, CUBLAS_OP_N, m, outer_, k, &one, left_, count, b, k,
-                         &keep, c, m),
+    check(cublasDgemm_64(context_.blas(), op, CUBLAS_OP_N, m, split_.right, k, &one, left_, count,
+                         b, k, &keep, c, m),
           "cublasDgemm");
   }
 };
@@ -141,21 +187,17 @@ class TensorForm final : public Halves {
 /// The amplitudes are v† U, from L† U and then R. The adjoint is L (R w amplitudes).
 class KetForm final : public Halves {
  public:
-  KetForm(Context& context, const Modes& outer, const Modes& inner, Index rank)
-      : Halves(context, outer, inner, 1, 2, rank),
-        rank_(rank),
-        amplitudes_(amplitude_space_.get<Cx>(inner.tile * rank)) {}
+  using Halves::Halves;
 
-  void contract(const double* factors, Index count, double* p) override {
+  void build(const double* factors, Index count) override {
     Cx* right = reinterpret_cast<Cx*>(right_);
-    ket_half(context_, inner_modes_, factors, count, reinterpret_cast<Cx*>(left_));
-    ket_half(context_, outer_modes_, factors, count, right);
-    multiply(CUBLAS_OP_C, count, inner_, state_, 0, product_);
+    ket_half(context_, split_.inner, factors, count, reinterpret_cast<Cx*>(left_));
+    ket_half(context_, split_.outer, factors, count, right);
+    multiply(CUBLAS_OP_C, count, split_.inner.levels, state_, 0, product_);
     const Cx* product = reinterpret_cast<const Cx*>(product_);
-    Cx* amplitudes = amplitudes_;
-    const Index outer = outer_;
-    const Index rank = rank_;
-    context_.for_each(count * rank, [=] __device__(Index at) {
+    Cx* amplitudes = reinterpret_cast<Cx*>(amplitudes_);
+    const Index outer = split_.outer.levels;
+    context_.for_each(count * rank(), [=] __device__(Index at) {
       const Index i = at % count;
       Cx sum{0, 0};
       for (Index b = 0; b < outer; ++b) {
@@ -166,9 +208,14 @@ class KetForm final : public Halves {
       }
       amplitudes[at] = sum;
     });
+  }
+
+  void predict(Index count, double* p) override {
+    const Cx* amplitudes = reinterpret_cast<const Cx*>(amplitudes_);
+    const Index columns = rank();
     context_.for_each(count, [=] __device__(Index i) {
       double sum = 0;
-      for (Index j = 0; j < rank; ++j) {
+      for (Index j = 0; j < columns; ++j) {
         const Cx a = amplitudes[i + j * count];
         sum += a.re * a.re + a.im * a.im;
       }
@@ -176,47 +223,43 @@ class KetForm final : public Halves {
     });
   }
 
-  void adjoint(const double* /*factors*/, Index count, const double* w) override {
+  void add(Index count, const double* w) override {
     Cx* weighted = reinterpret_cast<Cx*>(product_);
     const Cx* right = reinterpret_cast<const Cx*>(right_);
-    const Cx* amplitudes = amplitudes_;
-    const Index outer = outer_;
-    context_.for_each(count * outer * rank_, [=] __device__(Index at) {
+    const Cx* amplitudes = reinterpret_cast<const Cx*>(amplitudes_);
+    const Index outer = split_.outer.levels;
+    context_.for_each(count * outer * rank(), [=] __device__(Index at) {
       const Index i = at % count;
       const Index column = at / count;
       weighted[at] =
           families::times(right[column % outer + i * outer],
                           families::scaled(amplitudes[i + column / outer * count], w[i]));
     });
-    multiply(CUBLAS_OP_N, inner_, count, product_, 1, sum_);
+    multiply(CUBLAS_OP_N, split_.inner.levels, count, product_, 1, sum_);
   }
 
  private:
+  [[nodiscard]] Index rank() const { return split_.amplitudes / 2; }
+
   /// C (m x outer rank) = op(L) B + keep C, where L has one column per point.
   void multiply(cublasOperation_t op, Index m, Index k, const double* b, double keep, double* c) {
     const OnDevice current = context_.enter();
     const cuDoubleComplex one{1, 0};
     const cuDoubleComplex kept{keep, 0};
-    check(cublasZgemm_64(context_.blas(), op, CUBLAS_OP_N, m, outer_ * rank_, k, &one,
-                         as_complex(left_), inner_, as_complex(b), k, &kept, as_complex(c), m),
+    check(cublasZgemm_64(context_.blas(), op, CUBLAS_OP_N, m, split_.product / 2, k, &one,
+                         as_complex(left_), split_.inner.levels, as_complex(b), k, &kept,
+                         as_complex(c), m),
           "cublasZgemm");
   }
-
-  Index rank_;
-  Workspace amplitude_space_{context_};
-  Cx* amplitudes_;
 };
 
 }  // namespace
 
 std::unique_ptr<Contraction> CudaBackend::contraction(const Layout& layout, const Plan& plan) {
   if (plan.form == Form::modewise) throw std::logic_error("the CUDA back end has no modewise form");
-  const std::size_t end = layout.dims.size();
-  const bool gram = plan.form == Form::gram;
-  const Modes outer(layout, 0, gram ? end : middle(layout));
-  const Modes inner(layout, gram ? 0 : middle(layout), end);
-  if (plan.form == Form::ket) return std::make_unique<KetForm>(context_, outer, inner, plan.rank);
-  return std::make_unique<TensorForm>(context_, outer, inner);
+  const Split split = best_split(layout, plan);
+  if (plan.form == Form::ket) return std::make_unique<KetForm>(context_, working_, split);
+  return std::make_unique<TensorForm>(context_, working_, split);
 }
 
 }  // namespace fockfit::cuda

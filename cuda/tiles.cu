@@ -47,12 +47,17 @@ __global__ void edoc_kernel(Spectrum spectrum, Index blocks_each, const double* 
 
 void CudaBackend::factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
                           double* out, double* log_scale) {
-  Wide* scratch = scratch_.get<Wide>(tile * std::max<Index>(spec.scratch(), 1));
-  context_.for_each(count, [=] __device__(Index i) {
-    const double log =
-        families::any_factor(spec, {inputs + i, tile}, {scratch + i, tile}, {out + i, tile});
-    if (spec.normalise) log_scale[i] += log;
-  });
+  const Index each = std::max<Index>(spec.scratch(), 1) * Index{sizeof(Wide) / sizeof(double)};
+  const Index slice = working_.points(each, count);
+  auto* scratch = reinterpret_cast<Wide*>(working_.claim(this, slice * each));
+  for (Index first = 0; first < count; first += slice) {
+    context_.for_each(std::min(slice, count - first), [=] __device__(Index at) {
+      const Index i = first + at;
+      const double log =
+          families::any_factor(spec, {inputs + i, tile}, {scratch + at, slice}, {out + i, tile});
+      if (spec.normalise) log_scale[i] += log;
+    });
+  }
 }
 
 void CudaBackend::loss(const LossSpec& spec, const Observations& observed, Index count, double* p,

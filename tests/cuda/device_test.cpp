@@ -2,6 +2,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "backend/states.hpp"
 #include "gpu.hpp"
 
 namespace fockfit::test {
@@ -15,6 +16,53 @@ TEST(running_out_of_memory_is_an_exception) {
 }
 
 // The tests below need the harness, to stage faults. On a GPU they have nothing to do.
+
+/// An engine that found this much memory.
+std::unique_ptr<Engine> engine_with(std::size_t free, std::size_t total) {
+  const auto tell = harness<void(std::size_t, std::size_t)>("harness_tell_memory");
+  tell(free, total);
+  auto engine = std::make_unique<Engine>(gpu());
+  tell(0, 0);
+  return engine;
+}
+
+TEST(harness_working_memory_is_bounded_by_what_is_free) {
+  const auto counter = harness<std::int64_t(int)>("harness_counter");
+  if (counter == nullptr) return;
+  constexpr std::size_t kFree = std::size_t{64} << 20U;
+  for (const Dims& dims : {Dims{21, 20}, Dims{20, 21}, Dims{400}, Dims{200, 2}, Dims{3, 40, 3}}) {
+    const auto engine = engine_with(kFree, std::size_t{16} << 30U);
+    const Index size = checked_size(dims);
+    const Layout layout{dims, true, engine->traits().tile};
+    const std::int64_t before = counter(4);
+    const auto dense = (*engine)->contraction(layout, {});
+    const auto thin = (*engine)->contraction(layout, {Form::ket, size / 3});
+    CHECK(layout.tile == 16384);
+    // Their sums, and the working space, which may have grown once.
+    CHECK_BELOW(real(counter(4) - before), real(16 * size * size) + kFree / 4.0);
+  }
+}
+
+TEST(harness_a_nearly_full_device_takes_its_tiles_in_slices) {
+  if (harness<void()>("harness_counter") == nullptr) return;
+  const auto device = engine_with(4096, std::size_t{1} << 30U);
+  Engine host({"cpu", 1, {}});
+  Ranks alone;
+  CHECK(device->traits().working_doubles == 64);
+  for (const Dims& dims : {Dims{3}, Dims{2, 3}}) {
+    for (const Data& data : every_kind(dims, 37)) {
+      const auto results = [&](Engine& e) {
+        Objective objective(e, measurements_of({data}), dims, alone);
+        const Matrix u = random_factor(e, checked_size(dims), 1, 4);
+        const Matrix rho = mixed(outer(u, u), 0.1);
+        const Evaluation thin = objective.at_factor(u, false);
+        const Matrix curved = objective.hessian_times(rho, outer(u, u));
+        return beside(thin.gradient.clone(thin.value), curved);
+      };
+      CHECK_BELOW(mismatch(results(*device), results(host)), 1e-11);
+    }
+  }
+}
 
 TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
   const auto fail_after = harness<std::int64_t(std::int64_t)>("harness_fail_after");

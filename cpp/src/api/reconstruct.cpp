@@ -100,6 +100,7 @@ std::string shared_cpu_backend(Ranks& ranks) {
 
 void require_room(const Engine& engine, const Dims& dims, const Options& options, double more) {
   const double bytes = solve_bytes(options, dims, engine.traits().workers);
+  more += sizeof(double) * real(engine.traits().working_doubles);
   require_matrices(engine, dims, 1, bytes + more);  // The one is the result.
 }
 

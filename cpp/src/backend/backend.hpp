@@ -47,7 +47,8 @@ struct Plan {
   bool operator==(const Plan&) const = default;
 };
 
-/// One worker's share of a pass over the data. It owns all the space that it needs.
+/// One worker's share of a pass over the data. It takes all the space that it needs when it is
+/// made.
 class Contraction {
  public:
   virtual ~Contraction() = default;
@@ -91,8 +92,9 @@ struct Traits {
   bool has_coarse = false;
   bool has_thinning = false;  ///< Plan::share makes a Gram matrix cheaper.
   bool has_stencils = false;
-  double free_bytes = 0;  ///< Of a device.
-  Traffic traffic;        ///< So far.
+  double free_bytes = 0;      ///< Of a device.
+  Index working_doubles = 0;  ///< The most that a device's contractions share, beside their sums.
+  Traffic traffic;            ///< So far.
 };
 
 /// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,

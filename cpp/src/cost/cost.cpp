@@ -224,6 +224,13 @@ double contraction_bytes(const Layout& layout) {
   return bytes + (layout.kets ? 0 : modewise);
 }
 
+double device_contraction_bytes(const Layout& layout) {
+  constexpr double kSums = 4;  // A tensor for each of two operands, and U at full rank.
+  const Dims& dims = layout.dims;
+  const double size = std::accumulate(dims.begin(), dims.end(), 1.0, std::multiplies<>());
+  return kSums * sizeof(double) * size * size;
+}
+
 double grid_bytes(const GridShape& shape) {
   constexpr double kTables = 3;  // Two operands and the weights.
   constexpr double kLabelBytes = 8;

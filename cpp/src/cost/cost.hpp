@@ -97,6 +97,8 @@ double skeleton_step(Index size, Index points);
 
 /// One worker's contractions in all forms and both precisions, apart from a Gram matrix.
 double contraction_bytes(const Layout& layout);
+/// The same on a device, apart from Traits::working_doubles.
+double device_contraction_bytes(const Layout& layout);
 
 /// A grid, while it is found and in its passes.
 double grid_bytes(const GridShape& shape);

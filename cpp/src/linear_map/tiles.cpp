@@ -115,8 +115,11 @@ double Tiles::flops() const {
 double Tiles::bytes() const {
   const bool tabled = operators_.modes[0].family == Family::table;
   const double scratch = sizeof(double) * real(record_size_) * (tabled ? 3 : 1);
-  return sizeof(double) * real(cache_.size()) +
-         engine_->traits().workers * (scratch + cost::contraction_bytes(layout()));
+  double held = real(cache_.size());
+  for (const Buffer& copy : resident_) held += real(copy.size());
+  const double contraction = engine_->on_host() ? cost::contraction_bytes(layout())
+                                                : cost::device_contraction_bytes(layout());
+  return sizeof(double) * held + engine_->traits().workers * (scratch + contraction);
 }
 
 void Tiles::fill_carried(const Rows& rows, double* record) const {

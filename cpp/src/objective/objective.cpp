@@ -12,7 +12,7 @@ namespace {
 
 /// For the factors. It holds those of a million shots, and is small beside any machine's memory.
 constexpr double kHostCacheBytes = 256e6;
-/// Of a device's free memory. The rest is for resident data, the solver and the caller.
+/// Of what a solver leaves free on a device. The rest is for resident data, tiles and the caller.
 constexpr double kDeviceCacheShare = 0.25;
 
 /// Between these scales of the objective, the squares of gradients stay in the range of a float.
@@ -21,6 +21,12 @@ constexpr double kMostCoarseScale = 1e18;
 
 /// This many points of each set give a mode's Hessian to a few percent.
 constexpr Index kPointsForMode = 8000;
+
+double cache_bytes(const Engine& engine, Index size) {
+  if (engine.on_host()) return kHostCacheBytes;
+  const double left = engine.traits().free_bytes - cost::solver_bytes(size, size);
+  return kDeviceCacheShare * std::max(left, 0.0);
+}
 
 }  // namespace
 
@@ -33,9 +39,7 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
   data_ = cache && engine.on_host() ? pooled(data) : data;
   double all = 0;
   for (const Measurement& one : data) all += real(one.count());
-  double budget =
-      engine.on_host() ? kHostCacheBytes : kDeviceCacheShare * engine.traits().free_bytes;
-  if (!cache) budget = 0;
+  const double budget = cache ? cache_bytes(engine, size_) : 0;
   terms_.reserve(2 * data.size());
   const auto add = [&](const Measurement& one) -> const Term& {
     const double bytes = budget * share * real(one.count()) / all;

@@ -58,8 +58,9 @@ struct Machine {
   std::map<cudaStream_t, CUstream_st> streams;
   std::uintptr_t next_stream = 16;
   int depth = 0;
-  std::int64_t counters[4] = {};  // Allocations, bytes up, bytes down, and live blocks.
+  std::int64_t counters[5] = {};  // Allocations, bytes up and down, live blocks, bytes allocated.
   std::int64_t countdown = -1;
+  std::size_t told_free = 0, told_total = 0;  // In place of the true ones, unless 0.
 };
 
 Machine& machine() {
@@ -189,6 +190,10 @@ cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
   const std::scoped_lock lock(machine().mutex);
   *free = *total = harness::kCapacity;
   for (const auto& [offset, size] : harness::use(current).blocks) *free -= size;
+  if (machine().told_total > 0) {
+    *free = machine().told_free;
+    *total = machine().told_total;
+  }
   return cudaSuccess;
 }
 
@@ -211,6 +216,7 @@ cudaError_t cudaMalloc(void** devPtr, size_t size) {
   std::memset(*devPtr, 0xff, size);  // NaN, so that reading it before writing it shows.
   ++machine().counters[0];
   ++machine().counters[3];
+  machine().counters[4] += static_cast<std::int64_t>(size);
   return cudaSuccess;
 }
 
@@ -289,6 +295,12 @@ cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpy
 EXPORTED std::int64_t harness_counter(int which) { return machine().counters[which]; }
 
 EXPORTED std::int64_t harness_uses(int device) { return machine().devices[device].uses; }
+
+/// What cudaMemGetInfo is to say. A total of 0 brings back the truth.
+EXPORTED void harness_tell_memory(std::size_t free, std::size_t total) {
+  machine().told_free = free;
+  machine().told_total = total;
+}
 
 /// As cudaGetDevice and cudaSetDevice.
 EXPORTED int harness_get_device() { return current; }
