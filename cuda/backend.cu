@@ -109,6 +109,7 @@ const fockfit::Plugin* fockfit_backend() {
       [](int device) -> std::unique_ptr<fockfit::Backend> {
         return std::make_unique<cuda::CudaBackend>(device);
       },
-      {cuda::require_device, cuda::enter_device, cuda::leave_device, cuda::adopt}};
+      {cuda::require_device, cuda::enter_device, cuda::leave_device, cuda::wait_for_device,
+       cuda::adopt}};
   return &kPlugin;
 }

@@ -87,6 +87,11 @@ void leave_device() noexcept {
   driver().pop(&left);
 }
 
+void wait_for_device(int device) {
+  const OnDevice current(device);
+  check(cudaDeviceSynchronize(), "cudaDeviceSynchronize");
+}
+
 int adopt(const void* pointer, std::uintptr_t stream) {
   unsigned type = 0;
   unsigned managed = 0;

@@ -22,6 +22,8 @@ class OnDevice {
   ~OnDevice() { leave_device(); }
 };
 
+void wait_for_device(int device);
+
 /// The device that holds `pointer`, once `stream` has done its work. See DeviceCalls::adopt.
 int adopt(const void* pointer, std::uintptr_t stream);
 

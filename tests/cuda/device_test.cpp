@@ -87,6 +87,41 @@ TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
   CHECK(calls > 100);
 }
 
+TEST(harness_data_are_read_as_they_are_when_they_are_used) {
+  const auto copy = harness<void*(void*, const void*, std::size_t, int)>("harness_copy");
+  if (copy == nullptr) return;
+  Engine device(gpu());
+  const std::vector<double> phases{0, 0.5, 1, 1.5, 2, 2.5};
+  std::vector<double> x{0.1, 0.9, -0.4, 1.3, -1.1, 0.2};
+  const Buffer stored(device, x);
+  const Data there = Homodyne(phases, stored.view(6));
+  const Data here = Homodyne(phases, x);
+  const View state = random_state(2, 2, 1);
+  const std::vector<std::function<std::vector<Complex>(const Data&)>> uses{
+      [](const Data& data) { return reconstruct(data, {2}).rho; },
+      [](const Data& data) {
+        Stream stream({2});
+        stream.update(data);
+        return stream.result().rho;
+      },
+      [](const Data& data) {
+        std::vector<Complex> operators(24);
+        data.operators({2}, operators);
+        return operators;
+      },
+      [&](const Data& data) {
+        std::vector<double> p(6);
+        data.predict(state, {2}, p);
+        return std::vector<Complex>(p.begin(), p.end());
+      }};
+  for (const auto& use : uses) {
+    for (double& outcome : x) outcome = 0.3 - outcome * 1.1;
+    copy(stored.data(), x.data(), sizeof(double) * x.size(),
+         1);  // It waits on a stream of its own.
+    CHECK_BELOW(largest_difference(use(there), use(here)), 0.02);
+  }
+}
+
 TEST(harness_a_call_touches_no_device_but_its_own) {
   const auto uses = harness<std::int64_t(int)>("harness_uses");
   if (uses == nullptr) return;

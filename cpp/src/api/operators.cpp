@@ -42,17 +42,17 @@ Index Data::modes() const { return std::ssize(measurement_of(*this).operators.mo
 
 void Data::predict(const View& state, const Dims& dims, Output<double> out,
                    const Runtime& runtime) const {
-  predict_state(measurement_of(*this).operators, state, dims, out, runtime);
+  predict_state(awaited(*this).operators, state, dims, out, runtime);
 }
 
 void Data::operators(const Dims& dims, Output<Complex> out, const Runtime& runtime) const {
-  const Operators& own = measurement_of(*this).operators;
+  const Operators& own = awaited(*this).operators;
   Engine engine(runtime, common_device(own.device(), out.device));
   LinearMap(engine, own, dims).assemble(out);
 }
 
 std::tuple<std::vector<double>, double, bool> internal::weights(const Data& data) {
-  const auto& loss = std::get<Likelihood>(measurement_of(data).loss);
+  const auto& loss = std::get<Likelihood>(awaited(data).loss);
   return {column_or_ones(loss.counts, data.size()), loss.unit, loss.counted};
 }
 

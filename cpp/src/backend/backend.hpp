@@ -193,6 +193,8 @@ struct DeviceCalls {
   /// Makes a device current on this thread, for other libraries too, until leave().
   void (*enter)(int device) = nullptr;
   void (*leave)() = nullptr;
+  /// Waits for the work on all of a device's streams.
+  void (*wait)(int device) = nullptr;
   /// The device that holds `pointer`, after all work on `stream` has ended. Streams are numbered as
   /// in the CUDA array interface, with 0 for none.
   int (*adopt)(const void* pointer, std::uintptr_t stream) = nullptr;

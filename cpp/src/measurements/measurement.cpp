@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "backend/loader.hpp"
+
 namespace fockfit {
 
 int Measurement::device() const {
@@ -112,10 +114,16 @@ const Measurement& measurement_of(const Data& data) {
   return *data.measurement_;
 }
 
+const Measurement& awaited(const Data& data) {
+  const Measurement& measurement = measurement_of(data);
+  if (const int device = measurement.device(); device >= 0) device_calls().wait(device);
+  return measurement;
+}
+
 std::vector<Measurement> measurements_of(const std::vector<Data>& data) {
   std::vector<Measurement> all;
   all.reserve(data.size());
-  for (const Data& one : data) all.push_back(measurement_of(one));
+  for (const Data& one : data) all.push_back(awaited(one));
   return all;
 }
 

@@ -67,6 +67,9 @@ struct Measurement {
 std::shared_ptr<const Measurement> finished(Measurement measurement);
 
 const Measurement& measurement_of(const Data& data);
+/// These two are for reading the numbers. Those on a GPU may have been written again since `data`
+/// was made, on any stream, so they first wait for that GPU.
+const Measurement& awaited(const Data& data);
 std::vector<Measurement> measurements_of(const std::vector<Data>& data);
 int device_of(const std::vector<Measurement>& data);
 

@@ -262,6 +262,15 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   return cudaSuccess;
 }
 
+cudaError_t cudaDeviceSynchronize() {
+  const std::scoped_lock lock(machine().mutex);
+  harness::use(current);
+  for (const auto& [stream, state] : machine().streams) {
+    if (state.device == current) cudaStreamSynchronize(stream);
+  }
+  return cudaSuccess;
+}
+
 cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t stream) {
   const harness::Running running;
   harness::require_stream(stream);
