@@ -2,6 +2,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <barrier>
+#include <future>
+
 #include "backend/states.hpp"
 #include "gpu.hpp"
 
@@ -139,6 +142,35 @@ TEST(harness_a_call_touches_no_device_but_its_own) {
   CHECK(harness<int()>("harness_get_device")() == 0);
   CHECK_THROWS(DeviceError, "there are only", Stream({2}, {"cuda:2", 1, {}}));
   CHECK_THROWS(std::invalid_argument, "its pointer is not", adopt_device_memory(&before, 0));
+}
+
+TEST(harness_ranks_on_unlike_devices_return_the_same_bits) {
+  if (harness<void()>("harness_counter") == nullptr) return;
+  const Dims dims{2, 2};
+  const View state = random_state(4, 2, 5);
+  const std::vector<Data> shards{shots_of(state, dims, 150), wigner_of(state, dims, 60, 0.05)};
+  for (const Solver& solver : std::vector<Solver>{Auto{}, LBFGS{}, PGD{}}) {
+    std::barrier meeting(2);
+    std::array<std::vector<double>, 2> parts;
+    const auto fit = [&](int rank) {
+      Options options;
+      options.solver = solver;
+      options.runtime = {text("cuda:", rank), 1, {}};
+      options.sum_across_ranks = [&](std::span<double> x) {
+        parts[rank].assign(x.begin(), x.end());
+        meeting.arrive_and_wait();
+        for (std::size_t i = 0; i < x.size(); ++i) x[i] = parts[0][i] + parts[1][i];
+        meeting.arrive_and_wait();
+      };
+      return reconstruct(shards[rank], dims, options);
+    };
+    auto other = std::async(std::launch::async, fit, 1);
+    const Result first = fit(0);
+    const Result second = other.get();
+    CHECK(first.device == "cuda:0" && second.device == "cuda:1");
+    CHECK(first.converged && first.rho == second.rho && first.gap == second.gap);
+    CHECK_BELOW(std::abs(first.objective - reconstruct(shards, dims).objective), first.tol);
+  }
 }
 
 template <class Action>

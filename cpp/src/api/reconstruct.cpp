@@ -122,8 +122,9 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   const int device = common_device(device_of(measurements), options.output.device);
   Engine engine(options.runtime, common_device(device, options.initial.device),
                 shared_cpu_backend(ranks));
-  require_room(engine, dims, options, 0);
-  Matrix initial = first_state(engine, options.initial, dims);
+  Engine& solver = solver_engine(engine, ranks);
+  require_room(solver, dims, options, 0);
+  Matrix initial = first_state(solver, options.initial, dims);
   Digest digest(dims, options);
   digest.add(engine.on_host());
   digest.add(options.diagnose);
@@ -162,12 +163,15 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   if (options.output.data == nullptr) {
     result.rho = estimate.rho.row_major();
   } else {
-    engine.deliver(estimate.rho.size(), estimate.rho.transposed().data(),
-                   reinterpret_cast<double*>(options.output.data), options.output.device);
+    Matrix rows = estimate.rho.transposed();
+    if (&solver != &engine) rows = rows.moved_to(engine);
+    engine.deliver(rows.size(), rows.data(), reinterpret_cast<double*>(options.output.data),
+                   options.output.device);
   }
   const Totals totals = objective->totals();
   objective.reset();  // The checks can use its memory.
   engine.trim();
+  solver.trim();
   if (options.diagnose) {
     const Fitted fitted{engine, measurements, dims,  estimate,
                         totals, monitor,      ranks, result.converged};

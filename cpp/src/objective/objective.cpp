@@ -31,7 +31,11 @@ double cache_bytes(const Engine& engine, Index size) {
 }  // namespace
 
 Objective::Objective(Engine& engine, Dims dims, Ranks& ranks)
-    : engine_(&engine), ranks_(&ranks), dims_(std::move(dims)), size_(checked_size(dims_)) {}
+    : passes_(&engine),
+      engine_(&solver_engine(engine, ranks)),
+      ranks_(&ranks),
+      dims_(std::move(dims)),
+      size_(checked_size(dims_)) {}
 
 Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims,
                      Ranks& ranks, double share, bool cache)
@@ -68,12 +72,12 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
 bool Objective::allows_coarse() const {
   const double scale = totals_.value_scale();
   const bool faster = dims_.size() > 1 ? cost_.has_loose_points() : has_table();
-  return engine_->traits().has_coarse && faster && scale > kLeastCoarseScale &&
+  return passes_->traits().has_coarse && faster && scale > kLeastCoarseScale &&
          scale < kMostCoarseScale;
 }
 
 Objective Objective::part(double share) const {
-  Objective part(*engine_, data_, dims_, *ranks_, share);
+  Objective part(*passes_, data_, dims_, *ranks_, share);
   if (!linear_.empty()) part.add_linear_term(linear_.clone(part.points_ / points_));
   return part;
 }
@@ -101,7 +105,7 @@ double Objective::bytes() const {
 
 double Objective::flops(Index rank, bool coarse) const {
   if (function_) return function_flops_ + cost::conversion(size_, rank);
-  return cost_.flops(*engine_, dims_, rank, coarse);
+  return cost_.flops(*passes_, dims_, rank, coarse);
 }
 
 Objective::Share Objective::share_of(std::size_t term, const std::optional<Batch>& batch) const {
@@ -126,7 +130,7 @@ Evaluation Objective::dense_pass(const Matrix& rho, const Matrix* direction,
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Share share = share_of(t, batch);
     const Pass pass{{{{plan, state.data()}, {plan, second.data()}}}, plan, sum.data(), share.rows};
-    value += terms_[t].run(pass, share.weight, share.floor);
+    value += terms_[t].run(*engine_, pass, share.weight, share.floor);
   }
   ranks_->sum(sum, value);
   return {value, from_tensor(*engine_, dims_, sum.data())};
@@ -147,7 +151,7 @@ double Objective::value_at(const Matrix& rho) {
   double value = 0;
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Pass pass{{{{{}, state.data()}}}, {}, nullptr, {}};
-    value += terms_[t].run(pass, share_of(t, {}).weight, 0);
+    value += terms_[t].run(*engine_, pass, share_of(t, {}).weight, 0);
   }
   ranks_->sum(std::vector{&value});
   return linear_.empty() ? value : value + dot(linear_, rho);
@@ -181,7 +185,7 @@ Evaluation Objective::at_factor(const Matrix& u, bool coarse, bool dense,
     }
     pass.operands[0] = {forward, forward.form == Form::tensor ? state.data() : u.data()};
     pass.sum = pass.adjoint.form == Form::tensor ? tensor.data() : thin.data();
-    value += terms_[t].run(pass, share.weight, share.floor);
+    value += terms_[t].run(*engine_, pass, share.weight, share.floor);
   }
   if (!dense && !tensor.empty()) {
     add_product(1, from_tensor(engine, dims_, tensor.data()), u, 1, thin);
@@ -208,11 +212,11 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
               share.rows};
     // A point with a ket can lie right by a pole, so look at all and keep those that matter.
     if (pass.batch && terms_[t].totals().has_poles() && terms_[t].map().layout().kets &&
-        engine_->traits().has_thinning) {
+        passes_->traits().has_thinning) {
       pass.adjoint.share = 1 / std::exchange(share.weight, 1);
       pass.batch.reset();
     }
-    terms_[t].run(pass, share.weight, share.floor);
+    terms_[t].run(*engine_, pass, share.weight, share.floor);
   }
   std::vector<double> h = sum.to_host();
   ranks_->sum(h);

@@ -25,12 +25,19 @@ struct Batch {
   double floor = 0;  ///< Normalised predictions count as at least this, which blunts the poles.
 };
 
+/// Where a solver works, if the passes over the data run on `passes`. Ranks repeat each other's
+/// steps and must get the same bits. Unlike GPUs do not give those, so ranks solve on the host.
+inline Engine& solver_engine(Engine& passes, const Ranks& ranks) {
+  return ranks.shared() ? passes.host() : passes;
+}
+
 class Objective {
  public:
-  /// `share` below 1 takes a fixed random part of the data.
+  /// `share` below 1 takes a fixed random part of the data. The passes run on `engine`.
   Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims, Ranks& ranks,
             double share = 1, bool cache = true);
 
+  /// Where states and gradients are: the solver_engine() of that.
   [[nodiscard]] Engine& engine() const { return *engine_; }
   [[nodiscard]] Ranks& ranks() const { return *ranks_; }
   [[nodiscard]] const Dims& dims() const { return dims_; }
@@ -103,6 +110,7 @@ class Objective {
   Evaluation dense_pass(const Matrix& rho, const Matrix* direction,
                         const std::optional<Batch>& batch, bool coarse);
 
+  Engine* passes_;
   Engine* engine_;
   Ranks* ranks_;
   std::vector<Measurement> data_;

@@ -1,5 +1,7 @@
 #include "objective/term.hpp"
 
+#include "checks/checks.hpp"
+
 namespace fockfit {
 namespace {
 
@@ -28,6 +30,12 @@ TileOptions options_for(const Measurement& data, double cache_bytes, double shar
   return options;
 }
 
+/// Of a state or an adjoint in this form.
+Index doubles_of(const Plan& plan, Index size) {
+  if (plan.form == Form::gram) return size * size * size * size;
+  return plan.form == Form::tensor ? size * size : 2 * size * plan.rank;
+}
+
 }  // namespace
 
 Term::Term(Engine& engine, const Measurement& measurement, const Dims& dims, double cache_bytes,
@@ -39,7 +47,27 @@ Term::Term(Engine& engine, const Measurement& measurement, const Dims& dims, dou
              data_.loss);
 }
 
-double Term::run(Pass pass, double weight, double floor) {
+double Term::run(Engine& owner, const Pass& pass, double weight, double floor) {
+  if (&owner == engine_) return run_in_place(pass, weight, floor);
+  const Index size = checked_size(map_.layout().dims);
+  Pass moved = pass;
+  std::array<Buffer, 2> states;
+  for (std::size_t k = 0; k < states.size(); ++k) {
+    const auto& [plan, state] = pass.operands[k];
+    if (state == nullptr) continue;
+    states[k] = Buffer(*engine_, doubles_of(plan, size));
+    (*engine_)->upload(states[k].size(), state, states[k].data());
+    moved.operands[k].state = states[k].data();
+  }
+  if (pass.sum == nullptr) return run_in_place(moved, weight, floor);
+  const Buffer sum = Buffer::zeros(*engine_, doubles_of(pass.adjoint, size));
+  moved.sum = sum.data();
+  const double value = run_in_place(moved, weight, floor);
+  owner->axpby(sum.size(), 1, sum.to_host().data(), 1, pass.sum);
+  return value;
+}
+
+double Term::run_in_place(Pass pass, double weight, double floor) {
   Engine& engine = *engine_;
   pass.any_scale = floor == 0;
   const bool directed = pass.operands[1].state != nullptr;

@@ -18,10 +18,13 @@ class Term {
 
   /// Returns `weight` times the loss at the first operand. Its weights in the adjoint are the first
   /// derivatives. They are the second ones for a Gram matrix and, times its predictions, if there
-  /// is a second operand. Normalised predictions count as at least `floor`.
-  double run(Pass pass, double weight, double floor);
+  /// is a second operand. Normalised predictions count as at least `floor`. The operands and
+  /// the sum are in the memory of `owner`, which is this term's engine or its host.
+  double run(Engine& owner, const Pass& pass, double weight, double floor);
 
  private:
+  double run_in_place(Pass pass, double weight, double floor);
+
   Engine* engine_;
   Measurement data_;
   LinearMap map_;

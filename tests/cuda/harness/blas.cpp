@@ -13,6 +13,11 @@ namespace {
 using harness::require;
 using Complex = std::complex<double>;
 
+/// The devices are unlike: the second adds up the terms of a sum from the last to the first.
+int64_t term(cublasHandle_t handle, int64_t i, int64_t count) {
+  return handle->device == 0 ? i : count - 1 - i;
+}
+
 /// op(A), of `rows` x `cols`.
 template <class T>
 struct Operand {
@@ -61,7 +66,8 @@ cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperati
   for (int64_t j = 0; j < n; ++j) {
     for (int64_t i = 0; i < m; ++i) {
       T sum{};
-      for (int64_t l = 0; l < k; ++l) sum += left(i, l) * right(l, j);
+      for (int64_t l = 0; l < k; ++l)
+        sum += left(i, term(handle, l, k)) * right(term(handle, l, k), j);
       sum *= *static_cast<const T*>(alpha);
       static_cast<T*>(c)[i + j * ldc] = keep == T{} ? sum : sum + keep * old(i, j);
     }
@@ -98,7 +104,8 @@ cublasStatus_t cublasDdot_64(cublasHandle_t handle, int64_t n, const double* x, 
   harness::require_host(result, "dot: the result on the host, in the default pointer mode");
   if (harness::injected_failure()) return CUBLAS_STATUS_EXECUTION_FAILED;
   *result = 0;
-  for (int64_t i = 0; i < n; ++i) *result += left(0, i) * right(0, i);
+  for (int64_t i = 0; i < n; ++i)
+    *result += left(0, term(handle, i, n)) * right(0, term(handle, i, n));
   return CUBLAS_STATUS_SUCCESS;
 }
 
