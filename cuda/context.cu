@@ -16,6 +16,10 @@ constexpr std::size_t kTotalOverFree = 4;
 constexpr Index kUsableOverFactors = 64;
 constexpr Index kUsableOverWorking = 32;
 
+/// What is kept for the next call is all that a small fit takes. A large one outlasts allocating.
+constexpr std::size_t kTotalOverKept = 32;
+constexpr std::size_t kMostKeptBytes = std::size_t{256} << 20U;
+
 }  // namespace
 
 Context::Context(int device) {
@@ -27,6 +31,8 @@ Context::Context(int device) {
   std::size_t total = 0;
   check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
   traits_.detail = architecture + ", " + std::to_string(total >> 20U) + " MiB";
+  resources_ = Resources::take(std::min(total / kTotalOverKept, kMostKeptBytes));
+  free += resources_->spare_bytes();
   traits_.free_bytes = static_cast<double>(free);
   // Sizes come from the total while a quarter is free, so that sums keep their order from run to
   // run.
@@ -36,77 +42,53 @@ Context::Context(int device) {
       round_up(std::clamp<Index>(static_cast<Index>(total >> 20U), kLeastTile, kMostTile), kWarp);
   traits_.tile_doubles = usable / kUsableOverFactors;
   traits_.working_doubles = usable / kUsableOverWorking;
-  check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
 }
 
-// A destructor cannot report a status. Any fault of the work itself has been reported by then,
-// since every result is waited for.
+// After a failure the resources may be in any state, so they are not kept.
 Context::~Context() {
   try {
     const OnDevice current = enter();
-    if (params_ != nullptr) cusolverDnDestroyParams(params_);
-    if (solver_ != nullptr) cusolverDnDestroy(solver_);
-    if (blas_ != nullptr) cublasDestroy(blas_);
-    check(cudaStreamDestroy(stream_), "cudaStreamDestroy");
-  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
+    std::unique_ptr<Resources> own = std::move(resources_);
+    if (std::uncaught_exceptions() > exceptions_) return;
+    check(cudaStreamSynchronize(own->stream()), "cudaStreamSynchronize");
+    Resources::give_back(std::move(own));
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): a destructor cannot report it.
   }
-}
-
-cublasHandle_t Context::blas() {
-  if (blas_ == nullptr) {
-    check(cublasCreate(&blas_), "cublasCreate");
-    check(cublasSetStream(blas_, stream_), "cublasSetStream");
-  }
-  return blas_;
-}
-
-cusolverDnHandle_t Context::solver() {
-  if (solver_ == nullptr) {
-    check(cusolverDnCreate(&solver_), "cusolverDnCreate");
-    check(cusolverDnSetStream(solver_, stream_), "cusolverDnSetStream");
-  }
-  return solver_;
-}
-
-cusolverDnParams_t Context::solver_params() {
-  if (params_ == nullptr) check(cusolverDnCreateParams(&params_), "cusolverDnCreateParams");
-  return params_;
 }
 
 void* Context::allocate(std::size_t bytes) {
+  if (void* spare = resources_->reuse(bytes)) return spare;
   const OnDevice current = enter();
-  void* memory = nullptr;
-  const std::string call = "cudaMalloc of " + std::to_string(bytes >> 20U) + " MiB";
-  check(cudaMalloc(&memory, bytes), call.c_str());
   ++traits_.traffic.allocations;
-  return memory;
+  return resources_->allocate(bytes);
 }
 
 void Context::release(void* memory) const noexcept {
   if (memory == nullptr) return;
   try {
     const OnDevice current = enter();
-    check(cudaStreamSynchronize(stream_), "cudaStreamSynchronize");
-    check(cudaFree(memory), "cudaFree");
+    resources_->release(memory);
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): as in the destructor.
   }
 }
 
 void Context::zero(void* memory, std::size_t bytes) {
   const OnDevice current = enter();
-  check(cudaMemsetAsync(memory, 0, bytes, stream_), "cudaMemsetAsync");
+  check(cudaMemsetAsync(memory, 0, bytes, resources_->stream()), "cudaMemsetAsync");
 }
 
 void Context::upload(void* to, const void* host, std::size_t bytes) {
   const OnDevice current = enter();
-  check(cudaMemcpyAsync(to, host, bytes, cudaMemcpyHostToDevice, stream_), "cudaMemcpyAsync");
+  check(cudaMemcpyAsync(to, host, bytes, cudaMemcpyHostToDevice, resources_->stream()),
+        "cudaMemcpyAsync");
   synchronize();
   traits_.traffic.uploaded_bytes += static_cast<Index>(bytes);
 }
 
 void Context::download(void* host, const void* from, std::size_t bytes) {
   const OnDevice current = enter();
-  check(cudaMemcpyAsync(host, from, bytes, cudaMemcpyDeviceToHost, stream_), "cudaMemcpyAsync");
+  check(cudaMemcpyAsync(host, from, bytes, cudaMemcpyDeviceToHost, resources_->stream()),
+        "cudaMemcpyAsync");
   synchronize();
   traits_.traffic.downloaded_bytes += static_cast<Index>(bytes);
   ++traits_.traffic.downloads;
@@ -114,7 +96,7 @@ void Context::download(void* host, const void* from, std::size_t bytes) {
 
 void Context::synchronize() {
   const OnDevice current = enter();
-  check(cudaStreamSynchronize(stream_), "cudaStreamSynchronize");
+  check(cudaStreamSynchronize(resources_->stream()), "cudaStreamSynchronize");
 }
 
 }  // namespace fockfit::cuda

@@ -3,11 +3,12 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <exception>
 #include <utility>
 
 #include "backend/backend.hpp"
 #include "driver.cuh"
-#include "errors.cuh"
+#include "resources.cuh"
 
 namespace fockfit::cuda {
 
@@ -29,10 +30,10 @@ class Context {
   [[nodiscard]] const Traits& traits() const { return traits_; }
   [[nodiscard]] OnDevice enter() const { return OnDevice(traits_.device); }
 
-  /// Created on first use, since many calls need neither. The device must be current.
-  cublasHandle_t blas();
-  cusolverDnHandle_t solver();
-  cusolverDnParams_t solver_params();
+  /// The device must be current.
+  cublasHandle_t blas() { return resources_->blas(); }
+  cusolverDnHandle_t solver() { return resources_->solver(); }
+  cusolverDnParams_t solver_params() { return resources_->solver_params(); }
 
   void* allocate(std::size_t bytes);
   void release(void* memory) const noexcept;
@@ -50,7 +51,7 @@ class Context {
     cudaLaunchConfig_t config{};
     config.gridDim = dim3(static_cast<unsigned>(blocks));
     config.blockDim = dim3(kThreads);
-    config.stream = stream_;
+    config.stream = resources_->stream();
     check(cudaLaunchKernelEx(&config, kernel, std::forward<Arguments>(arguments)...),
           "cudaLaunchKernelEx");
   }
@@ -66,10 +67,8 @@ class Context {
 
  private:
   Traits traits_;
-  cudaStream_t stream_ = nullptr;
-  cublasHandle_t blas_ = nullptr;
-  cusolverDnHandle_t solver_ = nullptr;
-  cusolverDnParams_t params_ = nullptr;
+  std::unique_ptr<Resources> resources_;
+  int exceptions_ = std::uncaught_exceptions();
 };
 
 inline cuDoubleComplex* as_complex(double* x) { return reinterpret_cast<cuDoubleComplex*>(x); }

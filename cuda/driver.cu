@@ -37,6 +37,7 @@ struct Driver {
       entry_point<decltype(retain)>("cuDevicePrimaryCtxRetain");
   PFN_cuCtxPushCurrent_v4000 push = entry_point<decltype(push)>("cuCtxPushCurrent");
   PFN_cuCtxPopCurrent_v4000 pop = entry_point<decltype(pop)>("cuCtxPopCurrent");
+  PFN_cuCtxGetId_v12000 identify = entry_point<decltype(identify)>("cuCtxGetId");
   PFN_cuPointerGetAttributes_v7000 describe =
       entry_point<decltype(describe)>("cuPointerGetAttributes");
 };
@@ -85,6 +86,12 @@ void enter_device(int device) { check(driver().push(primary_context(device)), "c
 void leave_device() noexcept {
   CUcontext left = nullptr;
   driver().pop(&left);
+}
+
+std::uint64_t current_context() {
+  unsigned long long id = 0;
+  check(driver().identify(nullptr, &id), "cuCtxGetId");
+  return id;
 }
 
 void wait_for_device(int device) {

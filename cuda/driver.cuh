@@ -22,6 +22,9 @@ class OnDevice {
   ~OnDevice() { leave_device(); }
 };
 
+/// A number that no other context has had, not even that of this device before a reset.
+std::uint64_t current_context();
+
 void wait_for_device(int device);
 
 /// The device that holds `pointer`, once `stream` has done its work. See DeviceCalls::adopt.

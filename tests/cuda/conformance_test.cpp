@@ -229,7 +229,6 @@ TEST(host_data_that_do_not_fit_go_through_in_tiles) {
 TEST(an_iteration_allocates_nothing_and_moves_only_scalars) {
   const Dims dims{3, 3};
   const Data data = shots_of(random_state(9, 9, 8), dims, 200, 0);
-  const auto counter = harness<std::int64_t(int)>("harness_counter");
   for (const Solver& solver : std::vector<Solver>{PGD{}, LBFGS{}, ASSGr{{64, 40, 1, {}, true}}}) {
     Engine engine(gpu());
     Ranks alone;
@@ -244,7 +243,9 @@ TEST(an_iteration_allocates_nothing_and_moves_only_scalars) {
     options.callback = [&](const Progress& progress) {
       if (progress.iteration < 22) return false;
       marks.push_back(engine.traits().traffic);
-      if (counter != nullptr) independent.push_back({counter(0), counter(1), counter(2)});
+      if (in_harness())
+        independent.push_back({counted(harness::kAllocations), counted(harness::kBytesUp),
+                               counted(harness::kBytesDown)});
       return false;
     };
     Monitor monitor(options, 9, alone);

@@ -22,7 +22,7 @@ TEST(running_out_of_memory_is_an_exception) {
 
 /// An engine that found this much memory.
 std::unique_ptr<Engine> engine_with(std::size_t free, std::size_t total) {
-  const auto tell = harness<void(std::size_t, std::size_t)>("harness_tell_memory");
+  const auto tell = hook<void(std::size_t, std::size_t)>("harness_tell_memory");
   tell(free, total);
   auto engine = std::make_unique<Engine>(gpu());
   tell(0, 0);
@@ -30,24 +30,24 @@ std::unique_ptr<Engine> engine_with(std::size_t free, std::size_t total) {
 }
 
 TEST(harness_working_memory_is_bounded_by_what_is_free) {
-  const auto counter = harness<std::int64_t(int)>("harness_counter");
-  if (counter == nullptr) return;
+  if (!in_harness()) return;
   constexpr std::size_t kFree = std::size_t{64} << 20U;
   for (const Dims& dims : {Dims{21, 20}, Dims{20, 21}, Dims{400}, Dims{200, 2}, Dims{3, 40, 3}}) {
     const auto engine = engine_with(kFree, std::size_t{16} << 30U);
     const Index size = checked_size(dims);
     const Layout layout{dims, true, engine->traits().tile};
-    const std::int64_t before = counter(4);
+    const std::int64_t before = counted(harness::kBytesAllocated);
     const auto dense = (*engine)->contraction(layout, {});
     const auto thin = (*engine)->contraction(layout, {Form::ket, size / 3});
     CHECK(layout.tile == 16384);
     // Their sums, and the working space, which may have grown once.
-    CHECK_BELOW(real(counter(4) - before), real(16 * size * size) + kFree / 4.0);
+    CHECK_BELOW(real(counted(harness::kBytesAllocated) - before),
+                real(16 * size * size) + kFree / 4.0);
   }
 }
 
 TEST(harness_a_nearly_full_device_takes_its_tiles_in_slices) {
-  if (harness<void()>("harness_counter") == nullptr) return;
+  if (!in_harness()) return;
   const auto device = engine_with(4096, std::size_t{1} << 30U);
   Engine host({"cpu", 1, {}});
   Ranks alone;
@@ -67,10 +67,43 @@ TEST(harness_a_nearly_full_device_takes_its_tiles_in_slices) {
   }
 }
 
+/// Running out of memory frees whatever was kept.
+std::int64_t blocks_in_use() {
+  CHECK_THROWS(OutOfMemory, "out of memory", Engine device(gpu()); Buffer(device, Index{1} << 42));
+  return counted(harness::kLiveBlocks);
+}
+
+TEST(harness_a_second_fit_makes_no_stream_or_handle_and_allocates_nothing) {
+  if (!in_harness()) return;
+  const auto made = [] {
+    return std::array{counted(harness::kStreams), counted(harness::kHandles),
+                      counted(harness::kAllocations)};
+  };
+  const std::vector<double> x{0.1, 0.9, -0.4, 1.3, -1.1, 0.2, 0.6, -0.7};
+  const auto fit = [&] {
+    void* memory = hook<void*(int, std::size_t)>("harness_allocate")(1, sizeof(double) * x.size());
+    hook<void*(void*, const void*, std::size_t, int)>("harness_copy")(memory, x.data(),
+                                                                      sizeof(double) * x.size(), 0);
+    View stored(static_cast<const double*>(memory), std::ssize(x));
+    stored.device = 1;
+    const auto before = made();
+    const Result result = reconstruct(Homodyne(stored, stored), {3});
+    hook<void(void*)>("harness_free")(memory);
+    return std::pair{result.rho, made() == before};
+  };
+  const auto reset = hook<void(int)>("harness_reset");
+  reset(1);
+  const auto first = fit();
+  const auto second = fit();
+  reset(1);
+  const auto after_reset = fit();
+  CHECK(!first.second && second.second && !after_reset.second);
+  CHECK(second.first == first.first && after_reset.first == first.first);
+}
+
 TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
-  const auto fail_after = harness<std::int64_t(std::int64_t)>("harness_fail_after");
+  const auto fail_after = hook<std::int64_t(std::int64_t)>("harness_fail_after");
   if (fail_after == nullptr) return;
-  const auto counter = harness<std::int64_t(int)>("harness_counter");
   const Data data = wigner_of(random_state(2, 1, 9), {2}, 9, 0.1);
   Options options;
   options.runtime = gpu();
@@ -78,20 +111,20 @@ TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
   options.max_iterations = 1;
   options.diagnose = false;
   options.initial = random_state(2, 2, 10);
-  const std::int64_t live = counter(3);
+  const std::int64_t live = blocks_in_use();
   int calls = 0;
   for (;; ++calls) {
     fail_after(calls);
     const std::string error = thrown<std::runtime_error>([&] { reconstruct(data, {2}, options); });
     if (fail_after(-1) >= 0) break;
     CHECK(!error.empty());
-    CHECK(counter(3) == live);
+    CHECK(blocks_in_use() == live);
   }
   CHECK(calls > 100);
 }
 
 TEST(harness_data_are_read_as_they_are_when_they_are_used) {
-  const auto copy = harness<void*(void*, const void*, std::size_t, int)>("harness_copy");
+  const auto copy = hook<void*(void*, const void*, std::size_t, int)>("harness_copy");
   if (copy == nullptr) return;
   Engine device(gpu());
   const std::vector<double> phases{0, 0.5, 1, 1.5, 2, 2.5};
@@ -126,7 +159,7 @@ TEST(harness_data_are_read_as_they_are_when_they_are_used) {
 }
 
 TEST(harness_a_call_touches_no_device_but_its_own) {
-  const auto uses = harness<std::int64_t(int)>("harness_uses");
+  const auto uses = hook<std::int64_t(int)>("harness_uses");
   if (uses == nullptr) return;
   const std::int64_t before = uses(0);
   Engine second({"cuda:1", 1, {}});
@@ -139,13 +172,13 @@ TEST(harness_a_call_touches_no_device_but_its_own) {
   CHECK(reconstruct(data, {2}, options).device == "cuda:1");
   Stream({2}, options.runtime).update(data);
   CHECK(uses(0) == before && uses(1) > 0);
-  CHECK(harness<int()>("harness_get_device")() == 0);
+  CHECK(hook<int()>("harness_get_device")() == 0);
   CHECK_THROWS(DeviceError, "there are only", Stream({2}, {"cuda:2", 1, {}}));
   CHECK_THROWS(std::invalid_argument, "its pointer is not", adopt_device_memory(&before, 0));
 }
 
 TEST(harness_ranks_on_unlike_devices_return_the_same_bits) {
-  if (harness<void()>("harness_counter") == nullptr) return;
+  if (!in_harness()) return;
   const Dims dims{2, 2};
   const View state = random_state(4, 2, 5);
   const std::vector<Data> shards{shots_of(state, dims, 150), wigner_of(state, dims, 60, 0.05)};
@@ -187,7 +220,7 @@ bool crashes(Action&& action) {
 }
 
 TEST(harness_keeps_host_and_device_memory_apart) {
-  if (harness<void()>("harness_counter") == nullptr) return;
+  if (!in_harness()) return;
   Engine device(gpu());
   Engine second({"cuda:1", 1, {}});
   const Buffer x = Buffer::zeros(device, 4);

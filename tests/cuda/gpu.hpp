@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "check.hpp"
+#include "harness/counters.hpp"
 #include "samples.hpp"
 
 namespace fockfit::test {
@@ -18,10 +19,15 @@ inline Runtime gpu() {
 
 /// A function of the harness, or null on a real GPU.
 template <class Signature>
-Signature* harness(const char* name) {
+Signature* hook(const char* name) {
   const char* path = std::getenv("FOCKFIT_CUDA_LIBRARY");
   return path == nullptr ? nullptr
                          : reinterpret_cast<Signature*>(dlsym(dlopen(path, RTLD_NOW), name));
+}
+
+inline bool in_harness() { return hook<void()>("harness_counter") != nullptr; }
+inline std::int64_t counted(harness::Counter which) {
+  return hook<std::int64_t(int)>("harness_counter")(which);
 }
 
 /// Runs `work` on each back end, and compares what it returns.

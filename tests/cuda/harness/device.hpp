@@ -7,6 +7,8 @@
 #include <cstddef>
 #include <mutex>
 
+#include "counters.hpp"
+
 namespace harness {
 
 [[noreturn]] void breach(const char* rule);
@@ -30,6 +32,7 @@ class Running {
 /// The driver's stack of contexts, of which each device has one.
 void push_device(int device);
 int pop_device();
+unsigned context_id();
 
 /// -1 for the host.
 int device_holding(const void* pointer);
@@ -40,9 +43,14 @@ void require_host(const void* pointer, const char* what);
 /// It must be a live stream of the current device, made by cudaStreamCreateWithFlags.
 void require_stream(cudaStream_t stream);
 
+void count(Counter which, std::int64_t amount = 1);
+
 /// What a library handle remembers.
 struct Handle {
-  Handle() { cudaGetDevice(&device); }
+  Handle() {
+    cudaGetDevice(&device);
+    count(kHandles);
+  }
   /// A handle works on the device that made it, and the default stream is not the back end's.
   void require_usable() const;
 

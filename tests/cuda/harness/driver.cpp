@@ -34,6 +34,12 @@ CUresult pop(CUcontext* context) {
   return CUDA_SUCCESS;
 }
 
+CUresult identify(CUcontext context, unsigned long long* id) {
+  harness::require(context == nullptr, "only the current context's id is emulated");
+  *id = harness::context_id();
+  return CUDA_SUCCESS;
+}
+
 // NOLINTNEXTLINE(readability-non-const-parameter): the signature is the driver's.
 CUresult describe(unsigned count, CUpointer_attribute* asked, void** answers, CUdeviceptr pointer) {
   // NOLINTNEXTLINE(*-int-to-ptr)
@@ -61,6 +67,7 @@ cudaError_t cudaGetDriverEntryPointByVersion(const char* symbol, void** funcPtr,
       {"cuDevicePrimaryCtxRetain", address<PFN_cuDevicePrimaryCtxRetain_v7000>(retain)},
       {"cuCtxPushCurrent", address<PFN_cuCtxPushCurrent_v4000>(push)},
       {"cuCtxPopCurrent", address<PFN_cuCtxPopCurrent_v4000>(pop)},
+      {"cuCtxGetId", address<PFN_cuCtxGetId_v12000>(identify)},
       {"cuPointerGetAttributes", address<PFN_cuPointerGetAttributes_v7000>(describe)}};
   harness::require(known.contains(symbol), "only some of the driver's calls are emulated");
   *funcPtr = known.at(symbol);

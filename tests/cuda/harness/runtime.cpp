@@ -49,6 +49,7 @@ struct Device {
     mprotect(base, opened, access);
   }
   std::size_t opened = 0;
+  unsigned resets = 0;
   std::int64_t uses = 0;  // Calls that would have made a context here, had there been none.
 };
 
@@ -58,8 +59,9 @@ struct Machine {
   std::map<cudaStream_t, CUstream_st> streams;
   std::uintptr_t next_stream = 16;
   int depth = 0;
-  std::int64_t counters[5] = {};  // Allocations, bytes up and down, live blocks, bytes allocated.
+  std::int64_t counters[kCounters] = {};
   std::int64_t countdown = -1;
+  bool full = false;  // From a staged failure of cudaMalloc until the next countdown.
   std::size_t told_free = 0, told_total = 0;  // In place of the true ones, unless 0.
 };
 
@@ -99,6 +101,8 @@ int pop_device() {
   return left;
 }
 
+unsigned context_id() { return kDevices * use(current).resets + current; }
+
 int device_holding(const void* pointer) { return owner(pointer); }
 
 void breach(const char* rule) {
@@ -137,6 +141,11 @@ void require_stream(cudaStream_t stream) {
 void Handle::require_usable() const {
   require(device == current, "a handle is used on the device that made it");
   require_stream(stream);
+}
+
+void count(Counter which, std::int64_t amount) {
+  const std::scoped_lock lock(machine().mutex);
+  machine().counters[which] += amount;
 }
 
 bool injected_failure() {
@@ -202,7 +211,8 @@ cudaError_t cudaMalloc(void** devPtr, size_t size) {
   auto& device = machine().devices[current];
   const auto after = [](std::size_t end) { return (end / harness::kGap + 2) * harness::kGap; };
   std::size_t at = harness::kGap;
-  if (size > harness::kCapacity || harness::injected_failure()) return cudaErrorMemoryAllocation;
+  machine().full = machine().full || harness::injected_failure();
+  if (size > harness::kCapacity || machine().full) return cudaErrorMemoryAllocation;
   for (const auto& [offset, taken] : device.blocks) {
     if (after(at + size) <= offset) break;
     at = after(offset + taken);
@@ -214,9 +224,9 @@ cudaError_t cudaMalloc(void** devPtr, size_t size) {
   ASAN_UNPOISON_MEMORY_REGION(*devPtr, size);
   const harness::Running running;
   std::memset(*devPtr, 0xff, size);  // NaN, so that reading it before writing it shows.
-  ++machine().counters[0];
-  ++machine().counters[3];
-  machine().counters[4] += static_cast<std::int64_t>(size);
+  harness::count(harness::kAllocations);
+  harness::count(harness::kLiveBlocks);
+  harness::count(harness::kBytesAllocated, static_cast<std::int64_t>(size));
   return cudaSuccess;
 }
 
@@ -228,7 +238,7 @@ cudaError_t cudaFree(void* devPtr) {
   require(block != device.blocks.end(), "cudaFree takes a live allocation");
   ASAN_POISON_MEMORY_REGION(devPtr, block->second);
   device.blocks.erase(block);
-  --machine().counters[3];
+  harness::count(harness::kLiveBlocks, -1);
   return cudaSuccess;
 }
 
@@ -237,6 +247,7 @@ cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned /*flags*/)
   if (harness::injected_failure()) return cudaErrorUnknown;
   *pStream = reinterpret_cast<cudaStream_t>(machine().next_stream++);  // NOLINT(*-int-to-ptr)
   machine().streams[*pStream].device = current;
+  harness::count(harness::kStreams);
   return cudaSuccess;
 }
 
@@ -289,7 +300,7 @@ cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpy
   harness::require_device(up ? dst : src, count, "a copy's device side is device memory");
   harness::require_host(up ? src : dst, "a copy's host side is host memory");
   if (harness::injected_failure()) return cudaErrorUnknown;
-  machine().counters[up ? 1 : 2] += static_cast<std::int64_t>(count);
+  harness::count(up ? harness::kBytesUp : harness::kBytesDown, static_cast<std::int64_t>(count));
   const auto* from = static_cast<const char*>(src);
   if (up) {
     std::memcpy(dst, src, count);
@@ -304,6 +315,14 @@ cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpy
 EXPORTED std::int64_t harness_counter(int which) { return machine().counters[which]; }
 
 EXPORTED std::int64_t harness_uses(int device) { return machine().devices[device].uses; }
+
+/// As cudaDeviceReset: all memory and streams of the device are gone.
+EXPORTED void harness_reset(int device) {
+  auto& blocks = machine().devices[device].blocks;
+  while (!blocks.empty()) cudaFree(machine().devices[device].base + blocks.begin()->first);
+  std::erase_if(machine().streams, [&](const auto& one) { return one.second.device == device; });
+  ++machine().devices[device].resets;
+}
 
 /// What cudaMemGetInfo is to say. A total of 0 brings back the truth.
 EXPORTED void harness_tell_memory(std::size_t free, std::size_t total) {
@@ -320,6 +339,7 @@ EXPORTED void harness_set_device(int device) {
 
 /// Makes one later call fail, after this many have succeeded. -1 calls that off.
 EXPORTED std::int64_t harness_fail_after(std::int64_t calls) {
+  machine().full = false;
   return std::exchange(machine().countdown, calls);
 }
 
