@@ -9,6 +9,11 @@ if(FOCKFIT_PYTHON)  # A wheel finds pip's libraries beside its own package.
 endif()
 target_compile_options(fockfit_cuda PRIVATE --extended-lambda --expt-relaxed-constexpr
                        --Werror=all-warnings)
+# A kernel that spills registers is slow. Only the tests refuse one, since a user may build for an
+# architecture that they do not cover.
+if(FOCKFIT_TESTS)
+  target_compile_options(fockfit_cuda PRIVATE -Xptxas=--verbose,--warn-on-spills,--warning-as-error)
+endif()
 target_include_directories(fockfit_cuda SYSTEM PRIVATE "${FOCKFIT_CUDA_INCLUDE}")
 target_link_libraries(fockfit_cuda PRIVATE
   "${FOCKFIT_CUDART}" "${FOCKFIT_CUBLAS}" "${FOCKFIT_CUSOLVER}")
