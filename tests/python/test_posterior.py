@@ -227,7 +227,10 @@ def test_bad_arguments(joint):
         ff.posterior(joint, (2, 3), samples=10**13)
 
 
-def test_ctrl_c(joint):
+def test_ctrl_c(joint, request):
+    # A shell's background jobs start with the signal ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         ff.posterior(joint, (2, 3), samples=10**6)
