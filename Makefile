@@ -53,7 +53,7 @@ test-threads: $(VENV)/.has-build
 	$(BUILD) build/thread --target fockfit_tests
 	$(CTEST) build/thread -R cpu_baseline
 
-test-cuda: install $(VENV)/.has-test $(VENV)/.has-cuda
+test-cuda: install $(VENV)/.has-test $(VENV)/.has-cupy
 	$(CONFIGURE) -B build/cpp -DFOCKFIT_CUDA=ON -DFOCKFIT_CUDA_HARNESS=ON -DFOCKFIT_TESTS=ON
 	$(BUILD) build/cpp --target fockfit_conformance
 	$(CTEST) build/cpp -R cuda_gpu

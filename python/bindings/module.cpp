@@ -209,6 +209,8 @@ void bind(py::module_& m) {
     for (const auto& b : backends()) all.append(py::make_tuple(b.name, b.available, b.detail));
     return all;
   });
+  m.def("enter_device", internal::enter_device);
+  m.def("leave_device", internal::leave_device);
   m.def("adopt", [](const py::int_& pointer, std::uintptr_t stream) {
     const void* address = PyLong_AsVoidPtr(pointer.ptr());
     const WithoutGil released;

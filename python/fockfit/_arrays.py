@@ -1,12 +1,12 @@
 """NumPy and CuPy arrays, described to the core without a copy."""
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
-from ._extras import require
+from ._devices import as_cupy, awaited, beside, cupy, on_device, using
 
 #: A NumPy or a CuPy array.
 Array: TypeAlias = Any
@@ -20,7 +20,6 @@ AUTO = ("auto", 0)
 ROUNDING = 1e-5
 
 _SCALARS = {np.dtype(name): code for code, name in enumerate(("f4", "f8", "c8", "c16"))}
-_DLPACK_CUDA = (2, 13)  # Device memory and managed memory.
 
 
 class Table(NamedTuple):
@@ -36,34 +35,19 @@ class Table(NamedTuple):
     owner: Array
 
 
-def on_device(x: object) -> bool:
-    """Whether this is an array in CUDA memory."""
-    if isinstance(x, np.ndarray):
-        return False
-    if hasattr(x, "__cuda_array_interface__"):
-        return True
-    return hasattr(x, "__dlpack_device__") and x.__dlpack_device__()[0] in _DLPACK_CUDA
-
-
-def cupy() -> Any:
-    """The CuPy module."""
-    return require("cupy", "An array on a GPU")
-
-
 def as_array(name: str, x: ArrayLike, *, real: bool = False) -> Array:
     """An array of a type that the core reads. Floats of 32 and 64 bits are not copied."""
-    if on_device(x):
-        has_interface = hasattr(x, "__cuda_array_interface__")
-        array = cupy().asarray(x) if has_interface else cupy().from_dlpack(x)
-    else:
-        array = _host_array(name, x)
+    if hasattr(x, "resolve_conj"):  # PyTorch may only have flagged a conjugate or a negative.
+        x = x.detach().resolve_conj().resolve_neg()
+    array = as_cupy(name, x) if on_device(x) else _host_array(name, x)
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, got {type(x).__name__} of {array.dtype}")
-    if array.dtype not in _SCALARS:
-        array = array.astype(complex if array.dtype.kind == "c" else float)
     if array.size == 0:
         raise ValueError(f"{name} is empty")
-    return _real(name, array) if real and array.dtype.kind == "c" else array
+    with beside(array):
+        if array.dtype not in _SCALARS:
+            array = array.astype(complex if array.dtype.kind == "c" else float)
+        return _real(name, array) if real and array.dtype.kind == "c" else array
 
 
 def _has_masked(x: ArrayLike) -> bool:
@@ -99,7 +83,20 @@ def _real(name: str, array: Array) -> Array:
 
 def to_host(array: Array) -> NDArray[Any]:
     """The array in NumPy."""
-    return np.asarray(array.get() if on_device(array) else array)
+    with beside(array):
+        return np.asarray(array.get() if on_device(array) else array)
+
+
+def all_finite(array: Array) -> bool:
+    """Whether it holds neither NaN nor infinity."""
+    with beside(array):
+        return math.isfinite(float(abs(array).max()))
+
+
+def reshaped(array: Array, *shape: int) -> Array:
+    """``reshape``. If that takes a copy, the copy is on the same device."""
+    with beside(array):
+        return array.reshape(shape)
 
 
 def frozen(array: Array) -> Array:
@@ -118,16 +115,16 @@ def broadcast(array: Array, shape: tuple[int, ...]) -> Array:
 
 def table(array: Array, cols: int = 1) -> Table:
     """Describe an array as rows of ``cols`` entries."""
-    flat = array.reshape(-1, cols)
+    flat = reshaped(array, -1, cols)
     if isinstance(flat, np.ndarray):
         pointer, device = flat.__array_interface__["data"][0], -1
         row_stride, col_stride = flat.strides
     else:
-        interface = flat.__cuda_array_interface__
+        with beside(flat):
+            interface = flat.__cuda_array_interface__
         pointer, size = interface["data"][0], flat.dtype.itemsize
         row_stride, col_stride = interface.get("strides") or (cols * size, size)
-        # Without a stream of its own, an array is still ordered on the legacy default one.
-        device = _core.adopt(pointer, interface.get("stream") or 1)
+        device = awaited(interface)
     scalar = _SCALARS[flat.dtype]
     return Table(pointer, scalar, flat.shape[0], cols, row_stride, col_stride, device, flat)
 
@@ -141,5 +138,5 @@ def empty(shape: tuple[int, ...], dtype: type, device: int = -1) -> Array:
     """Room for a result: in NumPy, or in CuPy on that device."""
     if device < 0:
         return np.empty(shape, dtype)
-    with cupy().cuda.Device(device):
+    with using(device):
         return cupy().empty(shape, dtype)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Array, ArrayLike, as_array, to_host
+from ._arrays import Array, ArrayLike, all_finite, as_array, reshaped, to_host
 from ._data import Heterodyne, Wigner
 
 #: Shots at a time, so that memory-mapped ones are never copied whole.
@@ -40,7 +40,7 @@ def estimate_noise(off: Heterodyne | ArrayLike) -> Any:
     data = off if isinstance(off, Heterodyne) else Heterodyne(off)
     counts, unit, _ = (None, 1.0, True) if data.counts is None else data._native.weights()
     if counts is None or data.edges is None:
-        shots, blur = data.shots.reshape(len(data), -1), 0.0
+        shots, blur = reshaped(data.shots, len(data), -1), 0.0
     else:
         shots, counts, blur = _bin_centres(counts.reshape(len(data.edges[1]) - 1, -1), *data.edges)
     total, squares = 0.0, np.zeros(data.modes)
@@ -94,7 +94,7 @@ def calibrate_parity(alpha: ArrayLike, vacuum_values: ArrayLike) -> ParityCalibr
     The contrast may be negative. ``alpha`` may be the drive amplitude; it must be centred.
     """
     values = as_array("vacuum_values", vacuum_values, real=True)
-    if not math.isfinite(float(abs(values).max())):
+    if not all_finite(values):
         raise ValueError("vacuum_values must be finite, but holds NaN or infinity")
     if as_array("alpha", alpha).shape != values.shape:
         raise ValueError(f"alpha must have the shape of vacuum_values, {values.shape}")

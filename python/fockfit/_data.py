@@ -243,7 +243,7 @@ def phases_for(theta: ArrayLike, shape: tuple[int, ...], axes: Axes | None = Non
     phases = in_radians(theta, aligned("theta", theta, axes or rows_first(theta), real=True))
     per_mode = axes is not None and len(axes) == 2 and axes_of(theta) == axes[1:]
     if phases.ndim == 1 and len(shape) == 2 and len(phases) == shape[0] and not per_mode:
-        phases = phases.reshape(-1, 1)
+        phases = phases[:, None]
     try:
         return broadcast(phases, shape)
     except ValueError:

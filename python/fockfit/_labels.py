@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from ._arrays import Array, ArrayLike, as_array, on_device
+from ._arrays import Array, ArrayLike, as_array, to_host
+from ._devices import beside
 from ._names import plane_axes, radians_in
 
 #: The names of an array's axes. Those of a plane are "x" and "y", whatever they were called.
@@ -25,7 +26,7 @@ def axes_of_grid(alpha: Array) -> Axes | None:
     """The axes of a grid of amplitudes, from the way that it runs."""
     if alpha.ndim != 2 or min(alpha.shape) < 2:
         return None
-    corner = alpha[:2, :2].get() if on_device(alpha) else alpha[:2, :2]
+    corner = to_host(alpha[:2, :2])
     down, across = corner[1, 0] - corner[0, 0], corner[0, 1] - corner[0, 0]
     if down.real == 0 and across.imag == 0:
         return "y", "x"
@@ -58,6 +59,7 @@ def in_radians(given: ArrayLike, phases: Array) -> Array:
         return phases
     # xarray keeps a label through arithmetic, so phases that were converted may still carry it.
     # Within 6 degrees there is no tomography, and whole numbers are no radians.
-    if attributes and size < 1 and abs(phases).max() <= 2 * math.pi and (phases % 1).any():
-        return phases
-    return phases * size
+    with beside(phases):
+        if attributes and size < 1 and abs(phases).max() <= 2 * math.pi and (phases % 1).any():
+            return phases
+        return phases * size

@@ -1,10 +1,9 @@
 """Building blocks."""
 
-import numpy as np
-
 from . import _core
 from ._arguments import Dims, integer, is_sequence, seed_of
-from ._arrays import AUTO, Array, ArrayLike, Table, as_array, device_of, empty, table
+from ._arrays import AUTO, Array, ArrayLike, Table, all_finite, as_array, device_of, empty, table
+from ._devices import beside
 from ._state_arguments import Noise, State, comparable, noise_list, state_and_dims
 
 
@@ -19,9 +18,10 @@ def grid(x: ArrayLike, y: ArrayLike) -> Array:
     for name, axis in axes.items():
         if axis.ndim != 1:
             raise ValueError(f"{name} must have one axis, got the shape {axis.shape}")
-        if not np.isfinite(float(abs(axis).max())):
+        if not all_finite(axis):
             raise ValueError(f"{name} must be finite, but holds NaN or infinity")
-    return axes["x"].astype(float)[None, :] + 1j * axes["y"].astype(float)[:, None]
+    with beside(*axes.values()):
+        return axes["x"].astype(float)[None, :] + 1j * axes["y"].astype(float)[:, None]
 
 
 def displacement(alpha: ArrayLike, dim: int, *, work_dim: int | None = None) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arguments import numbers_list
-from ._arrays import Table, to_host
+from ._arrays import Table, reshaped, to_host
 from ._state_arguments import noise_list
 
 _MOST_SHOTS = 500_000
@@ -97,7 +97,7 @@ def point_by_point(data: Any, rho: NDArray[Any], dims: tuple[int, ...], name: st
 
 def _sampled(data: Any, array: Any, mode: int) -> NDArray[Any]:
     step = len(data) // _MOST_SHOTS + 1
-    return to_host(array.reshape(len(data), -1)[::step, mode])
+    return to_host(reshaped(array, len(data), -1)[::step, mode])
 
 
 def amplitudes(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Panel]:

@@ -12,6 +12,7 @@ from . import _core, _plot, _store
 from ._arguments import dims_for, number
 from ._arrays import Array, to_host
 from ._base import Data
+from ._devices import beside
 from ._estimate import Estimate
 from ._extras import require
 from ._operators import named_fidelity
@@ -80,7 +81,8 @@ class Result:
     @property
     def purity(self) -> float:
         """Tr rho^2."""
-        return float((abs(self.rho) ** 2).sum())
+        with beside(self.rho):
+            return float((abs(self.rho) ** 2).sum())
 
     def fidelity(self, target: State) -> float:
         """Return the squared fidelity of the fit to a state, which may have another cutoff.

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._arguments import Dims, dims_for, integer, is_sequence, number
-from ._arrays import Array, Table, as_array, on_device, table, to_host
+from ._arrays import Array, Table, as_array, reshaped, table, to_host
+from ._devices import on_device
 
 #: A ket, a density matrix, a ``qutip.Qobj`` or a `Result`.
 State: TypeAlias = Any
@@ -40,7 +41,7 @@ def _array(name: str, state: State) -> Array:
     array = as_array(name, plain)
     if array.ndim not in (1, 2) or (array.ndim == 2 and array.shape[1] not in (1, len(array))):
         raise ValueError(f"{name} must be a ket or a square matrix, got the shape {array.shape}")
-    return array.reshape(len(array), -1)
+    return reshaped(array, len(array), -1)
 
 
 def _table(array: Array) -> Table:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from . import _core, _store
 from ._arguments import Dims, dims_for, is_sequence, runtime_of
-from ._arrays import cupy
 from ._base import Data, data_list
+from ._devices import cupy, using
 from ._result import Result, result_from
 
 _CONTENT = "fockfit stream"
@@ -81,7 +81,7 @@ class Stream:
         fields = native.result()
         rho = fields["rho"].reshape(math.prod(fields["dims"]), -1)
         if array_device >= 0 and self._runtime[0] != "cpu":
-            with cupy().cuda.Device(array_device):
+            with using(array_device):
                 rho = cupy().asarray(rho)
         return result_from(fields, rho)
 

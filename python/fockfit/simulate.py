@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import _arguments, _arrays, _core, _operators
+from . import _arguments, _arrays, _core, _devices, _operators
 from ._arguments import Dims
 from ._arrays import ArrayLike
 from ._data import Heterodyne, Homodyne, Wigner, phases_for
@@ -66,13 +66,16 @@ def wigner(
     """Give W, or the parity, at ``alpha``, plus Gaussian noise of standard deviation ``sigma``."""
     values = _operators.wigner(state, alpha, dims)
     if parity:
-        values = values * (math.pi / 2) ** len(state_and_dims(state, dims)[1])
+        with _devices.beside(values):
+            values = values * (math.pi / 2) ** len(state_and_dims(state, dims)[1])
     sigma = 0.0 if sigma is None else _arguments.number("sigma", sigma)
     if sigma == 0:
         return Wigner(alpha, values, parity=parity)
     if not 0 < sigma < math.inf:
         raise ValueError(f"sigma must be finite and not negative, got {sigma}")
     errors = _arguments.generator(seed).normal(0, sigma, values.shape)
-    if _arrays.on_device(values):
-        errors = _arrays.cupy().asarray(errors)
-    return Wigner(alpha, values + errors, sigma=sigma, parity=parity)
+    with _devices.beside(values):
+        if _devices.on_device(values):
+            errors = _devices.cupy().asarray(errors)
+        values = values + errors
+    return Wigner(alpha, values, sigma=sigma, parity=parity)

@@ -20,6 +20,12 @@ TEST(running_out_of_memory_is_an_exception) {
 
 // The tests below need the harness, to stage faults. On a GPU they have nothing to do.
 
+/// On a stream, the numbers arrive only once that has been waited for.
+void write_to(void* to, const std::vector<double>& numbers, void* stream) {
+  const auto copy = hook<void(void*, const void*, std::size_t, void*)>("harness_copy");
+  copy(to, numbers.data(), sizeof(double) * numbers.size(), stream);
+}
+
 /// An engine that found this much memory.
 std::unique_ptr<Engine> engine_with(std::size_t free, std::size_t total) {
   const auto tell = hook<void(std::size_t, std::size_t)>("harness_tell_memory");
@@ -82,8 +88,7 @@ TEST(harness_a_second_fit_makes_no_stream_or_handle_and_allocates_nothing) {
   const std::vector<double> x{0.1, 0.9, -0.4, 1.3, -1.1, 0.2, 0.6, -0.7};
   const auto fit = [&] {
     void* memory = hook<void*(int, std::size_t)>("harness_allocate")(1, sizeof(double) * x.size());
-    hook<void*(void*, const void*, std::size_t, int)>("harness_copy")(memory, x.data(),
-                                                                      sizeof(double) * x.size(), 0);
+    write_to(memory, x, nullptr);
     View stored(static_cast<const double*>(memory), std::ssize(x));
     stored.device = 1;
     const auto before = made();
@@ -124,8 +129,8 @@ TEST(harness_every_failed_call_is_reported_and_leaks_nothing) {
 }
 
 TEST(harness_data_are_read_as_they_are_when_they_are_used) {
-  const auto copy = hook<void*(void*, const void*, std::size_t, int)>("harness_copy");
-  if (copy == nullptr) return;
+  if (!in_harness()) return;
+  void* const other_stream = hook<void*(int)>("harness_stream")(0);
   Engine device(gpu());
   const std::vector<double> phases{0, 0.5, 1, 1.5, 2, 2.5};
   std::vector<double> x{0.1, 0.9, -0.4, 1.3, -1.1, 0.2};
@@ -152,8 +157,7 @@ TEST(harness_data_are_read_as_they_are_when_they_are_used) {
       }};
   for (const auto& use : uses) {
     for (double& outcome : x) outcome = 0.3 - outcome * 1.1;
-    copy(stored.data(), x.data(), sizeof(double) * x.size(),
-         1);  // It waits on a stream of its own.
+    write_to(stored.data(), x, other_stream);
     CHECK_BELOW(largest_difference(use(there), use(here)), 0.02);
   }
 }

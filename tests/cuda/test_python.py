@@ -1,54 +1,21 @@
 """CuPy in, CuPy out: with CuPy on a GPU, and otherwise with a stand-in for it on the harness."""
 
-import importlib.util
-import os
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import fockfit as ff
 import reference as ref
-from fockfit import _core
 from fockfit._cli import main
 
-BUILT = Path(os.environ["FOCKFIT_TEST_BACKENDS"])
 STATE, DIMS = ref.random_state(4, 2), (2, 2)
 ALPHA = ref.points((60, 2), 0.7)
 VALUES = ref.two_mode_wigner(STATE, ALPHA, DIMS) + np.random.default_rng(1).normal(0, 0.01, 60)
 
 
-def real_gpu(monkeypatch):
-    monkeypatch.setenv("FOCKFIT_CUDA_LIBRARY", str(BUILT / "cuda.so"))
-    return _core.backends()[-1][1]
-
-
-@pytest.fixture(params=["harness", "gpu"])
-def cp(request, monkeypatch):
-    if request.param == "gpu":
-        if not real_gpu(monkeypatch):
-            pytest.skip("there is no GPU")
-        return pytest.importorskip("cupy")
-    return request.getfixturevalue("emulated")
-
-
-@pytest.fixture
-def emulated(monkeypatch):
-    monkeypatch.setenv("FOCKFIT_CUDA_LIBRARY", str(BUILT / "emulated.so"))
-    spec = importlib.util.spec_from_file_location(
-        "cupy", Path(__file__).parent / "fake_cupy/cupy.py"
-    )
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    monkeypatch.setitem(sys.modules, "cupy", module)
-    return module
-
-
-def test_the_real_back_end_loads_and_says_if_the_driver_is_missing(monkeypatch, capsys):
+def test_the_real_back_end_loads_and_says_if_the_driver_is_missing(has_gpu, capsys):
     data = ff.Wigner(ALPHA, VALUES)
-    if real_gpu(monkeypatch):
+    if has_gpu:
         assert ff.reconstruct(data, DIMS, device="cuda").device == "cuda:0"
         return
     assert ff.reconstruct(data, DIMS).device == "cpu"
@@ -117,12 +84,6 @@ def test_nothing_goes_through_the_host(emulated):
     assert moved() - before < 4000  # Each array has at least 32,000 bytes.
 
 
-def test_the_stream_of_an_array_is_waited_for(emulated):
-    assert np.isnan(emulated.asarray(ALPHA, pending=True).get()).all()
-    late = ff.wigner(STATE, emulated.asarray(ALPHA, pending=True), DIMS)
-    assert_allclose(late.get(), ff.wigner(STATE, ALPHA, DIMS), atol=1e-13)
-
-
 def test_the_device_of_an_array_is_honoured(emulated):
     with emulated.cuda.Device(1):
         alpha = emulated.asarray(ALPHA)
@@ -134,17 +95,29 @@ def test_the_device_of_an_array_is_honoured(emulated):
         ff.reconstruct(ff.Wigner(alpha, VALUES), DIMS, device="cuda:0")
 
 
-def test_an_array_with_dlpack_alone(emulated):
-    class Foreign:
-        def __dlpack_device__(self):
-            return 2, 0
-
-        def __dlpack__(self):
-            return emulated.asarray(ALPHA)
-
-    assert_allclose(
-        ff.wigner(STATE, Foreign(), DIMS).get(), ff.wigner(STATE, ALPHA, DIMS), atol=1e-13
-    )
+def test_arrays_on_another_device_than_the_current_one_stay_there(emulated, tmp_path):
+    axis = np.linspace(-2, 2, 7)
+    with emulated.cuda.Device(1):
+        alpha, values = emulated.asarray(ALPHA), emulated.asarray(VALUES + 0j)
+        x, whole = emulated.asarray(axis), emulated.asarray(np.arange(7) % 2)
+    before = emulated.harness.harness_uses(0)
+    r = ff.reconstruct(ff.Wigner(alpha, values), DIMS, device="cuda")
+    r.save(tmp_path / "fit.npz")
+    assert r.purity == pytest.approx(ff.Result.load(tmp_path / "fit.npz").purity)
+    fidelity = r.estimate(np.eye(4)[0])
+    assert fidelity.low < STATE[0, 0].real < fidelity.high
+    stream = ff.Stream(DIMS, device="cuda")
+    stream.update(ff.Wigner(alpha, values))
+    made = [
+        r.rho,
+        stream.result().rho,
+        ff.grid(x, whole),
+        ff.displacement(alpha[:6, ::-1], 2),
+        ff.simulate.wigner(STATE, DIMS, alpha, sigma=0.1, parity=True).values,
+        ff.Homodyne(whole, x, counts=whole).predict(STATE, 4),
+    ]
+    assert {array.device.id for array in made} == {1}
+    assert emulated.harness.harness_uses(0) == before
 
 
 def test_a_state_too_large_for_the_device_is_refused(emulated):

@@ -14,6 +14,10 @@ FOCKFIT_API std::tuple<std::vector<double>, double, bool> weights(const Data& da
 /// Throws OutOfMemory if the host could not hold such a fit, whatever the data.
 FOCKFIT_API void require_fit(const Dims& dims, const Options& options);
 
+/// Makes a GPU current on this thread, and puts back what was. No other GPU gets a context.
+FOCKFIT_API void enter_device(int device);
+FOCKFIT_API void leave_device();
+
 /// What Posterior::interval() makes of a function's values on the samples and on their mean.
 FOCKFIT_API Estimate credible_interval(std::vector<double> values, double at_mean, double level);
 

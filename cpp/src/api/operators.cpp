@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "api/internal.hpp"
+#include "backend/loader.hpp"
 #include "checks/checks.hpp"
 #include "linear_map/edoc.hpp"
 #include "linear_map/linear_map.hpp"
@@ -55,6 +56,9 @@ std::tuple<std::vector<double>, double, bool> internal::weights(const Data& data
   const auto& loss = std::get<Likelihood>(awaited(data).loss);
   return {column_or_ones(loss.counts, data.size()), loss.unit, loss.counted};
 }
+
+void internal::enter_device(int device) { device_calls().enter(device); }
+void internal::leave_device() { device_calls().leave(); }
 
 void wigner(const View& state, const View& alpha, const Dims& dims, Output<double> out,
             const Runtime& runtime) {

@@ -236,6 +236,9 @@ cudaError_t cudaFree(void* devPtr) {
   auto& device = machine().devices[harness::owner(devPtr)];
   const auto block = device.blocks.find(static_cast<char*>(devPtr) - device.base);
   require(block != device.blocks.end(), "cudaFree takes a live allocation");
+  for (auto& [stream, state] : machine().streams) {
+    std::erase_if(state.pending, [&](const auto& copy) { return copy.first == devPtr; });
+  }
   ASAN_POISON_MEMORY_REGION(devPtr, block->second);
   device.blocks.erase(block);
   harness::count(harness::kLiveBlocks, -1);
@@ -353,17 +356,38 @@ EXPORTED void* harness_allocate(int device, std::size_t bytes) {
 
 EXPORTED void harness_free(void* memory) { cudaFree(memory); }
 
-/// Copies between the host and a device, uncounted. With `later`, the copy happens only when the
-/// returned stream is waited for.
-EXPORTED cudaStream_t harness_copy(void* to, const char* from, std::size_t bytes, int later) {
-  const int before = std::exchange(current, std::max(harness::owner(to), harness::owner(from)));
+EXPORTED cudaStream_t harness_stream(int device) {
+  const int before = std::exchange(current, device);
   cudaStream_t stream = nullptr;
-  if (const harness::Running running; later != 0) {
-    cudaStreamCreateWithFlags(&stream, 0);
+  cudaStreamCreateWithFlags(&stream, 0);
+  current = before;
+  return stream;
+}
+
+/// Whoever waits for `waiting` now waits for what is pending on `other` too. A default stream
+/// holds nothing back, so then that happens at once.
+EXPORTED void harness_wait_event(cudaStream_t waiting, cudaStream_t other) {
+  const std::scoped_lock lock(machine().mutex);
+  auto& streams = machine().streams;
+  if (waiting == other || !streams.contains(other)) return;
+  if (streams.contains(waiting)) {
+    for (auto& copy : std::exchange(streams[other].pending, {})) {
+      streams[waiting].pending.push_back(std::move(copy));
+    }
+  } else {
+    cudaStreamSynchronize(other);
+  }
+}
+
+/// Copies between the host and a device, uncounted. On a stream, the copy happens only when that is
+/// waited for.
+EXPORTED void harness_copy(void* to, const char* from, std::size_t bytes, cudaStream_t stream) {
+  const int before = std::exchange(current, std::max(harness::owner(to), harness::owner(from)));
+  if (const harness::Running running; stream != nullptr) {
+    harness::require_stream(stream);
     machine().streams[stream].pending.emplace_back(to, std::vector<char>(from, from + bytes));
   } else {
     std::memcpy(to, from, bytes);
   }
   current = before;
-  return stream;
 }
