@@ -1,6 +1,7 @@
 #include "resources.cuh"
 
 #include <algorithm>
+#include <functional>
 #include <mutex>
 #include <string>
 #include <vector>
@@ -19,8 +20,7 @@ using Stack = std::vector<std::unique_ptr<Resources>>;
 
 /// Runs `action` on the idle resources of the current context. Those from before a reset of the
 /// device belong to another context, and so are never touched again.
-template <class Action>
-void with_idle(Action&& action) {
+void with_idle(const std::function<void(Stack&)>& action) {
   static std::mutex mutex;
   // Never destroyed, since CUDA may have shut down by then.
   static auto* const stacks = new std::map<std::uint64_t, Stack>;

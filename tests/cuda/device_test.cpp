@@ -26,9 +26,20 @@ void write_to(void* to, const std::vector<double>& numbers, void* stream) {
   copy(to, numbers.data(), sizeof(double) * numbers.size(), stream);
 }
 
+/// Running out of memory frees whatever earlier calls have kept.
+void free_spare_memory() {
+  CHECK_THROWS(OutOfMemory, "out of memory", Engine device(gpu()); Buffer(device, Index{1} << 42));
+}
+
+std::int64_t blocks_in_use() {
+  free_spare_memory();
+  return counted(harness::kLiveBlocks);
+}
+
 /// An engine that found this much memory.
 std::unique_ptr<Engine> engine_with(std::size_t free, std::size_t total) {
   const auto tell = hook<void(std::size_t, std::size_t)>("harness_tell_memory");
+  free_spare_memory();
   tell(free, total);
   auto engine = std::make_unique<Engine>(gpu());
   tell(0, 0);
@@ -71,12 +82,6 @@ TEST(harness_a_nearly_full_device_takes_its_tiles_in_slices) {
       CHECK_BELOW(mismatch(results(*device), results(host)), 1e-11);
     }
   }
-}
-
-/// Running out of memory frees whatever was kept.
-std::int64_t blocks_in_use() {
-  CHECK_THROWS(OutOfMemory, "out of memory", Engine device(gpu()); Buffer(device, Index{1} << 42));
-  return counted(harness::kLiveBlocks);
 }
 
 TEST(harness_a_second_fit_makes_no_stream_or_handle_and_allocates_nothing) {
