@@ -83,6 +83,7 @@ int require_device(int device) {
 
 void enter_device(int device) { check(driver().push(primary_context(device)), "cuCtxPushCurrent"); }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): only a first driver() throws, and entering was first.
 void leave_device() noexcept {
   CUcontext left = nullptr;
   driver().pop(&left);
