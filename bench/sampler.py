@@ -17,6 +17,8 @@ from experiments import MEASUREMENTS, TARGETS, Dims
 CHAINS = 8
 #: The paper's tuning: after each round, steps grow or shrink to keep the acceptance in this range.
 ROUND, ACCEPTANCE, STEP_FACTOR = 50, (0.1, 0.3), 1.1
+#: Our rate varies by a factor of two from one short call to the next, so this many are pooled.
+SEEDS = 8
 
 #: The log-likelihood of each of a stack of states.
 Likelihood = Callable[[Array], Array]
@@ -105,6 +107,14 @@ def walk(data: ff.Data, dims: Dims, truth: Array, shape: float, duration: float)
     return min(map(effective_size, np.stack(draws, axis=-1)))
 
 
+def sample(data: ff.Data, dims: Dims, truth: Array, seed: int) -> tuple[float, float]:
+    """The effective sample size of one call of `ff.posterior`, and its seconds."""
+    start = time.perf_counter()
+    p = ff.posterior(data, dims, seed=seed, progress=False)
+    took = time.perf_counter() - start
+    return min(effective_size(one.reshape(4, -1)) for one in watched(p.states, truth)), took
+
+
 def from_table(state: str, data: str) -> tuple[ff.Data, Dims, Array]:
     rho, dims = TARGETS[state].prepared("lossy"), TARGETS[state].dims
     return MEASUREMENTS[data](rho, dims, np.random.default_rng(0)), dims, rho
@@ -129,10 +139,7 @@ if __name__ == "__main__":
     report.table("Effective samples", "case", "posterior", "random walk", "ratio of rates")
     for name in chosen.only[:1] if chosen.quick else chosen.only:
         data, dims, truth = CASES[name]()
-        start = time.perf_counter()
-        p = ff.posterior(data, dims, progress=False)
-        took = time.perf_counter() - start
-        ours = min(effective_size(one.reshape(4, -1)) for one in watched(p.states, truth))
+        ours, took = np.mean([sample(data, dims, truth, seed) for seed in range(SEEDS)], axis=0)
         theirs = max(walk(data, dims, truth, shape, duration) for shape in (1, 0.1))
         rates = (f"{n:.0f} in {seconds(t)}" for n, t in ((ours, took), (theirs, duration)))
         report.row(name, *rates, f"{ours / took / (theirs / duration):,.0f}x")
