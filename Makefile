@@ -105,7 +105,7 @@ bench: install $(VENV)/.has-bench
 paper: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --out build/bench
 
-alarms: install
+alarms: install $(VENV)/.has-bench
 	$(BIN)/python bench/alarms.py --out build/bench
 
 coverage: install $(VENV)/.has-bench

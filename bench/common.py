@@ -14,6 +14,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_info
 
 import fockfit as ff
 
@@ -111,13 +112,19 @@ def hardware() -> str:
     return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, {backend} back end"
 
 
+def blas() -> str:
+    """The kernels that the baselines get. With narrower vectors than ours, they flatter us."""
+    found = (one for one in threadpool_info() if one["user_api"] == "blas")
+    return ", ".join(sorted({one.get("architecture") or one["internal_api"] for one in found}))
+
+
 class Report:
     """Markdown tables, printed as they grow and kept in a file."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         path.write_text("")
-        self.say(f"{hardware()}; fockfit {ff.__version__}, NumPy {np.__version__}")
+        self.say(f"{hardware()}; fockfit {ff.__version__}, NumPy {np.__version__} on {blas()}")
 
     def say(self, line: str) -> None:
         """Add a line."""
