@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 import fockfit as ff
-from common import Array, Report, arguments, random_state, seconds, square_grid
+from common import Array, Report, arguments, random_state, seconds, square_grid, timed
 from experiments import MEASUREMENTS, TARGETS, Dims
 
 #: With more, each chain is too short to mix in the time. With fewer, Python's overhead shows.
@@ -109,9 +109,7 @@ def walk(data: ff.Data, dims: Dims, truth: Array, shape: float, duration: float)
 
 def sample(data: ff.Data, dims: Dims, truth: Array, seed: int) -> tuple[float, float]:
     """The effective sample size of one call of `ff.posterior`, and its seconds."""
-    start = time.perf_counter()
-    p = ff.posterior(data, dims, seed=seed, progress=False)
-    took = time.perf_counter() - start
+    took, p = timed(lambda: ff.posterior(data, dims, seed=seed, progress=False), 0)
     return min(effective_size(one.reshape(4, -1)) for one in watched(p.states, truth)), took
 
 

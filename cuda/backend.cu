@@ -67,7 +67,7 @@ void CudaBackend::gather(const View& view, const Rows& rows, const Target& targe
     gather_on_device(context_, source_of(view), rows, target);
     return;
   }
-  const Index parts = is_complex(view.type) ? 2 : 1;
+  const Index parts = parts_of(view.type);
   const Index width = view.cols * parts;
   const Index step = working_.points(width, std::min(kStagedDoubles / width, rows.count));
   host_scratch_.resize(std::max<std::size_t>(host_scratch_.size(), step * width));

@@ -53,7 +53,7 @@ double host_bytes() {
 
 /// Rows of doubles without gaps, which are complex if the view is.
 Target packed(const View& view, double* data = nullptr) {
-  const Index parts = is_complex(view.type) ? 2 : 1;
+  const Index parts = parts_of(view.type);
   return {data, view.cols * parts, parts, parts - 1};
 }
 

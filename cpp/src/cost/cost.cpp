@@ -10,6 +10,13 @@
 #include "support.hpp"
 
 namespace fockfit::cost {
+namespace {
+
+double size_of(const Dims& dims) {
+  return std::accumulate(dims.begin(), dims.end(), 1.0, std::multiplies<>());
+}
+
+}  // namespace
 
 double factor(const FactorSpec& spec) {
   constexpr double kExponential = 400;
@@ -35,7 +42,7 @@ bool beats_memory(double flops, double numbers, double bytes) {
 double contraction(const Layout& layout, const Plan& plan) {
   constexpr double kLoss = 200;  // A logarithm and a division.
   const Dims& dims = layout.dims;
-  const double size = std::accumulate(dims.begin(), dims.end(), 1.0, std::multiplies<>());
+  const double size = size_of(dims);
   const double rank = real(plan.rank);
   const double precision = plan.coarse ? 0.5 : 1;
   // With one mode the products are of a matrix and a vector, which memory holds back.
@@ -201,7 +208,7 @@ double contraction_bytes(const Layout& layout) {
   constexpr double kBothPrecisions = 12;  // The bytes of a double and a float.
   constexpr double kWidestVector = 64;
   const Dims& dims = layout.dims;
-  const double size = std::accumulate(dims.begin(), dims.end(), 1.0, std::multiplies<>());
+  const double size = size_of(dims);
   const double levels = std::accumulate(dims.begin(), dims.end(), 0.0);
   const double largest = real(*std::max_element(dims.begin(), dims.end()));
   // The tensor form holds its sums, a rounded state, and the features of two Kronecker halves.
@@ -226,8 +233,7 @@ double contraction_bytes(const Layout& layout) {
 
 double device_contraction_bytes(const Layout& layout) {
   constexpr double kSums = 4;  // A tensor for each of two operands, and U at full rank.
-  const Dims& dims = layout.dims;
-  const double size = std::accumulate(dims.begin(), dims.end(), 1.0, std::multiplies<>());
+  const double size = size_of(layout.dims);
   return kSums * sizeof(double) * size * size;
 }
 

@@ -91,12 +91,13 @@ Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileO
 /// Host data go to the device once if they fit in `bytes`, and otherwise a tile at a time.
 void Tiles::make_resident(double bytes) {
   each_view([&](const View& view) {
-    if (view.device < 0) bytes -= (is_complex(view.type) ? 16 : 8) * real(view.rows * view.cols);
+    if (view.device < 0)
+      bytes -= sizeof(double) * real(view.rows * view.cols * parts_of(view.type));
   });
   if (bytes < 0) return;
   each_view([&](View& view) {
     if (view.device >= 0) return;
-    const Index parts = is_complex(view.type) ? 2 : 1;
+    const Index parts = parts_of(view.type);
     const Buffer& copy = resident_.emplace_back(*engine_, view.rows * view.cols * parts);
     (*engine_)->gather(view, {0, view.rows}, {copy.data(), parts, parts * view.rows, parts - 1});
     view = copy.view(view.rows, view.cols);

@@ -23,8 +23,6 @@ bool count_alike(const Likelihood& a, const Likelihood& b) {
   return a.unit == b.unit && (a.counts.rows > 0) == (b.counts.rows > 0);
 }
 
-Index numbers_per_row(const View& view) { return view.cols * (is_complex(view.type) ? 2 : 1); }
-
 }  // namespace
 
 bool are_alike(const Measurement& a, const Measurement& b) {
@@ -43,14 +41,14 @@ Measurement joined(std::span<const Measurement> sets) {
   for (const Measurement& set : sets.subspan(1)) all.operators.count += set.count();
   std::vector<std::vector<double>> tables;
   Measurement::each_view(all, [&](const View& view) {
-    tables.emplace_back().reserve(all.count() * numbers_per_row(view));
+    tables.emplace_back().reserve(all.count() * view.cols * parts_of(view.type));
   });
   for (const Measurement& set : sets) {
     auto table = tables.begin();
     Measurement::each_view(set, [&](const View& view) {
       const View copy = copy_to_host(view, Rows{0, view.rows});
       const auto* first = static_cast<const double*>(copy.data);
-      table->insert(table->end(), first, first + view.rows * numbers_per_row(view));
+      table->insert(table->end(), first, first + view.rows * view.cols * parts_of(view.type));
       ++table;
     });
   }

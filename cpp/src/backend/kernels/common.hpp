@@ -65,6 +65,8 @@ struct Target {
 FOCKFIT_HD constexpr bool is_complex(Scalar type) {
   return type == Scalar::complex64 || type == Scalar::complex128;
 }
+/// The real numbers in one entry.
+FOCKFIT_HD constexpr Index parts_of(Scalar type) { return is_complex(type) ? 2 : 1; }
 FOCKFIT_HD constexpr bool is_single(Scalar type) {
   return type == Scalar::float32 || type == Scalar::complex64;
 }
