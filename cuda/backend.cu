@@ -1,8 +1,9 @@
 // The CUDA back end's memory, its reading of views, and its entry point.
 #include "backend.cuh"
 
+#include <cstring>
+
 #include "backend/host_views.hpp"
-#include "reduce.cuh"
 
 namespace fockfit::cuda {
 namespace {
@@ -29,7 +30,8 @@ Source source_of(const View& view) {
 }
 
 void gather_on_device(Context& context, Source source, Rows rows, Target target) {
-  context.for_each(rows.count * source.cols, [=] __device__(Index at) {
+  const Work each{16.0 * static_cast<double>(parts_of(source.type))};
+  context.for_each(rows.count * source.cols, each, [=] __device__(Index at) {
     const Index i = at % rows.count;
     const Index j = at / rows.count;
     const char* from = source.at(rows[i], j);
@@ -40,6 +42,33 @@ void gather_on_device(Context& context, Source source, Rows rows, Target target)
       elements::copy_element<double>(from, is_complex(source.type), to, target.imag_offset);
     }
   });
+}
+
+/// Eigensolves may go unchecked for this long. It is even, so that their verdicts fill doubles.
+constexpr Index kMostUnreadInfos = 16;
+
+/// Arrays to be joined, as many as one launch takes.
+struct Pieces {
+  static constexpr std::size_t kMost = 16;
+  const double* from[kMost];
+  Index ends[kMost];
+};
+
+void join(Context& context, std::span<const Transfer> transfers, double* to) {
+  for (std::size_t first = 0; first < transfers.size(); first += Pieces::kMost) {
+    Pieces pieces{};
+    Index size = 0;
+    for (std::size_t k = 0; k < Pieces::kMost && first + k < transfers.size(); ++k) {
+      pieces.from[k] = transfers[first + k].from;
+      pieces.ends[k] = size += transfers[first + k].size;
+    }
+    context.for_each(size, {16}, [=] __device__(Index i) {
+      int k = 0;
+      while (i >= pieces.ends[k]) ++k;
+      to[i] = pieces.from[k][k == 0 ? i : i - pieces.ends[k - 1]];
+    });
+    to += size;
+  }
 }
 
 }  // namespace
@@ -58,8 +87,44 @@ void CudaBackend::upload(Index size, const double* host, double* x) {
   context_.upload(x, host, sizeof(double) * size);
 }
 
-void CudaBackend::download(Index size, const double* x, double* host) {
-  context_.download(host, x, sizeof(double) * size);
+int* CudaBackend::deferred_info() {
+  if (unread_infos_ == kMostUnreadInfos) synchronize();
+  return deferred_.get<int>(kMostUnreadInfos) + unread_infos_;
+}
+
+// Small arrays are joined, and cross as one. Beside a large one, another wait does not matter.
+void CudaBackend::download_all(std::span<const Transfer> transfers) {
+  const Index infos = std::exchange(unread_infos_, 0);
+  double verdicts[kMostUnreadInfos / 2];
+  std::vector<Transfer> small;
+  if (infos > 0) small.push_back({ceil_div(infos, 2), deferred_.get(1), verdicts});
+  Index size = ceil_div(infos, 2);
+  for (const Transfer& one : transfers) {
+    if (size + one.size > kStagedDoubles) {
+      context_.download(one.host, one.from, sizeof(double) * one.size);
+    } else if (one.size > 0) {
+      small.push_back(one);
+      size += one.size;
+    }
+  }
+  if (small.size() == 1) context_.download(small[0].host, small[0].from, sizeof(double) * size);
+  if (small.size() > 1) {
+    double* joined = packed_.get(size);
+    join(context_, small, joined);
+    std::vector<double> all(size);
+    context_.download(all.data(), joined, sizeof(double) * size);
+    const double* next = all.data();
+    for (const Transfer& one : small)
+      std::copy_n(std::exchange(next, next + one.size), one.size, one.host);
+  }
+  int unread[kMostUnreadInfos];
+  std::memcpy(unread, verdicts, sizeof(int) * infos);
+  if (first_verdict(std::span(unread, infos)) != 0) throw DeviceError("eigensolve: no convergence");
+}
+
+void CudaBackend::synchronize() {
+  download_all({});
+  context_.synchronize();
 }
 
 void CudaBackend::gather(const View& view, const Rows& rows, const Target& target) {
@@ -88,15 +153,17 @@ void CudaBackend::gather(const View& view, const Rows& rows, const Target& targe
 Summary CudaBackend::summarise(const View& view) {
   if (view.device < 0) return summarise_on_host(view);
   const Source source = source_of(view);
-  Summary* partials = partials_.get<Summary>(kMostPartials);
-  reduce(
-      context_, partials, view.rows * view.cols,
+  auto* result = packed_.get<Summary>(1);
+  context_.tally({8.0 * static_cast<double>(parts_of(view.type)), 8}, view.rows * view.cols);
+  sums_.reduce<Summary>(
+      view.rows * view.cols,
       [=] __device__(Summary& total, Index i) {
         elements::add_to(total, source.at(i / source.cols, i % source.cols), source.type);
       },
-      [=] __device__(const Summary& total) { partials[0] = total; });
+      [=] __device__(const Summary& total) { *result = total; });
   Summary summary;
-  context_.download(&summary, partials, sizeof summary);
+  download(sizeof summary / sizeof(double), reinterpret_cast<double*>(result),
+           reinterpret_cast<double*>(&summary));
   return summary;
 }
 

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "backend/kernels/factor.hpp"
-#include "workspace.cuh"
+#include "sums.cuh"
 
 namespace fockfit::cuda {
 
@@ -31,6 +31,9 @@ struct Modes {
   Index offsets[kMostModes] = {};
 };
 
+/// The first of cuSOLVER's verdicts that is not 0. Throws if it is about an argument.
+int first_verdict(std::span<const int> verdicts);
+
 class CudaBackend final : public Backend {
  public:
   explicit CudaBackend(int device) : context_(device) {}
@@ -42,8 +45,8 @@ class CudaBackend final : public Backend {
   void release(double* memory) noexcept override { context_.release(memory); }
   void zero(Index size, double* x) override;
   void upload(Index size, const double* host, double* x) override;
-  void download(Index size, const double* x, double* host) override;
-  void synchronize() override { context_.synchronize(); }
+  void download_all(std::span<const Transfer> transfers) override;
+  void synchronize() override;
   void gather(const View& view, const Rows& rows, const Target& target) override;
   Summary summarise(const View& view) override;
 
@@ -84,10 +87,15 @@ class CudaBackend final : public Backend {
  private:
   /// Downloads cuSOLVER's verdicts, and returns the first that is not 0.
   int first_info(const int* info, Index count);
+  /// Room for the verdict on an eigensolve, which is read along with the next download once
+  /// unread_infos_ counts it.
+  int* deferred_info();
 
   Context context_;
   SharedSpace working_{context_};
-  Workspace scratch_{context_}, partials_{context_}, info_{context_};
+  Sums sums_{context_};
+  Workspace scratch_{context_}, packed_{context_}, info_{context_}, deferred_{context_};
+  Index unread_infos_ = 0;
   std::vector<double> host_scratch_;
 };
 

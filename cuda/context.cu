@@ -1,12 +1,12 @@
 #include "context.cuh"
 
+#include <cstring>
 #include <string>
 
 namespace fockfit::cuda {
 
 namespace {
 
-constexpr Index kWarp = 32;
 /// A point per MiB of the device fills it with blocks.
 constexpr Index kLeastTile = 256;
 constexpr Index kMostTile = 16384;
@@ -75,13 +75,20 @@ void Context::release(void* memory) const noexcept {
 void Context::zero(void* memory, std::size_t bytes) {
   const OnDevice current = enter();
   check(cudaMemsetAsync(memory, 0, bytes, resources_->stream()), "cudaMemsetAsync");
+  tally({static_cast<double>(bytes)});
 }
 
 void Context::upload(void* to, const void* host, std::size_t bytes) {
   const OnDevice current = enter();
+  const bool pinned = bytes <= Resources::kPinnedBytes;
+  if (pinned) {
+    if (pinned_in_use_ + bytes > Resources::kPinnedBytes) synchronize();
+    host = std::memcpy(resources_->pinned() + pinned_in_use_, host, bytes);
+    pinned_in_use_ += bytes;
+  }
   check(cudaMemcpyAsync(to, host, bytes, cudaMemcpyHostToDevice, resources_->stream()),
         "cudaMemcpyAsync");
-  synchronize();
+  if (!pinned) synchronize();
   traits_.traffic.uploaded_bytes += static_cast<Index>(bytes);
 }
 
@@ -97,6 +104,14 @@ void Context::download(void* host, const void* from, std::size_t bytes) {
 void Context::synchronize() {
   const OnDevice current = enter();
   check(cudaStreamSynchronize(resources_->stream()), "cudaStreamSynchronize");
+  pinned_in_use_ = 0;
+}
+
+void Context::tally(const Work& work, Index times) {
+  Work& all = traits_.traffic.work;
+  all.bytes += static_cast<double>(times) * work.bytes;
+  all.fine_flops += static_cast<double>(times) * work.fine_flops;
+  all.coarse_flops += static_cast<double>(times) * work.coarse_flops;
 }
 
 }  // namespace fockfit::cuda

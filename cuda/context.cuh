@@ -13,6 +13,10 @@
 namespace fockfit::cuda {
 
 inline constexpr int kThreads = 128;
+inline constexpr Index kWarp = 32;
+
+/// About what a call of log, exp or pow costs, for the counts of work.
+inline constexpr double kFunctionFlops = 60;
 
 template <class Body>
 __global__ void for_each_kernel(Index count, Body body) {
@@ -38,10 +42,14 @@ class Context {
   void* allocate(std::size_t bytes);
   void release(void* memory) const noexcept;
   void zero(void* memory, std::size_t bytes);
-  /// These two have finished when they return.
+  /// It has read `host` when it returns, but waits only if the pinned memory has no room.
   void upload(void* to, const void* host, std::size_t bytes);
+  /// It has finished when it returns.
   void download(void* host, const void* from, std::size_t bytes);
   void synchronize();
+
+  /// Counts `times` this work, for Traits::traffic.
+  void tally(const Work& work, Index times = 1);
 
   /// Runs `blocks` blocks of kThreads threads.
   template <class... Parameters, class... Arguments>
@@ -56,10 +64,11 @@ class Context {
           "cudaLaunchKernelEx");
   }
 
-  /// Calls body(0) .. body(count - 1) on the device.
+  /// Calls body(0) .. body(count - 1) on the device. Each call does that work.
   template <class Body>
-  void for_each(Index count, Body body) {
+  void for_each(Index count, const Work& each, Body body) {
     if (count == 0) return;
+    tally(each, count);
     // Enough to fill any device. Threads loop over the rest.
     constexpr Index kMostBlocks = 1 << 16;
     launch(for_each_kernel<Body>, std::min(ceil_div(count, kThreads), kMostBlocks), count, body);
@@ -68,12 +77,8 @@ class Context {
  private:
   Traits traits_;
   std::unique_ptr<Resources> resources_;
+  std::size_t pinned_in_use_ = 0;  ///< By the uploads since the last wait.
   int exceptions_ = std::uncaught_exceptions();
 };
-
-inline cuDoubleComplex* as_complex(double* x) { return reinterpret_cast<cuDoubleComplex*>(x); }
-inline const cuDoubleComplex* as_complex(const double* x) {
-  return reinterpret_cast<const cuDoubleComplex*>(x);
-}
 
 }  // namespace fockfit::cuda

@@ -1,5 +1,6 @@
 // The contraction and its adjoint: kernels build the two Kronecker halves, and cuBLAS multiplies.
 #include "backend.cuh"
+#include "products.cuh"
 
 namespace fockfit::cuda {
 namespace {
@@ -38,7 +39,7 @@ Split best_split(const Layout& layout, const Plan& plan) {
 /// out[point + feature count]: the row-wise Kronecker product of the operators' real coordinates.
 void operator_half(Context& context, const Modes& modes, const double* factors, Index count,
                    double* out) {
-  context.for_each(count * modes.levels * modes.levels, [=] __device__(Index at) {
+  context.for_each(count * modes.levels * modes.levels, {}, [=] __device__(Index at) {
     Index feature = at / count;
     double value = 1;
     for (Index k = modes.count - 1; k >= 0; --k) {
@@ -60,7 +61,7 @@ void operator_half(Context& context, const Modes& modes, const double* factors, 
 
 /// out[level + point levels]: the Kronecker product of the kets.
 void ket_half(Context& context, const Modes& modes, const double* factors, Index count, Cx* out) {
-  context.for_each(count * modes.levels, [=] __device__(Index at) {
+  context.for_each(count * modes.levels, {}, [=] __device__(Index at) {
     Index level = at % modes.levels;
     Cx value{1, 0};
     for (Index k = modes.count - 1; k >= 0; --k) {
@@ -111,7 +112,7 @@ class Halves : public Contraction {
 
   void finish(double* sum) override {
     const double* part = sum_;
-    context_.for_each(split_.state, [=] __device__(Index i) { sum[i] += part[i]; });
+    context_.for_each(split_.state, {}, [=] __device__(Index i) { sum[i] += part[i]; });
   }
 
   // These three work on one slice. nvcc wants a function that holds a kernel to be public.
@@ -153,11 +154,11 @@ class TensorForm final : public Halves {
   }
 
   void predict(Index count, double* p) override {
-    multiply(CUBLAS_OP_N, count, split_.left, count, state_, 0, product_);
+    multiply(Op::none, count, split_.left, count, state_, 0, product_);
     const double* product = product_;
     const double* right = right_;
     const Index outer = split_.right;
-    context_.for_each(count, [=] __device__(Index i) {
+    context_.for_each(count, {}, [=] __device__(Index i) {
       double sum = 0;
       for (Index b = 0; b < outer; ++b) sum += product[i + b * count] * right[i + b * count];
       p[i] = sum;
@@ -167,20 +168,14 @@ class TensorForm final : public Halves {
   void add(Index count, const double* w) override {
     double* weighted = product_;
     const double* right = right_;
-    context_.for_each(count * split_.right,
+    context_.for_each(count * split_.right, {},
                       [=] __device__(Index at) { weighted[at] = right[at] * w[at % count]; });
-    multiply(CUBLAS_OP_T, split_.left, count, count, weighted, 1, sum_);
+    multiply(Op::adjoint, split_.left, count, count, weighted, 1, sum_);
   }
 
  private:
-  /// C (m x outer) = op(L) B + keep C, where L has `count` rows.
-  void multiply(cublasOperation_t op, Index m, Index k, Index count, const double* b, double keep,
-                double* c) {
-    const OnDevice current = context_.enter();
-    const double one = 1;
-    check(cublasDgemm_64(context_.blas(), op, CUBLAS_OP_N, m, split_.right, k, &one, left_, count,
-                         b, k, &keep, c, m),
-          "cublasDgemm");
+  void multiply(Op op, Index m, Index k, Index count, const double* b, double keep, double* c) {
+    product<double>(context_, {m, split_.right, k}, 1, {left_, count, 0, op}, {b, k}, keep, {c, m});
   }
 };
 
@@ -193,11 +188,11 @@ class KetForm final : public Halves {
     Cx* right = reinterpret_cast<Cx*>(right_);
     ket_half(context_, split_.inner, factors, count, reinterpret_cast<Cx*>(left_));
     ket_half(context_, split_.outer, factors, count, right);
-    multiply(CUBLAS_OP_C, count, split_.inner.levels, state_, 0, product_);
+    multiply(Op::adjoint, count, split_.inner.levels, state_, 0, product_);
     const Cx* product = reinterpret_cast<const Cx*>(product_);
     Cx* amplitudes = reinterpret_cast<Cx*>(amplitudes_);
     const Index outer = split_.outer.levels;
-    context_.for_each(count * rank(), [=] __device__(Index at) {
+    context_.for_each(count * rank(), {}, [=] __device__(Index at) {
       const Index i = at % count;
       Cx sum{0, 0};
       for (Index b = 0; b < outer; ++b) {
@@ -213,7 +208,7 @@ class KetForm final : public Halves {
   void predict(Index count, double* p) override {
     const Cx* amplitudes = reinterpret_cast<const Cx*>(amplitudes_);
     const Index columns = rank();
-    context_.for_each(count, [=] __device__(Index i) {
+    context_.for_each(count, {}, [=] __device__(Index i) {
       double sum = 0;
       for (Index j = 0; j < columns; ++j) {
         const Cx a = amplitudes[i + j * count];
@@ -228,28 +223,24 @@ class KetForm final : public Halves {
     const Cx* right = reinterpret_cast<const Cx*>(right_);
     const Cx* amplitudes = reinterpret_cast<const Cx*>(amplitudes_);
     const Index outer = split_.outer.levels;
-    context_.for_each(count * outer * rank(), [=] __device__(Index at) {
+    context_.for_each(count * outer * rank(), {}, [=] __device__(Index at) {
       const Index i = at % count;
       const Index column = at / count;
       weighted[at] =
           families::times(right[column % outer + i * outer],
                           families::scaled(amplitudes[i + column / outer * count], w[i]));
     });
-    multiply(CUBLAS_OP_N, split_.inner.levels, count, product_, 1, sum_);
+    multiply(Op::none, split_.inner.levels, count, product_, 1, sum_);
   }
 
  private:
   [[nodiscard]] Index rank() const { return split_.amplitudes / 2; }
 
   /// C (m x outer rank) = op(L) B + keep C, where L has one column per point.
-  void multiply(cublasOperation_t op, Index m, Index k, const double* b, double keep, double* c) {
-    const OnDevice current = context_.enter();
-    const cuDoubleComplex one{1, 0};
-    const cuDoubleComplex kept{keep, 0};
-    check(cublasZgemm_64(context_.blas(), op, CUBLAS_OP_N, m, split_.product / 2, k, &one,
-                         as_complex(left_), split_.inner.levels, as_complex(b), k, &kept,
-                         as_complex(c), m),
-          "cublasZgemm");
+  void multiply(Op op, Index m, Index k, const double* b, double keep, double* c) {
+    product<Cx>(context_, {m, split_.product / 2, k}, 1,
+                {reinterpret_cast<const Cx*>(left_), split_.inner.levels, 0, op},
+                {reinterpret_cast<const Cx*>(b), k}, keep, {reinterpret_cast<Cx*>(c), m});
   }
 };
 

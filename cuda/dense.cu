@@ -2,6 +2,7 @@
 #include <string>
 
 #include "backend.cuh"
+#include "products.cuh"
 
 namespace fockfit::cuda {
 namespace {
@@ -14,7 +15,16 @@ constexpr std::size_t kMostBatchBytes = std::size_t{2} << 30U;
 
 constexpr cublasFillMode_t kLower = CUBLAS_FILL_MODE_LOWER;
 
-cublasOperation_t operation(Op op) { return op == Op::none ? CUBLAS_OP_N : CUBLAS_OP_C; }
+using Pair = families::Cx<double>;
+Pair* as_complex(double* x) { return reinterpret_cast<Pair*>(x); }
+const Pair* as_complex(const double* x) { return reinterpret_cast<const Pair*>(x); }
+
+/// Each column of the tridiagonal form reads what is left of the triangle. The vectors then take a
+/// real and a complex product.
+Work eigensolve_work(Index n, bool vectors) {
+  const double cube = std::pow(static_cast<double>(n), 3);
+  return {8 * cube / 3, (16.0 / 3 + (vectors ? 10 : 0)) * cube};
+}
 
 /// The workspaces that cuSOLVER asks for.
 struct Needs {
@@ -33,53 +43,44 @@ struct Needs {
 double CudaBackend::dot(Index size, const double* x, const double* y) {
   const OnDevice current = context_.enter();
   double result = 0;
+  context_.tally({16, 2}, size);
   check(cublasDdot_64(context_.blas(), size, x, 1, y, 1, &result), "cublasDdot");
   return result;
 }
 
 void CudaBackend::real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a,
                             const double* b, double beta, double* c) {
-  const OnDevice current = context_.enter();
-  const double one = 1;
-  check(cublasDgemm_64(context_.blas(), operation(op_a), operation(op_b), m, n, k, &one, a,
-                       op_a == Op::none ? m : k, b, op_b == Op::none ? k : n, &beta, c, m),
-        "cublasDgemm");
+  product<double>(context_, {m, n, k}, 1, {a, op_a == Op::none ? m : k, 0, op_a},
+                  {b, op_b == Op::none ? k : n, 0, op_b}, beta, {c, m});
 }
 
 void CudaBackend::gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,
                        const double* b, double beta, double* c) {
-  const OnDevice current = context_.enter();
-  const cuDoubleComplex scale{alpha, 0};
-  const cuDoubleComplex keep{beta, 0};
-  check(cublasZgemm_64(context_.blas(), operation(op_a), operation(op_b), m, n, k, &scale,
-                       as_complex(a), op_a == Op::none ? m : k, as_complex(b),
-                       op_b == Op::none ? k : n, &keep, as_complex(c), m),
-        "cublasZgemm");
+  product<Pair>(context_, {m, n, k}, alpha, {as_complex(a), op_a == Op::none ? m : k, 0, op_a},
+                {as_complex(b), op_b == Op::none ? k : n, 0, op_b}, beta, {as_complex(c), m});
 }
 
 void CudaBackend::recompose(Index batch, Index n, double* v, const double* w, double* out) {
   scale_columns(n, batch * n, w, 0, 0.5, v);
-  const OnDevice current = context_.enter();
-  const cuDoubleComplex one{1, 0};
-  const cuDoubleComplex zero{0, 0};
   for (Index first = 0; first < batch; first += kMostPerBatch) {
-    const cuDoubleComplex* from = as_complex(v) + first * n * n;
-    check(cublasZgemmStridedBatched_64(context_.blas(), CUBLAS_OP_N, CUBLAS_OP_C, n, n, n, &one,
-                                       from, n, n * n, from, n, n * n, &zero,
-                                       as_complex(out) + first * n * n, n, n * n,
-                                       std::min(kMostPerBatch, batch - first)),
-          "cublasZgemmStridedBatched");
+    const Pair* from = as_complex(v) + first * n * n;
+    product<Pair>(context_, {n, n, n, std::min(kMostPerBatch, batch - first)}, 1, {from, n, n * n},
+                  {from, n, n * n, Op::adjoint}, 0, {as_complex(out) + first * n * n, n, n * n});
   }
 }
 
-int CudaBackend::first_info(const int* info, Index count) {
-  std::vector<int> verdicts(count);
-  context_.download(verdicts.data(), info, sizeof(int) * count);
+int first_verdict(std::span<const int> verdicts) {
   const auto found = std::find_if(verdicts.begin(), verdicts.end(), [](int v) { return v != 0; });
   if (found != verdicts.end() && *found < 0) {
     throw DeviceError("cuSOLVER refused its argument number " + std::to_string(-*found));
   }
   return found == verdicts.end() ? 0 : *found;
+}
+
+int CudaBackend::first_info(const int* info, Index count) {
+  std::vector<int> verdicts(count);
+  context_.download(verdicts.data(), info, sizeof(int) * count);
+  return first_verdict(verdicts);
 }
 
 void CudaBackend::eigh(Index batch, Index n, double* a, double* values, bool vectors) {
@@ -92,17 +93,19 @@ void CudaBackend::eigh(Index batch, Index n, double* a, double* values, bool vec
                    : 1;
   while (batch > 0) {
     const Index count = std::min(most, batch);
-    int* info = info_.get<int>(count);
     Needs needs;
     if (count == 1) {
       check(cusolverDnXsyevd_bufferSize(handle, params, job, kLower, n, CUDA_C_64F, a, n,
                                         CUDA_R_64F, values, CUDA_C_64F, &needs.device, &needs.host),
             "cusolverDnXsyevd_bufferSize");
+      int* info = deferred_info();
       check(cusolverDnXsyevd(handle, params, job, kLower, n, CUDA_C_64F, a, n, CUDA_R_64F, values,
                              CUDA_C_64F, needs.on_device(scratch_), needs.device,
                              needs.on_host(host_scratch_), needs.host, info),
             "cusolverDnXsyevd");
+      ++unread_infos_;
     } else {
+      int* info = info_.get<int>(count);
       check(cusolverDnXsyevBatched_bufferSize(handle, params, job, kLower, n, CUDA_C_64F, a, n,
                                               CUDA_R_64F, values, CUDA_C_64F, &needs.device,
                                               &needs.host, count),
@@ -116,8 +119,9 @@ void CudaBackend::eigh(Index batch, Index n, double* a, double* values, bool vec
                                    values, CUDA_C_64F, needs.on_device(scratch_), needs.device,
                                    needs.on_host(host_scratch_), needs.host, info, count),
             "cusolverDnXsyevBatched");
+      if (first_info(info, count) != 0) throw DeviceError("eigensolve: no convergence");
     }
-    if (first_info(info, count) != 0) throw DeviceError("eigensolve: no convergence");
+    context_.tally(eigensolve_work(n, vectors), count);
     a += 2 * count * n * n;
     values += count * n;
     batch -= count;
@@ -136,6 +140,8 @@ bool CudaBackend::cholesky(Index n, double* a, bool complex) {
                          needs.on_device(scratch_), needs.device, needs.on_host(host_scratch_),
                          needs.host, info),
         "cusolverDnXpotrf");
+  const double area = static_cast<double>(n * n) * (complex ? 2 : 1);
+  context_.tally({8 * area, area * static_cast<double>(n) * (complex ? 2 : 1) / 3});
   if (first_info(info, 1) != 0) return false;
   // A certificate rests on this answer, and a NaN pivot need not set info.
   View diagonal(a, n);

@@ -57,6 +57,7 @@ Resources::Resources(std::size_t room) : room_(room) {
 Resources::~Resources() {
   cudaStreamSynchronize(stream_);
   for (const auto& [memory, size] : sizes_) cudaFree(memory);
+  if (pinned_ != nullptr) cudaFreeHost(pinned_);
   if (params_ != nullptr) cusolverDnDestroyParams(params_);
   if (solver_ != nullptr) cusolverDnDestroy(solver_);
   if (blas_ != nullptr) cublasDestroy(blas_);
@@ -83,6 +84,13 @@ cusolverDnHandle_t Resources::solver() {
 cusolverDnParams_t Resources::solver_params() {
   if (params_ == nullptr) check(cusolverDnCreateParams(&params_), "cusolverDnCreateParams");
   return params_;
+}
+
+char* Resources::pinned() {
+  if (pinned_ == nullptr) {
+    check(cudaHostAlloc(&pinned_, kPinnedBytes, cudaHostAllocDefault), "cudaHostAlloc");
+  }
+  return static_cast<char*>(pinned_);
 }
 
 void* Resources::reuse(std::size_t bytes) {

@@ -30,6 +30,11 @@ class Resources {
   cusolverDnHandle_t solver();
   cusolverDnParams_t solver_params();
 
+  /// Page-locked host memory, from which the stream can copy while the host goes on. It holds the
+  /// largest tensor that Newton's method sends.
+  static constexpr std::size_t kPinnedBytes = std::size_t{4} << 20U;
+  char* pinned();
+
   /// A spare block of just that size, or null. Any work on it is ahead in the same stream.
   void* reuse(std::size_t bytes);
   /// A new block. If the device is full, all spare memory of idle calls and of this one goes first.
@@ -47,6 +52,7 @@ class Resources {
   cublasHandle_t blas_ = nullptr;
   cusolverDnHandle_t solver_ = nullptr;
   cusolverDnParams_t params_ = nullptr;
+  void* pinned_ = nullptr;
   std::map<void*, std::size_t> sizes_;  ///< Of all blocks, in use or spare.
   std::deque<void*> spare_;
   std::size_t spare_bytes_ = 0;

@@ -1,17 +1,11 @@
 // Factors, losses, Kronecker assembly and EDOC.
 #include "backend.cuh"
 #include "backend/kernels/elements.hpp"
-#include "reduce.cuh"
 
 namespace fockfit::cuda {
 namespace {
 
 using Cx = families::Cx<double>;
-
-struct Sum {
-  double value = 0;
-  __device__ void merge(const Sum& other) { value += other.value; }
-};
 
 /// A block takes kThreads elements of one operator, and shares the cosines and sines of r lambda.
 __global__ void edoc_kernel(Spectrum spectrum, Index blocks_each, const double* alpha,
@@ -51,7 +45,7 @@ void CudaBackend::factors(const FactorSpec& spec, Index tile, Index count, const
   const Index slice = working_.points(each, count);
   auto* scratch = reinterpret_cast<Wide*>(working_.claim(this, slice * each));
   for (Index first = 0; first < count; first += slice) {
-    context_.for_each(std::min(slice, count - first), [=] __device__(Index at) {
+    context_.for_each(std::min(slice, count - first), {}, [=] __device__(Index at) {
       const Index i = first + at;
       const double log =
           families::any_factor(spec, {inputs + i, tile}, {scratch + at, slice}, {out + i, tile});
@@ -63,8 +57,9 @@ void CudaBackend::factors(const FactorSpec& spec, Index tile, Index count, const
 void CudaBackend::loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
                        double* sum) {
   const double floor = std::max(spec.floor, elements::kImpossible);
-  reduce(
-      context_, partials_.get<Sum>(kMostPartials), count,
+  context_.tally({32, kFunctionFlops}, count);
+  sums_.reduce<Sum>(
+      count,
       [=] __device__(Sum& total, Index i) {
         double predicted = p[i];
         if (spec.kind == LossKind::squares) {
@@ -87,21 +82,23 @@ void CudaBackend::assemble(const Layout& layout, const double* factors, Index co
                            double* out) {
   const Modes modes(layout, 0, layout.dims.size());
   const Index size = modes.levels;
-  context_.for_each(count * size * size, [=] __device__(Index at) {
-    const Index point = at / (size * size);
-    Index row = at / size % size;
-    Index col = at % size;
-    Cx value{scale, 0};
-    for (Index k = modes.count - 1; k >= 0; --k) {
-      const Index d = modes.dims[k];
-      value = families::times(value, families::factor_element(modes.of(factors, k, point), d,
+  context_.for_each(
+      count * size * size, {16, 8.0 * static_cast<double>(modes.count)}, [=] __device__(Index at) {
+        const Index point = at / (size * size);
+        Index row = at / size % size;
+        Index col = at % size;
+        Cx value{scale, 0};
+        for (Index k = modes.count - 1; k >= 0; --k) {
+          const Index d = modes.dims[k];
+          value =
+              families::times(value, families::factor_element(modes.of(factors, k, point), d,
                                                               modes.kets != 0, row % d, col % d));
-      row /= d;
-      col /= d;
-    }
-    out[2 * at] = value.re;
-    out[2 * at + 1] = value.im;
-  });
+          row /= d;
+          col /= d;
+        }
+        out[2 * at] = value.re;
+        out[2 * at + 1] = value.im;
+      });
 }
 
 void CudaBackend::displacement(const Spectrum& spectrum, Index count, const double* alpha,

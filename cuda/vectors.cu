@@ -28,7 +28,7 @@ void change_basis(Context& context, const elements::Shape& shape, double* matrix
   for (int k = 0; k < shape.modes; ++k) {
     const Index d = shape.dims[k];
     inner /= d;
-    context.for_each(n * n, [=] __device__(Index entry) {
+    context.for_each(n * n, {}, [=] __device__(Index entry) {
       const Index apart = entry % n / inner % d - entry / n / inner % d;
       if (apart <= 0) return;
       elements::butterfly(matrix + 2 * entry, matrix + 2 * (entry + apart * inner * (n - 1)),
@@ -45,12 +45,12 @@ __device__ Index tensor_index(const elements::Shape& shape, Index entry) {
 }  // namespace
 
 void CudaBackend::axpby(Index size, double a, const double* x, double b, double* y) {
-  context_.for_each(size,
+  context_.for_each(size, {24, 3},
                     [=] __device__(Index i) { y[i] = b == 0 ? a * x[i] : a * x[i] + b * y[i]; });
 }
 
 void CudaBackend::multiply(Index size, const double* x, double* y) {
-  context_.for_each(size, [=] __device__(Index i) { y[i] *= x[i]; });
+  context_.for_each(size, {24, 1}, [=] __device__(Index i) { y[i] *= x[i]; });
 }
 
 void CudaBackend::simplex(Index batch, Index n, double* x) {
@@ -59,17 +59,17 @@ void CudaBackend::simplex(Index batch, Index n, double* x) {
 
 void CudaBackend::scale_columns(Index rows, Index cols, const double* s, double shift, double power,
                                 double* a) {
-  context_.for_each(2 * rows * cols, [=] __device__(Index i) {
+  context_.for_each(2 * rows * cols, {16, kFunctionFlops}, [=] __device__(Index i) {
     a[i] *= ::pow(::fmax(s[i / (2 * rows)], 0.0) + shift, power);
   });
 }
 
 void CudaBackend::shift_diagonal(Index n, double shift, double* a) {
-  context_.for_each(n, [=] __device__(Index i) { a[2 * i * (n + 1)] += shift; });
+  context_.for_each(n, {16, 1}, [=] __device__(Index i) { a[2 * i * (n + 1)] += shift; });
 }
 
 void CudaBackend::hermitise(Index batch, Index n, double* a) {
-  context_.for_each(batch * n * n, [=] __device__(Index at) {
+  context_.for_each(batch * n * n, {32, 2}, [=] __device__(Index at) {
     const Index i = at % n;
     const Index j = at / n % n;
     if (j <= i) elements::hermitise(a + 2 * (at - i - j * n), n, i, j);
@@ -79,14 +79,14 @@ void CudaBackend::hermitise(Index batch, Index n, double* a) {
 void CudaBackend::to_tensor(const Dims& dims, double* matrix, double* tensor) {
   const elements::Shape shape(dims);
   change_basis(context_, shape, matrix, false);
-  context_.for_each(shape.total * shape.total, [=] __device__(Index entry) {
+  context_.for_each(shape.total * shape.total, {24}, [=] __device__(Index entry) {
     tensor[tensor_index(shape, entry)] = matrix[2 * entry];
   });
 }
 
 void CudaBackend::from_tensor(const Dims& dims, const double* tensor, double* matrix) {
   const elements::Shape shape(dims);
-  context_.for_each(shape.total * shape.total, [=] __device__(Index entry) {
+  context_.for_each(shape.total * shape.total, {24}, [=] __device__(Index entry) {
     matrix[2 * entry] = tensor[tensor_index(shape, entry)];
     matrix[2 * entry + 1] = 0;
   });

@@ -257,7 +257,8 @@ TEST(an_iteration_allocates_nothing_and_moves_only_scalars) {
       if (record->empty()) continue;
       CHECK(record->back().allocations == record->front().allocations);
       CHECK(record->back().uploaded_bytes == record->front().uploaded_bytes);
-      CHECK(record->back().downloaded_bytes - record->front().downloaded_bytes <= 8 * downloads);
+      CHECK(record->back().downloaded_bytes - record->front().downloaded_bytes <=
+            Index{8} * 8 * 12);
     }
   }
 }

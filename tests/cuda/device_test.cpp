@@ -84,6 +84,27 @@ TEST(harness_a_nearly_full_device_takes_its_tiles_in_slices) {
   }
 }
 
+TEST(harness_uploads_do_not_wait_and_downloads_wait_once) {
+  if (!in_harness()) return;
+  Engine device(gpu());
+  std::vector<Buffer> stored;
+  std::vector<double> back(20);
+  std::vector<Transfer> transfers;
+  const std::int64_t before = counted(harness::kWaits);
+  for (double& one : back) {
+    const std::vector<double> numbers{-1, real(std::ssize(stored))};
+    transfers.push_back({1, stored.emplace_back(device, numbers).data() + 1, &one});
+  }
+  const Eigenpairs unread = eigh(Matrix::identity(device, 3, 1));
+  device->download_all(transfers);
+  CHECK(counted(harness::kWaits) == before + 1);
+  for (Index i = 0; i < std::ssize(back); ++i) CHECK(back[i] == real(i));
+  for (const Index size : {300000, 300001, 600000}) {  // Past the end of the pinned memory.
+    stored.emplace_back(device, std::vector<double>(size, real(size)));
+  }
+  for (Index i = 20; i < 23; ++i) CHECK(stored[i].to_host().back() == real(stored[i].size()));
+}
+
 TEST(harness_a_second_fit_makes_no_stream_or_handle_and_allocates_nothing) {
   if (!in_harness()) return;
   const auto made = [] {

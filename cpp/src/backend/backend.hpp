@@ -7,6 +7,7 @@
 
 #include <functional>
 #include <memory>
+#include <span>
 #include <stdexcept>
 #include <string>
 
@@ -72,12 +73,27 @@ struct Stencil {
 
 enum class Op : std::uint8_t { none, adjoint };
 
-/// What has crossed between the host and a device.
+/// Numbers on their way to the host.
+struct Transfer {
+  Index size = 0;
+  const double* from = nullptr;
+  double* host = nullptr;
+};
+
+/// What work on a device moves through its memory, and computes in each precision.
+struct Work {
+  double bytes = 0;
+  double fine_flops = 0;
+  double coarse_flops = 0;
+};
+
+/// What a device has been asked to do.
 struct Traffic {
   Index allocations = 0;
   Index uploaded_bytes = 0;
   Index downloaded_bytes = 0;
   Index downloads = 0;
+  Work work{};
 };
 
 struct Traits {
@@ -114,8 +130,11 @@ class Backend {
   virtual double* allocate(Index size) = 0;
   virtual void release(double* memory) noexcept = 0;
   virtual void zero(Index size, double* x) = 0;
+  /// `host` may be changed as soon as this returns. A device is seldom waited for.
   virtual void upload(Index size, const double* host, double* x) = 0;
-  virtual void download(Index size, const double* x, double* host) = 0;
+  /// Waits once for all of them.
+  virtual void download_all(std::span<const Transfer> transfers) = 0;
+  void download(Index size, const double* x, double* host) { download_all({{{size, x, host}}}); }
   /// Waits for all work that this back end has started.
   virtual void synchronize() = 0;
   /// Converts rows of a view, on the host or on this back end's device, to doubles.

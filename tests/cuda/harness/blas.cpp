@@ -11,7 +11,6 @@ struct cublasContext : harness::Handle {};
 namespace {
 
 using harness::require;
-using Complex = std::complex<double>;
 
 /// The devices are unlike: the second adds up the terms of a sum from the last to the first.
 int64_t term(cublasHandle_t handle, int64_t i, int64_t count) {
@@ -34,7 +33,7 @@ struct Operand {
 
   T operator()(int64_t i, int64_t j) const {
     if (op == CUBLAS_OP_N) return data[i + j * ld];
-    if constexpr (std::is_same_v<T, Complex>) {
+    if constexpr (!std::is_floating_point_v<T>) {
       if (op == CUBLAS_OP_C) return std::conj(data[j + i * ld]);
     }
     return data[j + i * ld];
@@ -50,18 +49,13 @@ struct Operand {
 };
 
 template <class T>
-cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
-                    int64_t m, int64_t n, int64_t k, const void* alpha, const void* a, int64_t lda,
-                    const void* b, int64_t ldb, const void* beta, void* c, int64_t ldc) {
-  const harness::Running running;
-  handle->require_usable();
-  harness::require_host(alpha, "gemm: alpha on the host, in the default pointer mode");
-  harness::require_host(beta, "gemm: beta on the host, in the default pointer mode");
+void gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, int64_t m,
+          int64_t n, int64_t k, const void* alpha, const void* a, int64_t lda, const void* b,
+          int64_t ldb, const void* beta, void* c, int64_t ldc) {
   const Operand<T> left(a, op_a, m, k, lda);
   const Operand<T> right(b, op_b, k, n, ldb);
   const Operand<T> old(c, CUBLAS_OP_N, m, n, ldc);
   require(old.apart_from(left) && old.apart_from(right), "gemm: C overlaps neither A nor B");
-  if (harness::injected_failure()) return CUBLAS_STATUS_EXECUTION_FAILED;
   const T keep = *static_cast<const T*>(beta);
   for (int64_t j = 0; j < n; ++j) {
     for (int64_t i = 0; i < m; ++i) {
@@ -72,7 +66,6 @@ cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperati
       static_cast<T*>(c)[i + j * ldc] = keep == T{} ? sum : sum + keep * old(i, j);
     }
   }
-  return CUBLAS_STATUS_SUCCESS;
 }
 
 }  // namespace
@@ -103,41 +96,41 @@ cublasStatus_t cublasDdot_64(cublasHandle_t handle, int64_t n, const double* x, 
   const Operand<double> right(y, CUBLAS_OP_N, 1, n, incy);
   harness::require_host(result, "dot: the result on the host, in the default pointer mode");
   if (harness::injected_failure()) return CUBLAS_STATUS_EXECUTION_FAILED;
+  harness::launched();
+  harness::waited();
   *result = 0;
   for (int64_t i = 0; i < n; ++i)
     *result += left(0, term(handle, i, n)) * right(0, term(handle, i, n));
   return CUBLAS_STATUS_SUCCESS;
 }
 
-cublasStatus_t cublasDgemm_64(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
-                              int64_t m, int64_t n, int64_t k, const double* alpha, const double* a,
-                              int64_t lda, const double* b, int64_t ldb, const double* beta,
-                              double* c, int64_t ldc) {
-  return gemm<double>(handle, op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
-}
-
-cublasStatus_t cublasZgemm_64(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
-                              int64_t m, int64_t n, int64_t k, const cuDoubleComplex* alpha,
-                              const cuDoubleComplex* a, int64_t lda, const cuDoubleComplex* b,
-                              int64_t ldb, const cuDoubleComplex* beta, cuDoubleComplex* c,
-                              int64_t ldc) {
-  return gemm<Complex>(handle, op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
-}
-
-cublasStatus_t cublasZgemmStridedBatched_64(cublasHandle_t handle, cublasOperation_t op_a,
-                                            cublasOperation_t op_b, int64_t m, int64_t n, int64_t k,
-                                            const cuDoubleComplex* alpha, const cuDoubleComplex* a,
-                                            int64_t lda, long long stride_a,
-                                            const cuDoubleComplex* b, int64_t ldb,
-                                            long long stride_b, const cuDoubleComplex* beta,
-                                            cuDoubleComplex* c, int64_t ldc, long long stride_c,
-                                            int64_t batch) {
+cublasStatus_t cublasGemmStridedBatchedEx_64(
+    cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, int64_t m, int64_t n,
+    int64_t k, const void* alpha, const void* a, cudaDataType type_a, int64_t lda,
+    long long stride_a, const void* b, cudaDataType type_b, int64_t ldb, long long stride_b,
+    const void* beta, void* c, cudaDataType type, int64_t ldc, long long stride_c, int64_t batch,
+    cublasComputeType_t compute, cublasGemmAlgo_t /*algo*/) {
   const harness::Running running;
-  require(batch >= 0 && stride_c >= ldc * n, "batched gemm: the results do not overlap");
-  cublasStatus_t status = CUBLAS_STATUS_SUCCESS;
-  for (int64_t i = 0; i < batch && status == CUBLAS_STATUS_SUCCESS; ++i) {
-    status = gemm<Complex>(handle, op_a, op_b, m, n, k, alpha, a + i * stride_a, lda,
-                           b + i * stride_b, ldb, beta, c + i * stride_c, ldc);
-  }
-  return status;
+  handle->require_usable();
+  const bool coarse = type == CUDA_R_32F || type == CUDA_C_32F;
+  require(type_a == type && type_b == type &&
+              compute == (coarse ? CUBLAS_COMPUTE_32F : CUBLAS_COMPUTE_64F),
+          "gemm: one type, and its own precision");
+  require(batch == 1 || (batch > 1 && stride_c >= ldc * n), "gemm: the results do not overlap");
+  harness::require_host(alpha, "gemm: alpha on the host, in the default pointer mode");
+  harness::require_host(beta, "gemm: beta on the host, in the default pointer mode");
+  if (harness::injected_failure()) return CUBLAS_STATUS_EXECUTION_FAILED;
+  harness::launched();
+  const auto all = [&]<class T>(T* results) {
+    for (int64_t i = 0; i < batch; ++i) {
+      gemm<T>(handle, op_a, op_b, m, n, k, alpha, static_cast<const T*>(a) + i * stride_a, lda,
+              static_cast<const T*>(b) + i * stride_b, ldb, beta, results + i * stride_c, ldc);
+    }
+    return CUBLAS_STATUS_SUCCESS;
+  };
+  if (type == CUDA_R_32F) return all(static_cast<float*>(c));
+  if (type == CUDA_R_64F) return all(static_cast<double*>(c));
+  if (type == CUDA_C_32F) return all(static_cast<std::complex<float>*>(c));
+  return type == CUDA_C_64F ? all(static_cast<std::complex<double>*>(c))
+                            : CUBLAS_STATUS_NOT_SUPPORTED;
 }

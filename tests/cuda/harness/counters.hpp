@@ -13,6 +13,8 @@ enum Counter : std::uint8_t {
   kBytesAllocated,
   kStreams,  ///< These two as they are made.
   kHandles,
+  kLaunches,  ///< Kernels, copies, fills, and calls of cuBLAS and cuSOLVER.
+  kWaits,     ///< How often the host has stood still for any of those.
   kCounters,
 };
 

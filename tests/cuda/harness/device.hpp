@@ -44,6 +44,10 @@ void require_host(const void* pointer, const char* what);
 void require_stream(cudaStream_t stream);
 
 void count(Counter which, std::int64_t amount = 1);
+/// Counts a launch.
+void launched();
+/// Counts a wait, if anything has been launched since the last.
+void waited();
 
 /// What a library handle remembers.
 struct Handle {

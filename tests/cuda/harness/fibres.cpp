@@ -119,6 +119,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>
   require(config.gridDim.y * config.gridDim.z * config.blockDim.y * config.blockDim.z == 1,
           "only launches along x are emulated");
   if (injected_failure()) return cudaErrorLaunchFailure;
+  launched();
   gridDim = config.gridDim;
   blockDim = config.blockDim;
   block().body = &thread;

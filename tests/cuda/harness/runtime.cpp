@@ -24,6 +24,8 @@ struct CUstream_st {
   int device;
   /// Copies whose results appear only when the stream is waited for.
   std::vector<std::pair<void*, std::vector<char>>> pending;
+  /// The pinned memory that copies may still be reading, and what it held.
+  std::vector<std::pair<const void*, std::vector<char>>> reading;
 };
 
 namespace harness {
@@ -58,7 +60,9 @@ struct Machine {
   Device devices[kDevices];
   std::map<cudaStream_t, CUstream_st> streams;
   std::uintptr_t next_stream = 16;
+  std::map<const char*, std::size_t, std::greater<>> pinned;
   int depth = 0;
+  bool busy = false;
   std::int64_t counters[kCounters] = {};
   std::int64_t countdown = -1;
   bool full = false;  // From a staged failure of cudaMalloc until the next countdown.
@@ -78,6 +82,11 @@ int owner(const void* pointer) {
     if (machine().devices[d].holds(pointer)) return d;
   }
   return -1;
+}
+
+bool is_pinned(const char* first, std::size_t bytes) {
+  const auto block = machine().pinned.lower_bound(first);
+  return block != machine().pinned.end() && first + bytes <= block->first + block->second;
 }
 
 Device& use(int device) {
@@ -146,6 +155,17 @@ void Handle::require_usable() const {
 void count(Counter which, std::int64_t amount) {
   const std::scoped_lock lock(machine().mutex);
   machine().counters[which] += amount;
+}
+
+void launched() {
+  const std::scoped_lock lock(machine().mutex);
+  count(kLaunches);
+  machine().busy = true;
+}
+
+void waited() {
+  const std::scoped_lock lock(machine().mutex);
+  if (std::exchange(machine().busy, false)) count(kWaits);
 }
 
 bool injected_failure() {
@@ -245,6 +265,21 @@ cudaError_t cudaFree(void* devPtr) {
   return cudaSuccess;
 }
 
+cudaError_t cudaHostAlloc(void** pHost, size_t size, unsigned /*flags*/) {
+  const std::scoped_lock lock(machine().mutex);
+  if (harness::injected_failure()) return cudaErrorMemoryAllocation;
+  *pHost = std::malloc(size);
+  machine().pinned[static_cast<const char*>(*pHost)] = size;
+  return cudaSuccess;
+}
+
+cudaError_t cudaFreeHost(void* ptr) {
+  const std::scoped_lock lock(machine().mutex);
+  require(machine().pinned.erase(static_cast<char*>(ptr)) == 1, "cudaFreeHost takes pinned memory");
+  std::free(ptr);
+  return cudaSuccess;
+}
+
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned /*flags*/) {
   const std::scoped_lock lock(machine().mutex);
   if (harness::injected_failure()) return cudaErrorUnknown;
@@ -265,6 +300,11 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   if (stream == cudaStreamLegacy || stream == cudaStreamPerThread) return cudaSuccess;
   const std::scoped_lock lock(machine().mutex);
   harness::require_stream(stream);
+  harness::waited();
+  for (const auto& [from, bytes] : std::exchange(machine().streams[stream].reading, {})) {
+    require(std::memcmp(from, bytes.data(), bytes.size()) == 0,
+            "pinned memory is left alone until a copy from it has been waited for");
+  }
   for (const auto& [to, bytes] : std::exchange(machine().streams[stream].pending, {})) {
     if (harness::owner(to) < 0) {
       std::memcpy(to, bytes.data(), bytes.size());
@@ -290,6 +330,7 @@ cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t 
   harness::require_stream(stream);
   harness::require_device(devPtr, count, "cudaMemsetAsync writes device memory");
   if (harness::injected_failure()) return cudaErrorUnknown;
+  harness::launched();
   std::memset(devPtr, value, count);
   return cudaSuccess;
 }
@@ -305,7 +346,13 @@ cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpy
   if (harness::injected_failure()) return cudaErrorUnknown;
   harness::count(up ? harness::kBytesUp : harness::kBytesDown, static_cast<std::int64_t>(count));
   const auto* from = static_cast<const char*>(src);
+  harness::launched();
+  const bool pinned = harness::is_pinned(up ? from : static_cast<char*>(dst), count);
+  if (!pinned) harness::waited();
   if (up) {
+    if (pinned && count > 0) {
+      machine().streams[stream].reading.emplace_back(src, std::vector<char>(from, from + count));
+    }
     std::memcpy(dst, src, count);
   } else {
     machine().streams[stream].pending.emplace_back(dst, std::vector<char>(from, from + count));

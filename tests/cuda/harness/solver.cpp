@@ -181,6 +181,7 @@ cusolverStatus_t cusolverDnXsyevBatched(cusolverDnHandle_t handle, cusolverDnPar
              {on_device, device_bytes, on_host, host_bytes, info});
   harness::require_device(w, sizeof(double) * n * batch, "syev: W in device memory");
   if (harness::injected_failure()) return CUSOLVER_STATUS_EXECUTION_FAILED;
+  harness::launched();
   for (int64_t b = 0; b < batch; ++b) {
     info[b] = jacobi(n, static_cast<Complex*>(a) + b * lda * n, lda,
                      static_cast<double*>(w) + b * n, job == CUSOLVER_EIG_MODE_VECTOR);
@@ -210,6 +211,7 @@ cusolverStatus_t cusolverDnXpotrf(cusolverDnHandle_t handle, cusolverDnParams_t,
   check_call(handle, uplo, n, complex ? 16 : 8, a, lda, 1,
              {on_device, device_bytes, on_host, host_bytes, info});
   if (harness::injected_failure()) return CUSOLVER_STATUS_EXECUTION_FAILED;
+  harness::launched();
   *info = complex ? cholesky(n, static_cast<Complex*>(a), lda)
                   : cholesky(n, static_cast<double*>(a), lda);
   return CUSOLVER_STATUS_SUCCESS;

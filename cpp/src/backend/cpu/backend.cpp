@@ -87,7 +87,9 @@ void CpuBackend::zero(Index size, double* x) { std::fill_n(x, size, 0.0); }
 
 void CpuBackend::upload(Index size, const double* host, double* x) { std::copy_n(host, size, x); }
 
-void CpuBackend::download(Index size, const double* x, double* host) { std::copy_n(x, size, host); }
+void CpuBackend::download_all(std::span<const Transfer> transfers) {
+  for (const Transfer& one : transfers) std::copy_n(one.from, one.size, one.host);
+}
 
 void CpuBackend::gather(const View& view, const Rows& rows, const Target& target) {
   gather_from_host(view, rows, target);

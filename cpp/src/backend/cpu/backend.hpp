@@ -19,7 +19,7 @@ class CpuBackend final : public Backend {
   void release(double* memory) noexcept override;
   void zero(Index size, double* x) override;
   void upload(Index size, const double* host, double* x) override;
-  void download(Index size, const double* x, double* host) override;
+  void download_all(std::span<const Transfer> transfers) override;
   void synchronize() override {}
   void gather(const View& view, const Rows& rows, const Target& target) override;
   Summary summarise(const View& view) override;

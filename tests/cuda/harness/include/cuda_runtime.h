@@ -13,7 +13,14 @@
 
 extern uint3 threadIdx, blockIdx, blockDim, gridDim;
 
-void __syncthreads();  // NOLINT(bugprone-reserved-identifier)
+void __syncthreads();           // NOLINT(bugprone-reserved-identifier)
+inline void __threadfence() {}  // NOLINT(bugprone-reserved-identifier)
+
+inline unsigned atomicInc(unsigned* address, unsigned most) {
+  const unsigned old = *address;
+  *address = old >= most ? 0 : old + 1;
+  return old;
+}
 
 namespace harness {
 
