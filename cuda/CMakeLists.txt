@@ -1,5 +1,5 @@
 fockfit_add_backend(cuda
-  backend.cu context.cu contraction.cu dense.cu driver.cu errors.cu resources.cu tiles.cu
+  backend.cu context.cu contraction.cu dense.cu dots.cu driver.cu errors.cu resources.cu tiles.cu
   vectors.cu)
 set_target_properties(fockfit_cuda PROPERTIES
   CUDA_STANDARD 20 CUDA_STANDARD_REQUIRED ON CUDA_VISIBILITY_PRESET hidden CUDA_RUNTIME_LIBRARY None

@@ -51,15 +51,21 @@ class CudaBackend final : public Backend {
   Summary summarise(const View& view) override;
 
   // vectors.cu
-  void axpby(Index size, double a, const double* x, double b, double* y) override;
+  void combine(Index size, Coefficient a, const double* x, Coefficient b, const double* y,
+               double* out) override;
   void multiply(Index size, const double* x, double* y) override;
   void simplex(Index batch, Index n, double* x) override;
   void scale_columns(Index rows, Index cols, const double* s, double shift, double power,
                      double* a) override;
-  void shift_diagonal(Index n, double shift, double* a) override;
+  void shift_diagonal(Index n, Coefficient shift, double* a) override;
   void hermitise(Index batch, Index n, double* a) override;
   void to_tensor(const Dims& dims, double* matrix, double* tensor) override;
   void from_tensor(const Dims& dims, const double* tensor, double* matrix) override;
+
+  // dots.cu
+  void dots(std::span<const Dot> all) override;
+  void first_loop(const Secants& pairs, const double* gradient, double* q) override;
+  void second_loop(const Secants& pairs, const double* preconditioned_y, double* q) override;
 
   // dense.cu
   double dot(Index size, const double* x, const double* y) override;

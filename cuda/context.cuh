@@ -19,7 +19,7 @@ inline constexpr Index kWarp = 32;
 inline constexpr double kFunctionFlops = 60;
 
 template <class Body>
-__global__ void for_each_kernel(Index count, Body body) {
+__global__ void for_each_kernel(Index count, const __grid_constant__ Body body) {
   const Index stride = Index{gridDim.x} * blockDim.x;
   for (Index i = Index{blockIdx.x} * blockDim.x + threadIdx.x; i < count; i += stride) body(i);
 }

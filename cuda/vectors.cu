@@ -44,9 +44,11 @@ __device__ Index tensor_index(const elements::Shape& shape, Index entry) {
 
 }  // namespace
 
-void CudaBackend::axpby(Index size, double a, const double* x, double b, double* y) {
-  context_.for_each(size, {24, 3},
-                    [=] __device__(Index i) { y[i] = b == 0 ? a * x[i] : a * x[i] + b * y[i]; });
+void CudaBackend::combine(Index size, Coefficient a, const double* x, Coefficient b,
+                          const double* y, double* out) {
+  context_.for_each(size, {b.factor == 0 ? 16.0 : 24.0, 3}, [=] __device__(Index i) {
+    out[i] = b.factor == 0 ? a.value() * x[i] : a.value() * x[i] + b.value() * y[i];
+  });
 }
 
 void CudaBackend::multiply(Index size, const double* x, double* y) {
@@ -64,8 +66,8 @@ void CudaBackend::scale_columns(Index rows, Index cols, const double* s, double 
   });
 }
 
-void CudaBackend::shift_diagonal(Index n, double shift, double* a) {
-  context_.for_each(n, {16, 1}, [=] __device__(Index i) { a[2 * i * (n + 1)] += shift; });
+void CudaBackend::shift_diagonal(Index n, Coefficient shift, double* a) {
+  context_.for_each(n, {16, 1}, [=] __device__(Index i) { a[2 * i * (n + 1)] += shift.value(); });
 }
 
 void CudaBackend::hermitise(Index batch, Index n, double* a) {

@@ -49,7 +49,7 @@ if(FOCKFIT_CUDA_HARNESS)
   target_include_directories(fockfit_emulated BEFORE PRIVATE cuda/harness/include)
   target_include_directories(fockfit_emulated SYSTEM PRIVATE "${FOCKFIT_CUDA_INCLUDE}"
                              "${FOCKFIT_CUDA_INCLUDE}/cccl")
-  target_compile_options(fockfit_emulated PRIVATE -O1)
+  target_compile_options(fockfit_emulated PRIVATE -O1 -fcf-protection=none)  # For its fibres.
   list(LENGTH kernels count)
   set_target_properties(fockfit_emulated PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${count})
   add_dependencies(fockfit_conformance fockfit_emulated)

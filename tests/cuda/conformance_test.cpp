@@ -1,5 +1,6 @@
 // The CUDA back end against the CPU one. The same program runs on a GPU and in the harness.
 #include "gpu.hpp"
+#include "solvers/history.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit::test {
@@ -26,7 +27,7 @@ TEST(vector_and_matrix_operations) {
                   add_product(0.5, a, thin(e, 4), 2, c);
                   const Buffer weights(e, std::vector<double>{-1, 0.5, 4});
                   c.scale_columns(weights, 0.1, -0.5);
-                  return c.clone(sum_of_logs(Buffer(e, std::vector<double>{0.5, 7})));
+                  return c.clone({3, kept_dot(c, thin(e, 1)).data(), kept_norm(a).data()});
                 }),
                 1e-13);
   }
@@ -44,6 +45,29 @@ TEST(real_products) {
                   return c;
                 }),
                 1e-14);
+  }
+}
+
+// More pairs than the ring has places, so that it wraps round, and a change of the rank on the way.
+TEST(the_recursion_of_lbfgs) {
+  for (const auto& [rows, steps, most] : {std::tuple{7, 90, 3}, {2500, 7, 5}, {30, 82, 80}}) {
+    CHECK_BELOW(disagreement([rows = rows, steps = steps, most = most](Engine& e) {
+                  History history(e);
+                  Matrix all(e, rows, 0);
+                  for (int i = 0, rank = 3; i < steps; ++i) {
+                    Matrix s = random_factor(e, rows, rank, i);
+                    Matrix y = combine(2, s, 0.5, random_factor(e, rows, rank, 1000 + i));
+                    const double curvature = dot(s, y);
+                    history.add(std::move(s), std::move(y), curvature, most);
+                    if (i == 4) history.narrow(orthonormal(random_factor(e, 3, --rank, 1)));
+                    if (i > 2 && i + 3 < steps && most > 10) continue;
+                    const Matrix root = random_factor(e, rank, 4, i);
+                    const Matrix gradient = random_factor(e, rows, rank, 2000 + i);
+                    all = beside(all, history.direction(gradient, outer(root, root)));
+                  }
+                  return all;
+                }),
+                1e-11);
   }
 }
 
@@ -225,23 +249,24 @@ TEST(host_data_that_do_not_fit_go_through_in_tiles) {
 }
 
 // Buffers are pooled, so once a loop has reached its full size it allocates no more. L-BFGS runs at
-// a fixed rank here: growing it does allocate, and reads the eigenvalues.
-TEST(an_iteration_allocates_nothing_and_moves_only_scalars) {
+// a fixed rank here, since growing it does allocate. It alone moves matrices, of rank x rank.
+TEST(an_iteration_allocates_nothing_and_moves_nothing_as_large_as_the_state) {
+  constexpr Index kMostScalars = 10;  // In one transfer.
   const Dims dims{3, 3};
   const Data data = shots_of(random_state(9, 9, 8), dims, 200, 0);
-  for (const Solver& solver : std::vector<Solver>{PGD{}, LBFGS{}, ASSGr{{64, 40, 1, {}, true}}}) {
+  for (const Solver& solver : std::vector<Solver>{PGD{}, LBFGS{}, ASSGr{{64, 60, 1, {}, true}}}) {
     Engine engine(gpu());
     Ranks alone;
     Objective objective(engine, measurements_of({data}), dims, alone);
     Options options;
     options.solver = solver;
     options.tol = 0;
-    options.max_iterations = 30;
+    options.max_iterations = 44;
     if (std::holds_alternative<LBFGS>(solver)) options.rank = 2;
     std::vector<Traffic> marks;
     std::vector<Traffic> independent;
     options.callback = [&](const Progress& progress) {
-      if (progress.iteration < 22) return false;
+      if (progress.iteration < 36) return false;
       marks.push_back(engine.traits().traffic);
       if (in_harness())
         independent.push_back({counted(harness::kAllocations), counted(harness::kBytesUp),
@@ -252,13 +277,14 @@ TEST(an_iteration_allocates_nothing_and_moves_only_scalars) {
     solve(objective, monitor, random_factor(engine, 9, options.rank.value_or(9), 9));
     CHECK(marks.size() == 9);
     const Index downloads = marks.back().downloads - marks.front().downloads;
-    CHECK(downloads > 0 && downloads <= Index{8} * 12);
+    CHECK(downloads > 0 && downloads <= Index{8} * 3);
+    const Index small = options.rank ? 2 * 2 * Index{sizeof(Complex)} : 0;
     for (const auto* record : {&marks, &independent}) {
       if (record->empty()) continue;
       CHECK(record->back().allocations == record->front().allocations);
-      CHECK(record->back().uploaded_bytes == record->front().uploaded_bytes);
+      CHECK(record->back().uploaded_bytes - record->front().uploaded_bytes <= small * downloads);
       CHECK(record->back().downloaded_bytes - record->front().downloaded_bytes <=
-            Index{8} * 8 * 12);
+            (kMostScalars * 8 + 2 * small) * downloads);
     }
   }
 }

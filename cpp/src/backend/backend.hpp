@@ -73,6 +73,22 @@ struct Stencil {
 
 enum class Op : std::uint8_t { none, adjoint };
 
+/// What L-BFGS remembers: steps s and the changes y of the gradient along them, from the oldest.
+struct Secants {
+  static constexpr int kMost = 80;
+  /// A table of the products s_i . y_j, the weights of the first loop, and as many for the second.
+  static constexpr Index kWorkDoubles = Index{kMost + 2} * (kMost + 1);
+
+  Index size = 0;  ///< Of a vector.
+  int count = 0;
+  int first = 0;  ///< The table is a ring, and the oldest pair has this place in it.
+  int known = 0;  ///< So many of the oldest pairs were in an earlier first loop, as they are now.
+  double* work = nullptr;  ///< The back end's own, and kept from call to call.
+  const double* s[kMost] = {};
+  const double* y[kMost] = {};
+  double curvature[kMost] = {};  ///< s . y.
+};
+
 /// Numbers on their way to the host.
 struct Transfer {
   Index size = 0;
@@ -114,7 +130,7 @@ struct Traits {
 };
 
 /// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,
-/// assemble, axpby, multiply, real_gemm, interpolate, spread and their own Contraction.
+/// assemble, combine, multiply, real_gemm, interpolate, spread and their own Contraction.
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -142,11 +158,21 @@ class Backend {
   virtual Summary summarise(const View& view) = 0;
 
   // Vectors of doubles.
-  /// y = a x + b y. With b = 0, y is not read.
-  virtual void axpby(Index size, double a, const double* x, double b, double* y) = 0;
+  /// out = a x + b y, where `out` may be either. If the factor of b is 0, y is not read.
+  virtual void combine(Index size, Coefficient a, const double* x, Coefficient b, const double* y,
+                       double* out) = 0;
+  void axpby(Index size, Coefficient a, const double* x, Coefficient b, double* y) {
+    combine(size, a, x, b, y, y);
+  }
   /// y = x y, entry by entry.
   virtual void multiply(Index size, const double* x, double* y) = 0;
   virtual double dot(Index size, const double* x, const double* y) = 0;
+  /// Their results stay in this back end's memory, so nothing is waited for.
+  virtual void dots(std::span<const Dot> all) = 0;
+  /// The two loops of L-BFGS. The first sets q from the gradient. The caller then applies a
+  /// preconditioner to q, and to the newest y, and the second loop makes q the direction.
+  virtual void first_loop(const Secants& pairs, const double* gradient, double* q) = 0;
+  virtual void second_loop(const Secants& pairs, const double* preconditioned_y, double* q) = 0;
   /// Projects each of `batch` vectors on the probability simplex.
   virtual void simplex(Index batch, Index n, double* x) = 0;
 
@@ -161,7 +187,7 @@ class Backend {
   /// Column j is multiplied by (max(s_j, 0) + shift)^power.
   virtual void scale_columns(Index rows, Index cols, const double* s, double shift, double power,
                              double* a) = 0;
-  virtual void shift_diagonal(Index n, double shift, double* a) = 0;
+  virtual void shift_diagonal(Index n, Coefficient shift, double* a) = 0;
   /// A = (A + A†) / 2.
   virtual void hermitise(Index batch, Index n, double* a) = 0;
   /// Ascending eigenvalues of Hermitian matrices, which are overwritten, if asked, by the vectors.

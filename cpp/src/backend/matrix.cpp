@@ -1,6 +1,7 @@
 #include "backend/matrix.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace fockfit {
 namespace {
@@ -11,6 +12,12 @@ Matrix multiply(Op op_a, const Matrix& a, Op op_b, const Matrix& b) {
   a.engine()->gemm(op_a, op_b, c.rows(), c.cols(), op_a == Op::none ? a.cols() : a.rows(), 1,
                    a.data(), b.data(), 0, c.data());
   return c;
+}
+
+Buffer kept(const Buffer& a, const Buffer& b, bool root) {
+  Buffer result(a.engine(), 1);
+  a.engine()->dots({{{a.size(), a.data(), b.data(), result.data(), root}}});
+  return result;
 }
 
 Buffer spectrum(Matrix& hermitian, bool vectors) {
@@ -47,7 +54,7 @@ Matrix Matrix::from(Engine& engine, const View& view) {
   return a;
 }
 
-Matrix Matrix::columns(Index first, Index count, double scale) const {
+Matrix Matrix::columns(Index first, Index count, Coefficient scale) const {
   Matrix part(engine(), rows_, count);
   engine()->axpby(part.size(), scale, data() + 2 * first * rows_, 0, part.data());
   return part;
@@ -59,10 +66,14 @@ Matrix Matrix::with_rows(Index count) const {
   return other;
 }
 
-Matrix Matrix::moved_to(Engine& other) const {
+Matrix Matrix::moved_to(Engine& other) const& {
   if (&other == &engine()) return clone();
   Matrix copy(other, rows_, cols_);
-  other->upload(size(), to_host().data(), copy.data());
+  if (other.on_host()) {
+    engine()->download(size(), data(), copy.data());
+  } else {
+    other->upload(size(), engine().on_host() ? data() : to_host().data(), copy.data());
+  }
   return copy;
 }
 
@@ -87,6 +98,9 @@ std::vector<Complex> Matrix::row_major() const {
   return numbers;
 }
 
+Buffer kept_dot(const Buffer& a, const Buffer& b) { return kept(a, b, false); }
+Buffer kept_norm(const Buffer& a) { return kept(a, a, true); }
+
 double trace(const Matrix& a) {
   View diagonal = a.view(a.rows());
   diagonal.row_stride *= 2 * (a.rows() + 1);
@@ -95,8 +109,8 @@ double trace(const Matrix& a) {
 }
 
 Matrix combine(double a, const Matrix& x, double b, const Matrix& y) {
-  Matrix sum = x.clone(a);
-  sum.add(b, y);
+  Matrix sum(x.engine(), x.rows(), x.cols());
+  x.engine()->combine(x.size(), a, x.data(), b, y.data(), sum.data());
   return sum;
 }
 
@@ -121,20 +135,13 @@ Eigenpairs eigh(Matrix hermitian) {
   return {std::move(values), std::move(hermitian)};
 }
 
+Eigenpairs eigh_of_inner(const Matrix& a, const Matrix& b) {
+  return eigh(inner(a, b).moved_to(a.engine().host()));
+}
+
 std::vector<double> eigenvalues(Matrix hermitian) { return spectrum(hermitian, false).to_host(); }
 
 double lowest_eigenvalue(Matrix hermitian) { return spectrum(hermitian, false).front(); }
-
-double sum_of_logs(const Buffer& numbers) {
-  Engine& engine = numbers.engine();
-  const Index padded = round_up(numbers.size(), engine.traits().granule);
-  const Buffer work = Buffer::zeros(engine, 2 * padded);
-  const Buffer sum = Buffer::zeros(engine, 1);
-  engine->axpby(numbers.size(), 1, numbers.data(), 0, work.data());
-  engine->loss({LossKind::likelihood}, {.log_scale = work.data() + padded}, numbers.size(),
-               work.data(), sum.data());
-  return -sum.front();
-}
 
 void project_batch(Engine& engine, Index batch, Index n, double* matrices) {
   const Buffer vectors(engine, 2 * batch * n * n);
@@ -156,9 +163,10 @@ Matrix square_root(Matrix rho, double cutoff, Index most) {
 }
 
 Matrix orthonormal(const Matrix& a) {
-  auto [values, vectors] = eigh(inner(a, a));
-  vectors.scale_columns(values, kAboveRounding * dot(a, a) + kTiny, -0.5);
-  return product(a, vectors);
+  auto [values, vectors] = eigh_of_inner(a, a);
+  const double weight = std::reduce(values.data(), values.data() + values.size());
+  vectors.scale_columns(values, kAboveRounding * weight + kTiny, -0.5);
+  return product(a, std::move(vectors).moved_to(a.engine()));
 }
 
 }  // namespace fockfit

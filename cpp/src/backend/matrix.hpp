@@ -28,21 +28,24 @@ class Matrix : public Buffer {
     return reinterpret_cast<Complex*>(data())[i + j * rows_];
   }
 
-  [[nodiscard]] Matrix clone(double scale = 1) const { return columns(0, cols_, scale); }
-  [[nodiscard]] Matrix columns(Index first, Index count, double scale = 1) const;
+  [[nodiscard]] Matrix clone(Coefficient scale = 1) const { return columns(0, cols_, scale); }
+  [[nodiscard]] Matrix columns(Index first, Index count, Coefficient scale = 1) const;
   /// Cut, or padded with zeros, to this many rows.
   [[nodiscard]] Matrix with_rows(Index count) const;
-  [[nodiscard]] Matrix moved_to(Engine& other) const;
+  [[nodiscard]] Matrix moved_to(Engine& other) const&;
+  [[nodiscard]] Matrix moved_to(Engine& other) && {
+    return &other == &engine() ? std::move(*this) : moved_to(other);
+  }
   [[nodiscard]] Matrix transposed() const;
   [[nodiscard]] View complex_view() const;
   [[nodiscard]] std::vector<Complex> row_major() const;
 
   /// this = a x + b this.
-  void add(double a, const Matrix& x, double b = 1) {
+  void add(Coefficient a, const Matrix& x, Coefficient b = 1) {
     engine()->axpby(size(), a, x.data(), b, data());
   }
-  void scale(double a) { add(a, *this, 0); }
-  void shift_diagonal(double shift) { engine()->shift_diagonal(rows_, shift, data()); }
+  void scale(Coefficient a) { add(a, *this, 0); }
+  void shift_diagonal(Coefficient shift) { engine()->shift_diagonal(rows_, shift, data()); }
   void hermitise() { engine()->hermitise(1, rows_, data()); }
   /// Column j is multiplied by (max(s_j, 0) + shift)^power.
   void scale_columns(const Buffer& s, double shift, double power) {
@@ -59,6 +62,9 @@ inline double dot(const Buffer& a, const Buffer& b) {
   return a.engine()->dot(a.size(), a.data(), b.data());
 }
 inline double norm(const Buffer& a) { return std::sqrt(dot(a, a)); }
+/// The same two, as one number that stays in the engine's memory: for a Coefficient.
+Buffer kept_dot(const Buffer& a, const Buffer& b);
+Buffer kept_norm(const Buffer& a);
 double trace(const Matrix& a);
 
 /// a x + b y.
@@ -80,12 +86,11 @@ struct Eigenpairs {
   Matrix vectors;
 };
 Eigenpairs eigh(Matrix hermitian);
+/// Of A† B, which is Hermitian and small. They are on the host, which is the quicker at that size.
+Eigenpairs eigh_of_inner(const Matrix& a, const Matrix& b);
 std::vector<double> eigenvalues(Matrix hermitian);
 /// Only this one number leaves a device.
 double lowest_eigenvalue(Matrix hermitian);
-
-/// Minus infinity unless all the numbers are positive.
-double sum_of_logs(const Buffer& numbers);
 
 /// Replaces Hermitian matrices by the nearest density matrices: V diag(simplex(lambda)) V†.
 void project_batch(Engine& engine, Index batch, Index n, double* matrices);

@@ -43,20 +43,19 @@ constexpr double kRadiusMargin = 1.25;
 /// Rotates the block to its Ritz vectors.
 std::vector<double> rayleigh_ritz(const Matrix& a, Matrix& block) {
   block = orthonormal(orthonormal(block));
-  const auto [values, vectors] = eigh(inner(block, product(a, block)));
-  block = product(block, vectors);
+  const auto [values, vectors] = eigh_of_inner(block, product(a, block));
+  block = product(block, vectors.moved_to(a.engine()));
   return values.to_host();
 }
 
 /// An estimate, from above, of the largest magnitude of an eigenvalue.
 double spectral_radius(const Matrix& a, Random& random) {
   Matrix v = Matrix::gaussian(a.engine(), a.rows(), kGuardVectors, random);
-  double growth = norm(v);
-  for (int step = 0; step < kPowerIterations && growth > 0; ++step) {
-    v = product(a, v.clone(1 / growth));
-    growth = norm(v);
+  for (int step = 0; step < kPowerIterations; ++step) {
+    v = product(a, v.clone({1, nullptr, kept_norm(v).data()}));
   }
-  return kRadiusMargin * growth;
+  const double growth = norm(v);
+  return growth > 0 ? kRadiusMargin * growth : 0;  // A zero matrix has left NaN.
 }
 
 /// Applies the Chebyshev polynomial that is small on [cut, top] and grows fastest below it.
@@ -123,15 +122,15 @@ Lowest lowest_eigenpairs(const Matrix& hermitian, Index count, const Matrix& gue
   return lowest;
 }
 
-Matrix slack_of(const Matrix& gradient, double mean) {
+Matrix slack_of(const Matrix& gradient, Coefficient mean) {
   Matrix slack = gradient.clone();
-  slack.shift_diagonal(-mean);
+  slack.shift_diagonal({-mean.factor, mean.times, mean.over});
   return slack;
 }
 
 double certified_gap(const Objective& objective, double value, const Matrix& slack,
-                     const Matrix& factor) {
-  const double size = norm(slack);
+                     const Matrix& factor, std::optional<double> known_norm) {
+  const double size = known_norm ? *known_norm : norm(slack);
   if (!std::isfinite(value) || !std::isfinite(size)) return HUGE_VAL;
   const Totals& totals = objective.totals();
   const double rounding = kEpsilon * (kEigenvalueError * std::sqrt(real(slack.rows())) * size +

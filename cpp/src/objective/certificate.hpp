@@ -18,11 +18,11 @@ struct Lowest {
 Lowest lowest_eigenpairs(const Matrix& hermitian, Index count, const Matrix& guess = {});
 
 /// G - Tr[G rho].
-Matrix slack_of(const Matrix& gradient, double mean);
+Matrix slack_of(const Matrix& gradient, Coefficient mean);
 
 /// A proven bound on objective - optimum, with rounding allowed for. The state's `factor`, if
-/// there is one, makes it cheaper and tighter.
+/// there is one, makes it cheaper and tighter. The slack's norm, if it is known, saves a wait.
 double certified_gap(const Objective& objective, double value, const Matrix& slack,
-                     const Matrix& factor = {});
+                     const Matrix& factor = {}, std::optional<double> known_norm = {});
 
 }  // namespace fockfit

@@ -28,6 +28,10 @@ double cache_bytes(const Engine& engine, Index size) {
   return kDeviceCacheShare * std::max(left, 0.0);
 }
 
+void add_dot(const Matrix& a, const Matrix& b, const Buffer& sum) {
+  sum.engine()->axpby(1, 1, kept_dot(a, b).data(), 1, sum.data());
+}
+
 }  // namespace
 
 Objective::Objective(Engine& engine, Dims dims, Ranks& ranks)
@@ -35,7 +39,8 @@ Objective::Objective(Engine& engine, Dims dims, Ranks& ranks)
       engine_(&solver_engine(engine, ranks)),
       ranks_(&ranks),
       dims_(std::move(dims)),
-      size_(checked_size(dims_)) {}
+      size_(checked_size(dims_)),
+      one_(engine, std::vector{1.0}) {}
 
 Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims,
                      Ranks& ranks, double share, bool cache)
@@ -94,6 +99,7 @@ Objective Objective::stand_in(Ranks& alone, Function function, double flops) con
 
 void Objective::add_linear_term(Matrix c) {
   linear_ = std::move(c);
+  if (!engine_->on_host()) linear_on_host_ = linear_.moved_to(engine_->host());
   totals_.add_linear_term();
 }
 
@@ -119,40 +125,79 @@ Objective::Share Objective::share_of(std::size_t term, const std::optional<Batch
   return share;
 }
 
-Evaluation Objective::dense_pass(const Matrix& rho, const Matrix* direction,
-                                 const std::optional<Batch>& batch, bool coarse) {
+Buffer Objective::first_value(const std::optional<Batch>& batch) const {
+  double constant = 0;
+  for (std::size_t t = 0; t < terms_.size(); ++t) {
+    const Share share = share_of(t, batch);
+    constant += terms_[t].constant(share.rows, share.weight);
+  }
+  Buffer value(*passes_, 1);
+  (*passes_)->axpby(1, constant, one_.data(), 0, value.data());
+  return value;
+}
+
+Buffer Objective::tensor_for_passes(Matrix hermitian) const {
+  Buffer tensor = to_tensor(dims_, std::move(hermitian));
+  if (tensor.engine().on_host() == passes_->on_host()) return tensor;
+  return {*passes_, tensor.to_host()};
+}
+
+Engine& Objective::owner_of(const Matrix& state) const {
+  return state.engine().on_host() ? engine_->host() : *engine_;
+}
+
+void Objective::collect(Engine& owner, Buffer& sum, Buffer& value) const {
+  if (&owner != passes_) {
+    Buffer own_sum(owner, sum.size());
+    Buffer own_value(owner, 1);
+    (*passes_)->download_all(
+        {{{sum.size(), sum.data(), own_sum.data()}, {1, value.data(), own_value.data()}}});
+    sum = std::move(own_sum);
+    value = std::move(own_value);
+  }
+  if (ranks_->shared()) ranks_->sum(sum, *value.data());
+}
+
+Unread Objective::dense_pass(const Matrix& rho, const Matrix* direction,
+                             const std::optional<Batch>& batch, bool coarse) {
   const Plan plan{Form::tensor, 0, coarse};
   const bool needless = direction != nullptr && totals_.is_quadratic();  // The curvature is fixed.
-  const Buffer state = needless ? Buffer() : to_tensor(dims_, rho.clone());
-  const Buffer second = direction != nullptr ? to_tensor(dims_, direction->clone()) : Buffer();
-  const Buffer sum = Buffer::zeros(*engine_, size_ * size_);
-  double value = 0;
+  const Buffer state = needless ? Buffer() : tensor_for_passes(rho.clone());
+  const Buffer second = direction != nullptr ? tensor_for_passes(direction->clone()) : Buffer();
+  Buffer sum = Buffer::zeros(*passes_, size_ * size_);
+  Buffer value = first_value(batch);
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Share share = share_of(t, batch);
     const Pass pass{{{{plan, state.data()}, {plan, second.data()}}}, plan, sum.data(), share.rows};
-    value += terms_[t].run(*engine_, pass, share.weight, share.floor);
+    terms_[t].run(pass, share.weight, share.floor, value.data());
   }
-  ranks_->sum(sum, value);
-  return {value, from_tensor(*engine_, dims_, sum.data())};
+  Engine& owner = owner_of(direction != nullptr ? *direction : rho);
+  collect(owner, sum, value);
+  return {std::move(value), from_tensor(owner, dims_, sum.data())};
 }
 
-Evaluation Objective::at(const Matrix& rho, const std::optional<Batch>& batch, bool coarse) {
-  if (function_) return function_(rho);
-  Evaluation at = dense_pass(rho, nullptr, batch, coarse);
+Unread Objective::start_at(const Matrix& rho, const std::optional<Batch>& batch, bool coarse) {
+  if (function_) {
+    Evaluation at = function_(rho);
+    return {Buffer(*engine_, std::vector{at.value}), std::move(at.gradient)};
+  }
+  Unread at = dense_pass(rho, nullptr, batch, coarse);
   if (linear_.empty()) return at;
-  at.value += dot(linear_, rho);
-  at.gradient.add(1, linear_);
+  const Matrix& linear = &owner_of(rho) == engine_ ? linear_ : linear_on_host_;
+  add_dot(linear, rho, at.value);
+  at.gradient.add(1, linear);
   return at;
 }
 
 double Objective::value_at(const Matrix& rho) {
   if (function_) return function_(rho).value;
-  const Buffer state = to_tensor(dims_, rho.clone());
-  double value = 0;
+  const Buffer state = tensor_for_passes(rho.clone());
+  const Buffer sum = first_value({});
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Pass pass{{{{{}, state.data()}}}, {}, nullptr, {}};
-    value += terms_[t].run(*engine_, pass, share_of(t, {}).weight, 0);
+    terms_[t].run(pass, share_of(t, {}).weight, 0, sum.data());
   }
+  double value = sum.front();
   ranks_->sum(std::vector{&value});
   return linear_.empty() ? value : value + dot(linear_, rho);
 }
@@ -163,46 +208,54 @@ Matrix Objective::hessian_times(const Matrix& rho, const Matrix& direction,
   return dense_pass(rho, &direction, batch, false).gradient;
 }
 
-Evaluation Objective::at_factor(const Matrix& u, bool coarse, bool dense,
-                                const std::optional<Batch>& batch) {
+Unread Objective::start_at_factor(const Matrix& u, bool coarse, bool dense,
+                                  const std::optional<Batch>& batch) {
   if (function_) {
-    Evaluation at = function_(outer(u, u));
-    return {at.value, dense ? std::move(at.gradient) : product(at.gradient, u)};
+    Unread at = start_at(outer(u, u));
+    return {std::move(at.value), dense ? std::move(at.gradient) : product(at.gradient, u)};
   }
-  Engine& engine = *engine_;
+  Engine& engine = *passes_;
+  const Matrix copy = engine_ == passes_ ? Matrix() : u.moved_to(engine);
+  const Matrix& factor = copy.empty() ? u : copy;
   Buffer state;
   Buffer tensor = dense ? Buffer::zeros(engine, size_ * size_) : Buffer();
-  Matrix thin = dense ? Matrix() : Matrix::zeros(engine, size_, u.cols());
-  double value = 0;
+  Matrix thin;
+  Buffer value = first_value(batch);
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Share share = share_of(t, batch);
-    const LinearMap& map = terms_[t].map();
-    const Plan forward = map.plan(u.cols(), share.rows, coarse);
+    const Plan forward = terms_[t].map().plan(u.cols(), share.rows, coarse);
     Pass pass{{}, dense ? Plan{Form::tensor, 0, coarse} : forward, nullptr, share.rows};
-    if (forward.form == Form::tensor && state.empty()) state = to_tensor(dims_, outer(u, u));
-    if (pass.adjoint.form == Form::tensor && tensor.empty()) {
-      tensor = Buffer::zeros(engine, size_ * size_);
-    }
-    pass.operands[0] = {forward, forward.form == Form::tensor ? state.data() : u.data()};
-    pass.sum = pass.adjoint.form == Form::tensor ? tensor.data() : thin.data();
-    value += terms_[t].run(*engine_, pass, share.weight, share.floor);
+    const bool whole = pass.adjoint.form == Form::tensor;
+    if (forward.form == Form::tensor && state.empty())
+      state = to_tensor(dims_, outer(factor, factor));
+    if (whole && tensor.empty()) tensor = Buffer::zeros(engine, size_ * size_);
+    if (!whole && thin.empty()) thin = Matrix::zeros(engine, size_, u.cols());
+    pass.operands[0] = {forward, forward.form == Form::tensor ? state.data() : factor.data()};
+    pass.sum = whole ? tensor.data() : thin.data();
+    terms_[t].run(pass, share.weight, share.floor, value.data());
   }
   if (!dense && !tensor.empty()) {
-    add_product(1, from_tensor(engine, dims_, tensor.data()), u, 1, thin);
+    const double keep = thin.empty() ? 0 : 1;
+    if (thin.empty()) thin = Matrix(engine, size_, u.cols());
+    add_product(1, from_tensor(engine, dims_, tensor.data()), factor, keep, thin);
   }
-  ranks_->sum(dense ? tensor : thin, value);
-  Evaluation at{value, dense ? from_tensor(engine, dims_, tensor.data()) : std::move(thin)};
+  if (!dense && thin.empty())
+    thin = Matrix::zeros(engine, size_, u.cols());  // A rank without data.
+  collect(*engine_, dense ? tensor : thin, value);
+  Unread at{std::move(value),
+            dense ? from_tensor(*engine_, dims_, tensor.data()) : std::move(thin)};
   if (linear_.empty()) return at;
   const Matrix pushed = product(linear_, u);
-  at.value += dot(u, pushed);
+  add_dot(u, pushed, at.value);
   at.gradient.add(1, dense ? linear_ : pushed);
   return at;
 }
 
 std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Batch>& batch) {
   const Index n = size_ * size_;
-  const Buffer state = to_tensor(dims_, rho.clone());
-  const Buffer sum = Buffer::zeros(*engine_, n * n);
+  const Buffer state = tensor_for_passes(rho.clone());
+  const Buffer sum = Buffer::zeros(*passes_, n * n);
+  const Buffer unused = Buffer::zeros(*passes_, 1);
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const bool tabled = batch && terms_[t].map().table() != nullptr && allows_coarse();
     Share share = share_of(t, tabled ? Batch{0, 0, batch->floor} : batch);
@@ -216,7 +269,7 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
       pass.adjoint.share = 1 / std::exchange(share.weight, 1);
       pass.batch.reset();
     }
-    terms_[t].run(*engine_, pass, share.weight, share.floor);
+    terms_[t].run(pass, share.weight, share.floor, unused.data());
   }
   std::vector<double> h = sum.to_host();
   ranks_->sum(h);
@@ -234,21 +287,22 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
 }
 
 bool Objective::has_hessian_kets() const {
-  return totals_.is_quadratic() && !function_ && engine_->on_host() && !ranks_->shared() &&
+  return totals_.is_quadratic() && !function_ && !ranks_->shared() &&
          std::ranges::all_of(terms_, [](const Term& term) { return term.map().layout().kets; });
 }
 
 Matrix Objective::hessian_kets(Index most) const {
-  Matrix all(*engine_, size_, 0);
+  Engine& host = engine_->host();
+  Matrix all(host, size_, 0);
   for (const Measurement& set : data_) {
     const Measurement sample =
         set.sample(std::llround(std::ceil(real(most * set.count()) / points_)));
-    Matrix kets = kets_of(*engine_, sample.operators, dims_);
+    Matrix kets = kets_of(host, sample.operators, dims_);
     const double scale =
         2 * std::pow(set.operators.scale, 2) * real(set.count()) / real(sample.count());
     std::vector<double> weights = sample.weights();
     for (double& weight : weights) weight *= scale;
-    kets.scale_columns(Buffer(*engine_, weights), 0, 0.25);
+    kets.scale_columns(Buffer(host, weights), 0, 0.25);
     all = beside(all, kets);
   }
   return all;

@@ -18,6 +18,14 @@ struct Evaluation {
   Matrix gradient;  ///< G, or G U for a factored state.
 };
 
+/// The same before its value has been read, which a device would be waited for.
+struct Unread {
+  Buffer value;
+  Matrix gradient;
+
+  Evaluation read() && { return {value.front(), std::move(gradient)}; }
+};
+
 /// A random sample of the points, whose sum is scaled up to estimate the whole.
 struct Batch {
   Index size = 0;  ///< 0 takes every point once.
@@ -60,13 +68,21 @@ class Objective {
   /// Adds Tr[rho C], for a Hermitian C. With several ranks, each passes the whole of it.
   void add_linear_term(Matrix c);
 
-  /// The value and G at a Hermitian matrix. The value is infinite at a pole.
-  Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {}, bool coarse = false);
+  /// The value and G at a Hermitian matrix. The value is infinite at a pole. A matrix may be on the
+  /// host instead of engine(), and the results are then there too.
+  Evaluation at(const Matrix& rho, const std::optional<Batch>& batch = {}, bool coarse = false) {
+    return start_at(rho, batch, coarse).read();
+  }
+  Unread start_at(const Matrix& rho, const std::optional<Batch>& batch = {}, bool coarse = false);
   /// The value alone, for half a pass.
   double value_at(const Matrix& rho);
   /// The value and G U at U U†. With `dense`, G itself.
   Evaluation at_factor(const Matrix& u, bool coarse, bool dense = false,
-                       const std::optional<Batch>& batch = {});
+                       const std::optional<Batch>& batch = {}) {
+    return start_at_factor(u, coarse, dense, batch).read();
+  }
+  Unread start_at_factor(const Matrix& u, bool coarse, bool dense = false,
+                         const std::optional<Batch>& batch = {});
 
   /// The Hessian at `rho` times a Hermitian matrix, for one and a half passes, or one if it is
   /// fixed.
@@ -77,9 +93,9 @@ class Objective {
   std::vector<double> hessian(const Matrix& rho, const std::optional<Batch>& batch);
 
   /// Whether the Hessian is fixed, and is the sum of |k><k| Tr[|k><k| X] over kets k, one for each
-  /// point, that are all here on the host.
+  /// point, that are all on this rank.
   [[nodiscard]] bool has_hessian_kets() const;
-  /// Those as columns, or a sample of about `most` that is scaled to stand for them.
+  /// Those as columns on the host, or a sample of about `most` that is scaled to stand for them.
   [[nodiscard]] Matrix hessian_kets(Index most) const;
 
   /// Whether the next may be near the true Hessian: it is for shots of several modes, with noise.
@@ -107,8 +123,16 @@ class Objective {
   };
   [[nodiscard]] Share share_of(std::size_t term, const std::optional<Batch>& batch) const;
   /// A pass in the tensor form over all terms and ranks. `direction` may be null.
-  Evaluation dense_pass(const Matrix& rho, const Matrix* direction,
-                        const std::optional<Batch>& batch, bool coarse);
+  Unread dense_pass(const Matrix& rho, const Matrix* direction, const std::optional<Batch>& batch,
+                    bool coarse);
+  /// The constants of all terms, as the number that their passes add to.
+  [[nodiscard]] Buffer first_value(const std::optional<Batch>& batch) const;
+  /// The tensor of a Hermitian matrix, where the passes run.
+  [[nodiscard]] Buffer tensor_for_passes(Matrix hermitian) const;
+  /// Where the results for this argument belong.
+  [[nodiscard]] Engine& owner_of(const Matrix& state) const;
+  /// Takes the results of a pass there, with one wait at most, and adds those of the other ranks.
+  void collect(Engine& owner, Buffer& sum, Buffer& value) const;
 
   Engine* passes_;
   Engine* engine_;
@@ -116,10 +140,12 @@ class Objective {
   std::vector<Measurement> data_;
   Dims dims_;
   Index size_;
+  Buffer one_;  ///< Where the passes run. A multiple of it is made there without a transfer.
   std::vector<Term> terms_;
   Totals totals_;
-  Matrix linear_;      ///< C, or empty.
-  Function function_;  ///< Of a stand-in, which has no terms.
+  Matrix linear_;          ///< C, or empty.
+  Matrix linear_on_host_;  ///< A copy, if that is on a device.
+  Function function_;      ///< Of a stand-in, which has no terms.
   double function_flops_ = 0;
   double points_ = 0;
   PassCost cost_;

@@ -54,11 +54,11 @@ void Ranks::sum(const std::vector<double*>& scattered) {
 
 void Ranks::sum(const Buffer& buffer, double& number) {
   if (!shared()) return;
-  std::vector<double> numbers = buffer.empty() ? std::vector<double>() : buffer.to_host();
+  std::vector<double> numbers = buffer.to_host();
   numbers.push_back(number);
   sum(numbers);
   number = numbers.back();
-  if (!buffer.empty()) buffer.engine()->upload(buffer.size(), numbers.data(), buffer.data());
+  buffer.engine()->upload(buffer.size(), numbers.data(), buffer.data());
 }
 
 bool Ranks::any(bool flag) { return shared() ? header(flag, 0, kOutOfStep) : flag; }

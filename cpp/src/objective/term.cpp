@@ -1,7 +1,5 @@
 #include "objective/term.hpp"
 
-#include "checks/checks.hpp"
-
 namespace fockfit {
 namespace {
 
@@ -30,12 +28,6 @@ TileOptions options_for(const Measurement& data, double cache_bytes, double shar
   return options;
 }
 
-/// Of a state or an adjoint in this form.
-Index doubles_of(const Plan& plan, Index size) {
-  if (plan.form == Form::gram) return size * size * size * size;
-  return plan.form == Form::tensor ? size * size : 2 * size * plan.rank;
-}
-
 }  // namespace
 
 Term::Term(Engine& engine, const Measurement& measurement, const Dims& dims, double cache_bytes,
@@ -47,32 +39,17 @@ Term::Term(Engine& engine, const Measurement& measurement, const Dims& dims, dou
              data_.loss);
 }
 
-double Term::run(Engine& owner, const Pass& pass, double weight, double floor) {
-  if (&owner == engine_) return run_in_place(pass, weight, floor);
-  const Index size = checked_size(map_.layout().dims);
-  Pass moved = pass;
-  std::array<Buffer, 2> states;
-  for (std::size_t k = 0; k < states.size(); ++k) {
-    const auto& [plan, state] = pass.operands[k];
-    if (state == nullptr) continue;
-    states[k] = Buffer(*engine_, doubles_of(plan, size));
-    (*engine_)->upload(states[k].size(), state, states[k].data());
-    moved.operands[k].state = states[k].data();
-  }
-  if (pass.sum == nullptr) return run_in_place(moved, weight, floor);
-  const Buffer sum = Buffer::zeros(*engine_, doubles_of(pass.adjoint, size));
-  moved.sum = sum.data();
-  const double value = run_in_place(moved, weight, floor);
-  owner->axpby(sum.size(), 1, sum.to_host().data(), 1, pass.sum);
-  return value;
+double Term::constant(const std::optional<Rows>& batch, double weight) const {
+  const double points = real(batch ? batch->count : map_.count());
+  return -weight * std::log(map_.scale()) * totals_.log_weight() * points / real(map_.count());
 }
 
-double Term::run_in_place(Pass pass, double weight, double floor) {
+void Term::run(Pass pass, double weight, double floor, double* value) {
   Engine& engine = *engine_;
   pass.any_scale = floor == 0;
   const bool directed = pass.operands[1].state != nullptr;
   const int workers = map_.workers(pass);
-  const Buffer losses = Buffer::zeros(engine, kApart * (workers - 1) + 1);
+  const Buffer losses = workers > 1 ? Buffer::zeros(engine, kApart * workers) : Buffer();
   std::visit(
       [&](const auto& loss) {
         const LossSpec spec{loss.kKind, map_.scale(), weight, floor,
@@ -80,17 +57,13 @@ double Term::run_in_place(Pass pass, double weight, double floor) {
         map_.run(pass, [&](const Tile& tile, const auto& p) {
           Observations observed = loss.observations(tile.carried, tile.room);
           observed.log_scale = tile.log_scale;
-          engine->loss(spec, observed, tile.count, p[0], losses.data() + kApart * tile.worker);
+          double* sum = tile.worker == 0 ? value : losses.data() + kApart * tile.worker;
+          engine->loss(spec, observed, tile.count, p[0], sum);
           if (directed) engine->multiply(tile.count, p[1], p[0]);
         });
       },
       data_.loss);
-  const double points = real(pass.batch ? pass.batch->count : map_.count());
-  double total =
-      -weight * std::log(map_.scale()) * totals_.log_weight() * points / real(map_.count());
-  const std::vector<double> parts = losses.to_host();
-  for (int w = 0; w < workers; ++w) total += parts[kApart * w];
-  return total;
+  for (int w = 1; w < workers; ++w) engine->axpby(1, 1, losses.data() + kApart * w, 1, value);
 }
 
 }  // namespace fockfit

@@ -16,15 +16,14 @@ class Term {
   /// Of this term alone.
   [[nodiscard]] const Totals& totals() const { return totals_; }
 
-  /// Returns `weight` times the loss at the first operand. Its weights in the adjoint are the first
-  /// derivatives. They are the second ones for a Gram matrix and, times its predictions, if there
-  /// is a second operand. Normalised predictions count as at least `floor`. The operands and
-  /// the sum are in the memory of `owner`, which is this term's engine or its host.
-  double run(Engine& owner, const Pass& pass, double weight, double floor);
+  /// Adds `weight` times the loss at the first operand to *value, but for its constant(). Its
+  /// weights in the adjoint are the first derivatives. They are the second ones for a Gram matrix
+  /// and, times its predictions, if there is a second operand. Normalised predictions count as at
+  /// least `floor`. All is in the engine's memory, and nothing is waited for.
+  void run(Pass pass, double weight, double floor, double* value);
+  [[nodiscard]] double constant(const std::optional<Rows>& batch, double weight) const;
 
  private:
-  double run_in_place(Pass pass, double weight, double floor);
-
   Engine* engine_;
   Measurement data_;
   LinearMap map_;

@@ -14,40 +14,49 @@ constexpr double kSpectralGap = 40;
 /// A start loses its columns below this weight. If they are needed, they grow again.
 constexpr double kLeastStartWeight = 1e-9;
 
+/// The weight of a direction of U, as far as rounding lets the Gram matrix tell it.
+double weight_of(const FactoredDescent::Point& x, Index direction) {
+  return std::max(x.gram.values.data()[direction], kRounding * x.weight);
+}
+
 }  // namespace
 
-double predicted_gap(const FactoredDescent::Point& x, double slack_outside) {
-  const double weight = dot(x.u, x.u);
+// With U root = Q, the merit's slack times Q is g root weight / 2. The barrier's share of it is
+// diagonal, and within the span.
+double predicted_gap(const FactoredDescent& descent, double slack_outside) {
+  const FactoredDescent::Point& x = descent.point();
+  const auto& [along, squared, pushes] = descent.projection();
   Matrix root = x.gram.vectors.clone();
-  root.scale_columns(x.gram.values, kAboveRounding * weight, -0.5);
-  const Matrix basis = product(x.u, root);
-  Matrix outside = product(x.slope, root.clone(weight / 2));
-  Matrix inside = inner(basis, outside);
-  add_product(-1, basis, inside, 1, outside);
-  inside.add(-1 / slack_outside, inner(outside, outside));
+  root.scale_columns(x.gram.values, kAboveRounding * x.weight, -0.5);
+  Matrix inside = inner(root, product(along, root));
+  const Matrix outside = combine(1, inner(root, product(squared, root)), -1, inner(inside, inside));
+  for (Index j = 0; j < inside.rows(); ++j) {
+    inside(j, j) -= pushes[j] * weight_of(x, j) / (weight_of(x, j) + kAboveRounding * x.weight);
+  }
+  inside.add(-x.weight * x.weight / (4 * slack_outside), outside, x.weight / 2);
   inside.hermitise();
   return std::isfinite(norm(inside)) ? -lowest_eigenvalue(std::move(inside)) : HUGE_VAL;
 }
 
-Index spare_columns(const FactoredDescent::Point& x, double stiffness, double floor) {
-  const double weight = dot(x.u, x.u);
+Index spare_columns(const FactoredDescent& descent, double stiffness, double floor) {
+  const FactoredDescent::Point& x = descent.point();
+  const auto& [along, squared, pushes] = descent.projection();
   Index count = 0;
   for (; count + 1 < x.u.cols(); ++count) {
     const Matrix direction = x.gram.vectors.columns(count, 1);
-    const Matrix column = product(x.u, direction);
-    const double share = dot(column, column) / weight;
-    const double slack = dot(column, product(x.slope, direction)) / (2 * share);
+    const double share = weight_of(x, count) / x.weight;
+    const double slope =
+        dot(direction, product(along, direction)) - pushes[count] * weight_of(x, count);
+    const double slack = slope / (2 * share);
     if (!(slack > stiffness * share && slack > floor)) break;
   }
   return count;
 }
 
 Index vanishing_columns(const FactoredDescent::Point& x, double residual) {
-  const double weight = dot(x.u, x.u);
   double last = 0;
   for (Index count = 0; count < x.u.cols(); ++count) {
-    const Matrix column = product(x.u, x.gram.vectors.columns(count, 1));
-    const double share = dot(column, column) / weight;
+    const double share = weight_of(x, count) / x.weight;
     if (share > kWithinResidual * residual)
       return share > kSpectralGap * std::max(last, residual) ? count : 0;
     last = share;
@@ -56,12 +65,12 @@ Index vanishing_columns(const FactoredDescent::Point& x, double residual) {
 }
 
 Matrix leading_directions(const Matrix& u, Index most) {
-  const auto [values, vectors] = eigh(inner(u, u));
+  const auto [values, vectors] = eigh_of_inner(u, u);
   const std::vector<double> weights = values.to_host();
   const Index count = std::clamp<Index>(
       std::count_if(weights.begin(), weights.end(), [](double w) { return w > kLeastStartWeight; }),
       1, most);
-  return vectors.columns(u.cols() - count, count);
+  return vectors.columns(u.cols() - count, count).moved_to(u.engine());
 }
 
 }  // namespace fockfit

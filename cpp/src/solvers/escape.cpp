@@ -40,7 +40,7 @@ bool mix_in(FactoredDescent& descent, const Matrix& u, const Matrix& v, double v
     auto point =
         descent.evaluate(beside(u.clone(std::sqrt(1 - t)), v.clone(std::sqrt(t / columns))));
     const double slope =
-        dot(point.slope.columns(u.cols(), v.cols()), v) / (2 * std::sqrt(t * columns));
+        dot(point.gradient.columns(u.cols(), v.cols()), v) / (2 * std::sqrt(t * columns));
     if (point.value < value - noise || (point.value <= value + noise && slope < violation)) {
       descent.restart(std::move(point));
       return true;

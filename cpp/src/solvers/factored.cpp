@@ -8,12 +8,11 @@ namespace fockfit {
 namespace {
 
 /// Pairs to remember. At rank 1 there are so few unknowns that a long memory nears full BFGS.
-constexpr std::size_t kPairs = 16;
+constexpr Index kPairs = 16;
 /// Ill-conditioned data take a third fewer iterations with this many, if the passes outweigh them.
-/// On a device they never do, since it waits for each pair's dot products.
-constexpr std::size_t kPairsIfCheap = 32;
+constexpr Index kPairsIfCheap = 32;
 constexpr double kPassOverPairs = 4;
-constexpr std::size_t kPairsAtRankOne = 80;
+constexpr Index kPairsAtRankOne = Secants::kMost;
 
 /// The rounding error of a pass, in single and in double precision.
 constexpr double kCoarsePrecision = 1e-6;
@@ -47,11 +46,20 @@ constexpr double kLeastShare = 0.1;
 constexpr double kMostShare = 0.7;
 constexpr double kBlindShare = 0.3;
 
-std::size_t memory(const Matrix& u, double pass) {
-  const auto affordable = static_cast<std::size_t>(cost::affordable_pairs(u.rows(), u.cols()));
-  const bool cheap = u.engine().on_host() &&
-                     kPassOverPairs * cost::lbfgs_step(u.rows(), u.cols(), kPairsIfCheap) < pass;
-  return std::min(u.cols() == 1 ? kPairsAtRankOne : (cheap ? kPairsIfCheap : kPairs), affordable);
+/// A column that weighs less than this is dead, and the barrier infinite.
+constexpr double kDeadWeight = 1e-30;
+
+Index memory(const Matrix& u, double pass) {
+  const bool cheap = kPassOverPairs * cost::lbfgs_step(u.rows(), u.cols(), kPairsIfCheap) < pass;
+  return std::min(u.cols() == 1 ? kPairsAtRankOne : (cheap ? kPairsIfCheap : kPairs),
+                  cost::affordable_pairs(u.rows(), u.cols()));
+}
+
+/// (A + shift)^-1, for A with these eigenpairs.
+Matrix shifted_inverse(const Eigenpairs& a, double shift) {
+  Matrix root = a.vectors.clone();
+  root.scale_columns(a.values, shift, -0.5);
+  return outer(root, root);
 }
 
 }  // namespace
@@ -61,62 +69,99 @@ FactoredDescent::FactoredDescent(Objective& objective, Matrix u, bool coarse, bo
     : objective_(&objective),
       coarse_(coarse),
       free_trace_(free_trace),
-      reshape_(std::move(reshape)) {
+      reshape_(std::move(reshape)),
+      history_(objective.engine()) {
   restart(evaluate(std::move(u)));
 }
 
-FactoredDescent::Point FactoredDescent::evaluate(Matrix u) {
-  flops_ += objective_->flops(u.cols(), coarse_) +
-            cost::lbfgs_step(u.rows(), u.cols(), std::ssize(pairs_));
-  const double length = free_trace_ ? 1 : norm(u);
-  const Matrix unit = u.clone(1 / length);
-  Evaluation at = objective_->at_factor(unit, coarse_);
-  if (reshape_) reshape_(unit, at);
-  const double mean = free_trace_ ? 0 : dot(unit, at.gradient);
-  at.gradient.add(-2 * mean / length, unit, 2 / length);
-  const bool usable = std::isfinite(at.value) && std::isfinite(dot(at.gradient, at.gradient));
-  Eigenpairs gram = eigh(inner(u, u));
-  Point point{
-      std::move(u), usable ? at.value : HUGE_VAL, std::move(at.gradient), std::move(gram), 0, {}};
-  add_barrier(point);
-  return point;
+FactoredDescent::Trial FactoredDescent::attempt(Matrix u, const Matrix* direction,
+                                                Readout& readout) {
+  flops_ +=
+      objective_->flops(u.cols(), coarse_) + cost::lbfgs_step(u.rows(), u.cols(), history_.size());
+  const Buffer length = free_trace_ ? Buffer() : kept_norm(u);
+  const Matrix unit = u.clone({1, nullptr, length.data()});
+  Unread at = objective_->start_at_factor(unit, coarse_);
+  if (reshape_) {
+    Evaluation reshaped = std::move(at).read();
+    reshape_(unit, reshaped);
+    at = {Buffer(u.engine(), std::vector{reshaped.value}), std::move(reshaped.gradient)};
+  }
+  if (free_trace_) {
+    at.gradient.scale(2);
+  } else {
+    at.gradient.add({-2, kept_dot(unit, at.gradient).data(), length.data()}, unit,
+                    {2, nullptr, length.data()});
+  }
+  Trial trial;
+  Point& point = trial.point;
+  double square = 0;
+  readout.number(std::move(at.value), point.value);
+  readout.dot(at.gradient, at.gradient, square);
+  if (direction != nullptr) readout.dot(at.gradient, *direction, trial.slope);
+  Matrix gram = readout.matrix(inner(u, u));
+  const bool pushed = direction != nullptr && total_barrier_ > 0 && u.cols() > 1;
+  const Matrix moved = pushed ? readout.matrix(inner(u, *direction)) : Matrix();
+  readout.finish();
+
+  for (Index j = 0; j < gram.rows(); ++j) point.weight += gram(j, j).real();
+  if (!std::isfinite(point.value + square + point.weight)) point.value = HUGE_VAL;
+  point.gram = eigh(std::isfinite(point.weight) ? std::move(gram)
+                                                : Matrix::zeros(gram.engine(), u.cols(), u.cols()));
+  point.u = std::move(u);
+  point.gradient = std::move(at.gradient);
+  if (pushed) {
+    trial.barrier = barrier_at(point);
+    trial.slope += dot(trial.barrier.matrix, moved);
+  }
+  return trial;
 }
 
-void FactoredDescent::add_barrier(Point& point) const {
-  point.merit = point.value;
-  point.gradient = point.slope.clone();
+FactoredDescent::Point FactoredDescent::evaluate(Matrix u) {
+  Readout readout(u.engine());
+  return attempt(std::move(u), nullptr, readout).point;
+}
+
+FactoredDescent::Barrier FactoredDescent::barrier_at(const Point& point) const {
   const double rank = real(point.u.cols());
-  if (barrier_ == 0 || rank == 1) return;
-  const double weight = dot(point.u, point.u);
-  point.merit += barrier_ * (std::log(weight) - sum_of_logs(point.gram.values) / rank);
-  Matrix root = point.gram.vectors.clone();
-  root.scale_columns(point.gram.values, kRounding * weight, -0.5);
-  add_product(-2 * barrier_ / rank, point.u, outer(root, root), 1, point.gradient);
-  point.gradient.add(2 * barrier_ / weight, point.u);
+  if (total_barrier_ == 0 || rank == 1) return {};
+  const double shift = kRounding * point.weight;
+  Barrier barrier{total_barrier_ * std::log(point.weight), {}, shifted_inverse(point.gram, shift)};
+  barrier.matrix.scale(-2 * total_barrier_ / rank);
+  barrier.matrix.shift_diagonal(2 * total_barrier_ / point.weight);
+  for (const double weight : std::span(point.gram.values.data(), point.u.cols())) {
+    barrier.value += weight > kDeadWeight ? -total_barrier_ * std::log(weight) / rank : HUGE_VAL;
+    barrier.pushes.push_back(2 * total_barrier_ *
+                             (1 / point.weight - 1 / (rank * (std::max(weight, 0.0) + shift))));
+  }
+  return barrier;
+}
+
+void FactoredDescent::push(const Matrix& matrix) {
+  add_product(1, x_.u, matrix.moved_to(x_.u.engine()), 1, x_.gradient);
 }
 
 void FactoredDescent::restart(Point point) {
-  pairs_.clear();
+  history_.clear();
   move_to(std::move(point));
   x_.u.engine().trim();
 }
 
 void FactoredDescent::narrow(const Matrix& w) {
-  for (Pair& pair : pairs_) {
-    pair.s = product(pair.s, w);
-    pair.y = product(pair.y, w);
-    pair.curvature = dot(pair.s, pair.y);
-  }
-  std::erase_if(pairs_, [](const Pair& pair) { return !(pair.curvature > 0); });
+  history_.narrow(w);
   move_to(evaluate(product(x_.u, w)));
   w.engine().trim();  // Arrays of the old rank would never be used again.
 }
 
 void FactoredDescent::set_barrier(double total) {
-  if (total >= barrier_ / kBarrierTooLarge && total <= kBarrierTooSmall * barrier_) return;
-  barrier_ = total;
-  add_barrier(x_);
-  move_to(std::move(x_));
+  if (total >= total_barrier_ / kBarrierTooLarge && total <= kBarrierTooSmall * total_barrier_)
+    return;
+  total_barrier_ = total;
+  const Barrier old = std::exchange(barrier_, barrier_at(x_));
+  if (old.matrix.empty() && barrier_.matrix.empty()) return;
+  Matrix change = Matrix::zeros(x_.u.engine().host(), rank(), rank());
+  if (!old.matrix.empty()) change.add(-1, old.matrix);
+  if (!barrier_.matrix.empty()) change.add(1, barrier_.matrix);
+  push(change);
 }
 
 void FactoredDescent::refine() {
@@ -131,42 +176,33 @@ double FactoredDescent::state_error() const {
 
 // The curvature of a column of U grows with its weight, so the step is divided by U† U. The
 // damping stands for the curvature that even an empty column has, from the slack.
-void FactoredDescent::move_to(Point point) {
+void FactoredDescent::move_to(Point point, Barrier barrier) {
   x_ = std::move(point);
-  const double weight = dot(x_.u, x_.u);
-  Matrix root = x_.gram.vectors.clone();
-  root.scale_columns(
-      x_.gram.values,
-      (objective_->totals().has_poles() ? kDampingNearPoles : 1) * weight * state_error(), -0.5);
-  metric_ = outer(root, root);
-  residual_ = norm(product(x_.gradient, root)) * (free_trace_ ? 1 : weight) / 2;
+  barrier_ = std::move(barrier);
+  if (!barrier_.matrix.empty()) push(barrier_.matrix);
+  Readout readout(x_.u.engine());
+  projection_ = {readout.matrix(inner(x_.u, x_.gradient)),
+                 readout.matrix(inner(x_.gradient, x_.gradient)), barrier_.pushes};
+  projection_.pushes.resize(rank());
+  const double damping = objective_->totals().has_poles() ? kDampingNearPoles : 1;
+  const Matrix metric = shifted_inverse(x_.gram, damping * x_.weight * state_error());
+  metric_ = metric.moved_to(x_.u.engine());
+  readout.finish();
+  residual_ =
+      std::sqrt(std::abs(dot(metric, projection_.squared))) * (free_trace_ ? 1 : x_.weight) / 2;
 }
 
-Matrix FactoredDescent::preconditioned(const Matrix& gradient) const {
-  return product(gradient, metric_);
+void FactoredDescent::move_to(Point point) {
+  Barrier barrier = barrier_at(point);
+  move_to(std::move(point), std::move(barrier));
 }
 
-Matrix FactoredDescent::direction() const {
-  Matrix q = x_.gradient.clone(-1);
-  if (pairs_.empty()) {
-    q = preconditioned(q);
-    const Totals& totals = objective_->totals();
-    const double inverse_curvature = dot(x_.u, x_.u) / totals.curvature_scale();
-    q.scale(std::min(dot(x_.u, x_.u) * inverse_curvature,
-                     kLongestFirstStep * norm(x_.u) / (norm(q) + kTiny)));
-    return q;
-  }
-  std::vector<double> alpha(pairs_.size());
-  for (std::size_t i = pairs_.size(); i-- > 0;) {
-    alpha[i] = dot(pairs_[i].s, q) / pairs_[i].curvature;
-    q.add(-alpha[i], pairs_[i].y);
-  }
-  const Pair& last = pairs_.back();
-  q = preconditioned(q);
-  q.scale(last.curvature / dot(last.y, preconditioned(last.y)));
-  for (std::size_t i = 0; i < pairs_.size(); ++i) {
-    q.add(alpha[i] - dot(pairs_[i].y, q) / pairs_[i].curvature, pairs_[i].s);
-  }
+Matrix FactoredDescent::direction() {
+  if (history_.size() > 0) return history_.direction(x_.gradient, metric_);
+  Matrix q = product(x_.gradient, metric_);
+  const double inverse_curvature = x_.weight / objective_->totals().curvature_scale();
+  q.scale(-std::min(x_.weight * inverse_curvature,
+                    kLongestFirstStep * std::sqrt(x_.weight) / (norm(q) + kTiny)));
   return q;
 }
 
@@ -181,25 +217,32 @@ double FactoredDescent::noise() const {
 
 // Wolfe's conditions. Near the optimum, differences of the objective drown in rounding long before
 // the gradient does, so there the slope alone decides (Hager and Zhang's approximate conditions).
-bool FactoredDescent::search(const Matrix& direction) {
-  const double slope = dot(x_.gradient, direction);
-  if (!(slope < 0)) return false;
+bool FactoredDescent::search(Matrix direction) {
+  // A device tells these two only with the first trial, which so is of the whole step.
+  double slope = -1;
+  double square = kTiny;
+  Readout readout(direction.engine());
+  readout.dot(x_.gradient, direction, slope);
+  readout.dot(direction, direction, square);
   double low = 0;
-  double low_slope = slope;
+  double low_slope = 0;
   double high = HUGE_VAL;
-  double step = std::min(1.0, norm(x_.u) / norm(direction));
-  for (int attempt = 0; attempt < (coarse_ ? kCoarseAttempts : kFineAttempts); ++attempt) {
-    Point next = evaluate(combine(1, x_.u, step, direction));
-    const double rise = next.merit - x_.merit;
-    const double next_slope = dot(next.gradient, direction);
+  double step = std::min(1.0, std::sqrt(x_.weight / square));
+  for (int tried = 0; slope < 0 && tried < (coarse_ ? kCoarseAttempts : kFineAttempts); ++tried) {
+    Trial next = attempt(combine(1, x_.u, step, direction), &direction, readout);
+    if (!(slope < 0)) break;
+    if (low == 0) low_slope = slope;
+    const double rise = (next.point.value + next.barrier.value) - (x_.value + barrier_.value);
+    const double next_slope = next.slope;
     const bool lower = rise <= kSufficientDecrease * step * slope ||
                        (rise <= noise() && next_slope <= -kCurvatureCondition * slope);
-    if (lower && (next_slope >= kCurvatureCondition * slope || attempt >= kStrictAttempts)) {
-      Pair pair{direction.clone(step), combine(1, next.gradient, -1, x_.gradient),
-                step * (next_slope - slope)};
-      if (pair.curvature > 0) pairs_.push_back(std::move(pair));
-      if (pairs_.size() > memory(x_.u, objective_->flops(rank(), coarse_))) pairs_.pop_front();
-      move_to(std::move(next));
+    if (lower && (next_slope >= kCurvatureCondition * slope || tried >= kStrictAttempts)) {
+      Matrix change = std::move(x_.gradient);
+      move_to(std::move(next.point), std::move(next.barrier));
+      change.add(1, x_.gradient, -1);
+      if (step != 1) direction.scale(step);
+      history_.add(std::move(direction), std::move(change), step * (next_slope - slope),
+                   memory(x_.u, objective_->flops(rank(), coarse_)));
       return true;
     }
     if (lower) {
@@ -219,8 +262,8 @@ bool FactoredDescent::search(const Matrix& direction) {
 bool FactoredDescent::advance() {
   if (!std::isfinite(x_.value)) return false;
   if (search(direction())) return true;
-  if (pairs_.empty() || coarse_) return false;
-  pairs_.clear();
+  if (history_.size() == 0 || coarse_) return false;
+  history_.clear();
   return search(direction());
 }
 

@@ -3,12 +3,16 @@
 // A small barrier, -mu log det(U† U), can be added. It costs mu per column in the gap, but leaves
 // a column of weight lambda the margin mu / lambda in the slack, so the certificate holds long
 // before the small columns have converged. It also keeps spare columns alive, as probes.
+//
+// What is as large as U stays in the engine's memory. The host steers by rank x rank matrices, and
+// waits for a device once for each point that it tries, and once more for the one that it takes.
 #pragma once
 
-#include <deque>
 #include <functional>
 
+#include "backend/readout.hpp"
 #include "objective/objective.hpp"
+#include "solvers/history.hpp"
 
 namespace fockfit {
 
@@ -16,11 +20,21 @@ class FactoredDescent {
  public:
   struct Point {
     Matrix u;
-    double value = 0;  ///< Of the objective.
-    Matrix slope;      ///< Its gradient in U: 2 S U / Tr[U U†].
-    Eigenpairs gram;   ///< Of U† U.
-    double merit = 0;  ///< With the barrier.
-    Matrix gradient;   ///< Of the merit.
+    double value = 0;   ///< Of the objective.
+    double weight = 0;  ///< Tr[U U†].
+    Eigenpairs gram;    ///< Of U† U, on the host.
+    /// Of the objective in U, which is 2 S U / weight. Once the descent has moved here, of the
+    /// merit.
+    Matrix gradient;
+  };
+
+  /// The merit is the objective with the barrier. This is its gradient g at the point, on the host.
+  struct Projection {
+    Matrix along;    ///< U† g.
+    Matrix squared;  ///< g† g.
+    /// The barrier's share of g is U times the matrix with these eigenvalues and the Gram's
+    /// vectors.
+    std::vector<double> pushes;
   };
 
   /// Turns the value and G U at a factor into those of another function, which is then minimised.
@@ -33,7 +47,8 @@ class FactoredDescent {
   [[nodiscard]] const Objective& objective() const { return *objective_; }
   [[nodiscard]] const Point& point() const { return x_; }
   [[nodiscard]] Index rank() const { return x_.u.cols(); }
-  [[nodiscard]] Matrix unit_factor() const { return x_.u.clone(1 / norm(x_.u)); }
+  [[nodiscard]] Matrix unit_factor() const { return x_.u.clone(1 / std::sqrt(x_.weight)); }
+  [[nodiscard]] const Projection& projection() const { return projection_; }
   [[nodiscard]] bool coarse() const { return coarse_; }
   /// The work so far.
   [[nodiscard]] double flops() const { return flops_; }
@@ -50,7 +65,8 @@ class FactoredDescent {
   void restart(Point point);
   /// Replaces U by U W, for W with orthonormal columns, and keeps the curvature.
   void narrow(const Matrix& w);
-  /// Sets mu times the rank, unless it is close to that already.
+  /// Sets mu times the rank, unless it is close to that already. The residual and the projection
+  /// follow with the next move.
   void set_barrier(double total);
   /// Goes on in double precision.
   void refine();
@@ -58,24 +74,38 @@ class FactoredDescent {
   bool advance();
 
  private:
-  struct Pair {
-    Matrix s, y;
-    double curvature;
+  /// At one point: what it adds to the value, and U times `matrix` to the gradient.
+  struct Barrier {
+    double value = 0;
+    std::vector<double> pushes;  ///< The eigenvalues of that matrix.
+    Matrix matrix;               ///< On the host, and empty if there is no barrier.
   };
-  void add_barrier(Point& point) const;
+  /// A point on a line, with the slope of the merit along it.
+  struct Trial {
+    Point point;
+    Barrier barrier;
+    double slope = 0;
+  };
+  /// Finishes `readout`. `direction` may be null.
+  Trial attempt(Matrix u, const Matrix* direction, Readout& readout);
+  [[nodiscard]] Barrier barrier_at(const Point& point) const;
+  /// Adds U times a matrix on the host to the gradient.
+  void push(const Matrix& matrix);
+  void move_to(Point point, Barrier barrier);
   void move_to(Point point);
-  [[nodiscard]] Matrix preconditioned(const Matrix& gradient) const;
-  [[nodiscard]] Matrix direction() const;
+  [[nodiscard]] Matrix direction();
   [[nodiscard]] double noise() const;
-  bool search(const Matrix& direction);
+  bool search(Matrix direction);
 
   Objective* objective_;
   bool coarse_;
   bool free_trace_;
   Reshape reshape_;
-  double barrier_ = 0;
+  double total_barrier_ = 0;  ///< mu times the rank.
   Point x_;
-  std::deque<Pair> pairs_;
+  Barrier barrier_;
+  Projection projection_;
+  History history_;
   Matrix metric_;  ///< (U† U + damping)^-1.
   double residual_ = 0;
   double flops_ = 0;

@@ -51,7 +51,9 @@ constexpr double kSkeletonOfOneMode = 0.45;
 class KetModel final : public Model, NewtonSystem {
  public:
   explicit KetModel(Objective& objective)
-      : objective_(objective), host_(objective.engine()), interior_(host_, objective.size()) {}
+      : objective_(objective),
+        host_(objective.engine().host()),
+        interior_(host_, objective.size()) {}
 
   void expand(const Matrix& /*rho*/, std::uint64_t /*key*/) override {
     if_memory_allows(

@@ -262,11 +262,11 @@ class RankAdaptation {
     }
     const bool coarse = !certify && descent_.coarse();
     check_flops_ += objective_.flops(0, coarse) + cost::certificate(objective_.size());
-    const Evaluation at = objective_.at_factor(u, coarse, true);
-    Matrix slack = slack_of(at.gradient, dot(u, product(at.gradient, u)));
+    const Unread at = objective_.start_at_factor(u, coarse, true);
+    Matrix slack = slack_of(at.gradient, {1, kept_dot(u, product(at.gradient, u)).data()});
     if (certify) {
-      estimate.value = at.value;
-      estimate.gap = certified_gap(objective_, at.value, slack, u);
+      estimate.value = at.value.front();
+      estimate.gap = certified_gap(objective_, estimate.value, slack, u);
     }
     return slack;
   }
@@ -280,7 +280,7 @@ class RankAdaptation {
     // The dearer a check, the more iterations it is worth to make sure of it.
     const double safety = safety_factor_ * std::max(1.0, check_cost() / kIterationsPerCheck);
     const double outside = kSlackOutside * descent_.state_error() * gradient_scale_ / safety;
-    return predicted_gap(descent_.point(), outside) <= kMargin * tolerance();
+    return predicted_gap(descent_, outside) <= kMargin * tolerance();
   }
 
   static bool is_falling_fast(const std::vector<double>& excesses) {
@@ -300,12 +300,13 @@ class RankAdaptation {
   }
 
   [[nodiscard]] Index spare(double margin) const {
-    return spare_columns(descent_.point(), margin * gradient_scale_,
+    return spare_columns(descent_, margin * gradient_scale_,
                          kSpareSlack * margin * descent_.residual());
   }
 
   void drop_smallest(Index count) {
-    descent_.narrow(descent_.point().gram.vectors.columns(count, descent_.rank() - count));
+    Matrix kept = descent_.point().gram.vectors.columns(count, descent_.rank() - count);
+    descent_.narrow(std::move(kept).moved_to(objective_.engine()));
   }
 
   /// With no new columns, this only perturbs U.

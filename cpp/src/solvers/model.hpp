@@ -7,7 +7,7 @@
 
 namespace fockfit {
 
-/// Its matrices are on the host, but for the state at which the Hessian is taken.
+/// Its matrices are on the host.
 class Model {
  public:
   virtual ~Model() = default;

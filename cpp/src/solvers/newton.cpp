@@ -46,7 +46,7 @@ constexpr double kPointsForWarmUp = 2e5;
 class Newton {
  public:
   Newton(Objective& objective, Monitor& monitor, Model& model)
-      : objective_(objective), monitor_(monitor), model_(model), host_(objective.engine().host()) {}
+      : objective_(objective), monitor_(monitor), model_(model) {}
 
   /// `share` is how much of the data the objective holds. A part is solved only to its own noise.
   Solution run(Matrix rho, double share, bool warmed) {
@@ -75,19 +75,18 @@ class Newton {
       Matrix target;
       const auto minimise_model = [&] {  // Near the largest size, this takes many seconds.
         if (fresh) model_.expand(x.rho, hash(monitor_.options().seed, i));
-        target = model_.minimise(x.rho.moved_to(host_), x.slack.moved_to(host_), accuracy);
+        target = model_.minimise(x.rho, x.slack, accuracy);
       };
       if (!monitor_.interruptible(objective_.engine(), minimise_model) || model_.has_failed())
         break;
-      Point next = search(x, target.moved_to(objective_.engine()));
+      Point next = search(x, target);
       ratio = next.gap / x.gap;
       const bool headway = next.gap < kHeadwayOfGap * best_gap_ ||
                            x.value - next.value > kHeadwayOfValue * tolerance;
       slow = headway ? 0 : slow + 1;
       best_gap_ = std::min(best_gap_, next.gap);
       fresh = model_.review(ratio, i <= kDampedSteps);
-      model_.learn(combine(1, next.rho, -1, x.rho).moved_to(host_),
-                   combine(1, next.slack, -1, x.slack).moved_to(host_));
+      model_.learn(combine(1, next.rho, -1, x.rho), combine(1, next.slack, -1, x.slack));
       x = std::move(next);
       monitor_.step("newton", objective_, x.value / share, share < 1 || x.coarse ? HUGE_VAL : x.gap,
                     [&] { return x.rho.clone(); });
@@ -145,7 +144,6 @@ class Newton {
   Objective& objective_;
   Monitor& monitor_;
   Model& model_;
-  Engine& host_;
   double best_gap_ = HUGE_VAL;
   bool coarse_ = false;  ///< Only the last pass of all needs double precision.
 };
@@ -169,7 +167,13 @@ Solution coarse_to_fine(Objective& objective, Monitor& monitor, ModelMaker make,
 }  // namespace
 
 Solution newton(Objective& objective, Monitor& monitor, ModelMaker make, Matrix rho) {
-  return coarse_to_fine(objective, monitor, make, std::move(rho), 1);
+  // The models are on the host, so the iterates are too, and a device makes only the passes.
+  Engine& engine = objective.engine();
+  Solution found =
+      coarse_to_fine(objective, monitor, make, std::move(rho).moved_to(engine.host()), 1);
+  found.rho = std::move(found.rho).moved_to(engine);
+  if (!found.slack.empty()) found.slack = std::move(found.slack).moved_to(engine);
+  return found;
 }
 
 }  // namespace fockfit

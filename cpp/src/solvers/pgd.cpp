@@ -1,6 +1,7 @@
 // Projected gradient descent, with FISTA's momentum, adaptive restarts and a step from secants.
 #include <algorithm>
 
+#include "backend/readout.hpp"
 #include "cost/cost.hpp"
 #include "objective/certificate.hpp"
 #include "solvers/solvers.hpp"
@@ -38,49 +39,70 @@ constexpr Index kGapsForForecast = 10;
 
 struct Point {
   Matrix rho;
-  double value = 0;
   Matrix slack;  ///< The gradient, less a multiple of the identity that projection ignores.
+  double value = 0;
+  double square = 0;  ///< Of the slack's norm.
 
-  [[nodiscard]] Point clone() const { return {rho.clone(), value, slack.clone()}; }
+  [[nodiscard]] Point clone() const { return {rho.clone(), slack.clone(), value, square}; }
 };
 
-Point evaluate(Objective& objective, Matrix rho) {
-  Evaluation at = objective.at(rho);
-  at.gradient.shift_diagonal(-dot(at.gradient, rho));
-  return {std::move(rho), at.value, std::move(at.gradient)};
+/// Sets the point, whose two numbers come with the readout.
+void evaluate(Objective& objective, Matrix rho, Point& point, Readout& readout) {
+  Unread at = objective.start_at(rho);
+  at.gradient.shift_diagonal({-1, kept_dot(at.gradient, rho).data()});
+  point = {std::move(rho), std::move(at.gradient)};
+  readout.number(std::move(at.value), point.value);
+  readout.dot(point.slack, point.slack, point.square);
 }
 
 class Descent {
  public:
   Descent(Objective& objective, const PGD& settings, Matrix rho)
-      : objective_(objective), settings_(settings), x_(evaluate(objective, std::move(rho))) {
-    if (!std::isfinite(x_.value)) x_ = evaluate(objective, mixed(x_.rho, kMixOffPoles));
+      : objective_(objective), settings_(settings) {
+    start_at(std::move(rho));
+    if (!std::isfinite(x_.value)) start_at(mixed(x_.rho, kMixOffPoles));
     const Totals& totals = objective.totals();
-    step_ =
-        settings.step ? *settings.step / totals.weight() : kFirstMove / (norm(x_.slack) + kTiny);
+    step_ = settings.step ? *settings.step / totals.weight()
+                          : kFirstMove / (std::sqrt(x_.square) + kTiny);
   }
 
   [[nodiscard]] const Point& point() const { return x_; }
 
+  [[nodiscard]] double gap() const {
+    return certified_gap(objective_, x_.value, x_.slack, {}, std::sqrt(x_.square));
+  }
+
   /// False if no step can be taken.
   bool advance() {
     const double theta = settings_.accelerated ? (1 + std::sqrt(1 + 4 * theta_ * theta_)) / 2 : 1;
-    Point y = extrapolated((theta_ - 1) / theta);
+    Readout readout(objective_.engine());
+    Point y;
+    extrapolate((theta_ - 1) / theta, y, readout);
     theta_ = theta;
-    if (!std::isfinite(y.value)) {
-      y = x_.clone();
-      theta_ = 1;
-    }
     for (int attempt = 0; attempt < kStepAttempts; ++attempt) {
+      if (!std::isfinite(y.value)) {
+        y = x_.clone();
+        theta_ = 1;
+      }
       Matrix trial = combine(1, y.rho, -step_, y.slack);
       project_in_place(trial);
       const Matrix move = combine(1, trial, -1, y.rho);
-      const double length = dot(move, move);
+      Point next;
+      evaluate(objective_, std::move(trial), next, readout);
+      double length = 0;
+      std::array<double, 2> slopes{};
+      std::array<double, 2> heights{};
+      readout.dot(move, move, length);
+      readout.dot(y.slack, move, slopes[0]);
+      readout.dot(next.slack, move, slopes[1]);
+      readout.dot(move, x_.rho, heights[0]);
+      readout.dot(move, next.rho, heights[1]);
+      readout.finish();
+      if (!std::isfinite(y.value)) continue;  // A device tells that only now.
       if (length < kLeastMove) return false;
-      Point next = evaluate(objective_, std::move(trial));
       if (!settings_.step) {
         // The step is safe if it is below the inverse of the curvature along it.
-        const double curvature = (dot(next.slack, move) - dot(y.slack, move)) / length;
+        const double curvature = (slopes[1] - slopes[0]) / length;
         const double excess = std::isfinite(next.value) ? curvature * step_ : kExcessAtPole;
         step_ *= std::clamp(kAim / std::max(excess, kTiny), kShrink,
                             taken_ < kFirstSteps ? kFirstGrowth : kGrowth);
@@ -88,7 +110,7 @@ class Descent {
       } else if (!std::isfinite(next.value)) {
         return false;
       }
-      if (dot(move, next.rho) < dot(move, x_.rho)) theta_ = 1;  // The momentum points uphill.
+      if (heights[1] < heights[0]) theta_ = 1;  // The momentum points uphill.
       previous_ = std::exchange(x_, std::move(next));
       ++taken_;
       return true;
@@ -97,11 +119,21 @@ class Descent {
   }
 
  private:
-  Point extrapolated(double beta) {
-    if (beta <= 0) return x_.clone();
+  void start_at(Matrix rho) {
+    Readout readout(objective_.engine());
+    evaluate(objective_, std::move(rho), x_, readout);
+    readout.finish();
+  }
+
+  void extrapolate(double beta, Point& y, Readout& readout) {
+    if (beta <= 0) {
+      y = x_.clone();
+      return;
+    }
     Matrix rho = combine(1 + beta, x_.rho, -beta, previous_.rho);
-    if (!objective_.totals().is_quadratic()) return evaluate(objective_, std::move(rho));
-    return {std::move(rho), 0, combine(1 + beta, x_.slack, -beta, previous_.slack)};
+    if (!objective_.totals().is_quadratic())
+      return evaluate(objective_, std::move(rho), y, readout);
+    y = {std::move(rho), combine(1 + beta, x_.slack, -beta, previous_.slack)};
   }
 
   Objective& objective_;
@@ -133,18 +165,18 @@ Solution pgd(Objective& objective, Monitor& monitor, const PGD& settings, Matrix
   const auto allowed = static_cast<Index>(std::min(real(turn.iterations), turn.flops / each));
   const bool dear = size > kAlwaysCertified && objective.flops(0) < cost::eigensolve(size);
   const Index interval = dear ? kCertificateInterval : 1;
-  double gap = certified_gap(objective, x.value, x.slack);
+  double gap = descent.gap();
   std::vector<double> least_gaps{gap};
   for (Index i = 1; i <= allowed && !monitor.stopped(); ++i) {
     const double tolerance = monitor.tolerance(objective, x.value);
     if (gap <= tolerance || !std::isfinite(x.value)) break;
     if (forecast && would_overrun(least_gaps, tolerance, allowed)) break;
     if (!descent.advance()) break;
-    gap = i % interval == 0 ? certified_gap(objective, x.value, x.slack) : HUGE_VAL;
+    gap = i % interval == 0 ? descent.gap() : HUGE_VAL;
     if (forecast) least_gaps.push_back(std::min(gap, least_gaps.back()));
     monitor.step("pgd", objective, x.value, gap, [&] { return x.rho.clone(); });
   }
-  if (std::isinf(gap)) gap = certified_gap(objective, x.value, x.slack);
+  if (std::isinf(gap)) gap = descent.gap();
   return {x.rho.clone(), {}, x.value, gap};
 }
 

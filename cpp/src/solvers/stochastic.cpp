@@ -6,6 +6,7 @@
 // shows as an epoch undoing the one before, and lengthen it while the epochs keep one direction.
 #include <algorithm>
 
+#include "backend/readout.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit {
@@ -126,8 +127,14 @@ class Stochastic {
       ++tau;
       if (!safe_) sum.add(1, rho);
       const Batch batch{batch_size_, hash(monitor_.options().seed, monitor_.iterations()), floor};
-      const Evaluation at = objective_.at(rho, batch);
-      if (!std::isfinite(norm(at.gradient))) refuse("data have changed to NaN or infinity");
+      Unread at = objective_.start_at(rho, batch);
+      double value = 0;
+      double square = 0;
+      Readout readout(rho.engine());
+      readout.number(std::move(at.value), value);
+      readout.dot(at.gradient, at.gradient, square);
+      readout.finish();
+      if (!std::isfinite(square)) refuse("data have changed to NaN or infinity");
       const double eta = eta_ * pace_;
       double step = regularised_ ? 2 * eta / real(tau) : eta;
       if (safe_) step = std::min(step, cap_ * pace_);
@@ -135,7 +142,7 @@ class Stochastic {
       rho.add(-step / points_, at.gradient);
       project_in_place(rho);
       if (safe_) sum.add(1, rho);
-      monitor_.step(regularised_ ? "assg-r" : "ssg", objective_, at.value, HUGE_VAL,
+      monitor_.step(regularised_ ? "assg-r" : "ssg", objective_, value, HUGE_VAL,
                     [&] { return sum.clone(1 / real(tau)); });
     }
     sum.scale(1 / real(tau));

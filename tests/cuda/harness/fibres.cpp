@@ -2,6 +2,7 @@
 #include <ucontext.h>
 
 #include <memory>
+#include <utility>
 
 #include "device.hpp"
 
@@ -17,7 +18,9 @@ namespace {
 constexpr std::size_t kStack = std::size_t{64} << 10U;
 
 struct Fibre {
-  ucontext_t context{};
+  ucontext_t context{};  ///< For its start.
+  bool started = false;
+  void* registers[5] = {};
   const void* stack = nullptr;
   std::size_t size = 0;
   unsigned thread = 0;
@@ -49,19 +52,25 @@ void arrive([[maybe_unused]] void* fake_stack) {
 #endif
 }
 
+// Not swapcontext: it makes a system call, and AddressSanitizer's wrapper of it forgets all it knew
+// of the stack. The two builtins must be in different functions.
+[[gnu::noinline, gnu::no_sanitize_address]] void resume(Fibre& to) {
+  if (!std::exchange(to.started, true)) setcontext(&to.context);
+  __builtin_longjmp(to.registers, 1);
+}
+
+[[gnu::noinline, gnu::no_sanitize_address]] void jump(Fibre& from, Fibre& to) {
+  from.started = true;
+  if (__builtin_setjmp(from.registers) == 0) resume(to);
+}
+
 void switch_to(Fibre& from, Fibre& to) {
   void* fake_stack = nullptr;
   block().active = &to;
 #ifdef __SANITIZE_ADDRESS__
   __sanitizer_start_switch_fiber(&fake_stack, to.stack, to.size);
 #endif
-  // Not swapcontext: AddressSanitizer's wrapper of that forgets all it knew of the stack.
-  volatile bool resumed = false;
-  getcontext(&from.context);
-  if (!resumed) {
-    resumed = true;
-    setcontext(&to.context);
-  }
+  jump(from, to);
   arrive(fake_stack);
 }
 

@@ -121,8 +121,9 @@ void CpuBackend::simplex(Index batch, Index n, double* x) {
   }
 }
 
-void CpuBackend::shift_diagonal(Index n, double shift, double* a) {
-  for (Index i = 0; i < n; ++i) a[2 * i * (n + 1)] += shift;
+void CpuBackend::shift_diagonal(Index n, Coefficient shift, double* a) {
+  const double by = shift.value();
+  for (Index i = 0; i < n; ++i) a[2 * i * (n + 1)] += by;
 }
 
 void CpuBackend::hermitise(Index batch, Index n, double* a) {

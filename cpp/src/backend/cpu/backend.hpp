@@ -24,16 +24,22 @@ class CpuBackend final : public Backend {
   void gather(const View& view, const Rows& rows, const Target& target) override;
   Summary summarise(const View& view) override;
   void simplex(Index batch, Index n, double* x) override;
-  void shift_diagonal(Index n, double shift, double* a) override;
+  void shift_diagonal(Index n, Coefficient shift, double* a) override;
   void hermitise(Index batch, Index n, double* a) override;
   void to_tensor(const Dims& dims, double* matrix, double* tensor) override;
   void from_tensor(const Dims& dims, const double* tensor, double* matrix) override;
   std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) override;
 
-  // dense.cpp
-  void axpby(Index size, double a, const double* x, double b, double* y) override;
+  // vectors.cpp
+  void combine(Index size, Coefficient a, const double* x, Coefficient b, const double* y,
+               double* out) override;
   void multiply(Index size, const double* x, double* y) override;
   double dot(Index size, const double* x, const double* y) override;
+  void dots(std::span<const Dot> all) override;
+  void first_loop(const Secants& pairs, const double* gradient, double* q) override;
+  void second_loop(const Secants& pairs, const double* preconditioned_y, double* q) override;
+
+  // dense.cpp
   void real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a, const double* b,
                  double beta, double* c) override;
   void gemm(Op op_a, Op op_b, Index m, Index n, Index k, double alpha, const double* a,

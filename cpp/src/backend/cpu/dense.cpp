@@ -125,22 +125,6 @@ class Edoc {
 
 }  // namespace
 
-void CpuBackend::axpby(Index size, double a, const double* x, double b, double* y) {
-  if (b == 0) {
-    for (Index i = 0; i < size; ++i) y[i] = a * x[i];
-  } else {
-    for (Index i = 0; i < size; ++i) y[i] = a * x[i] + b * y[i];
-  }
-}
-
-void CpuBackend::multiply(Index size, const double* x, double* y) {
-  for (Index i = 0; i < size; ++i) y[i] *= x[i];
-}
-
-double CpuBackend::dot(Index size, const double* x, const double* y) {
-  return ConstVector(x, size).dot(ConstVector(y, size));
-}
-
 void CpuBackend::real_gemm(Op op_a, Op op_b, Index m, Index n, Index k, const double* a,
                            const double* b, double beta, double* c) {
   if (m == 0) return;

@@ -71,6 +71,31 @@ FOCKFIT_HD constexpr bool is_single(Scalar type) {
   return type == Scalar::float32 || type == Scalar::complex64;
 }
 
+/// factor * *times / *over, where those two need not leave a device. Null stands for 1.
+struct Coefficient {
+  FOCKFIT_HD Coefficient(double plain, const double* multiplier = nullptr,
+                         const double* divisor = nullptr)
+      : factor(plain), times(multiplier), over(divisor) {}
+
+  [[nodiscard]] FOCKFIT_HD double value() const {
+    const double product = times != nullptr ? factor * *times : factor;
+    return over != nullptr ? product / *over : product;
+  }
+
+  double factor;
+  const double* times;
+  const double* over;
+};
+
+/// *result = x . y, or the square root of that.
+struct Dot {
+  Index size = 0;
+  const double* x = nullptr;
+  const double* y = nullptr;
+  double* result = nullptr;
+  bool root = false;
+};
+
 /// The kinds of per-mode factor. Each reads the listed numbers for every point.
 enum class Family : std::uint8_t {
   coherent,          ///< x, y: the ket |alpha>.

@@ -10,6 +10,8 @@
 
 #undef __shared__
 #define __shared__ static  // Blocks run one after another. NOLINT(bugprone-reserved-identifier)
+#undef __grid_constant__
+#define __grid_constant__  // NOLINT(bugprone-reserved-identifier)
 
 extern uint3 threadIdx, blockIdx, blockDim, gridDim;
 
