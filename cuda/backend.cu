@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "backend/host_views.hpp"
+#include "forms.cuh"
 
 namespace fockfit::cuda {
 namespace {
@@ -136,7 +137,7 @@ void CudaBackend::gather(const View& view, const Rows& rows, const Target& targe
   const Index width = view.cols * parts;
   const Index step = working_.points(width, std::min(kStagedDoubles / width, rows.count));
   host_scratch_.resize(std::max<std::size_t>(host_scratch_.size(), step * width));
-  double* staged = working_.claim(this, step * width);
+  double* staged = working_.claim(step * width);
   const Source source{reinterpret_cast<const char*>(staged), view.cols, 8 * width, 8 * parts,
                       parts == 2 ? Scalar::complex128 : Scalar::float64};
   for (Index first = 0; first < rows.count; first += step) {
@@ -165,6 +166,14 @@ Summary CudaBackend::summarise(const View& view) {
   download(sizeof summary / sizeof(double), reinterpret_cast<double*>(result),
            reinterpret_cast<double*>(&summary));
   return summary;
+}
+
+std::unique_ptr<Contraction> CudaBackend::contraction(const Layout& layout, const Plan& plan) {
+  const Device device{context_, working_, sums_};
+  if (plan.form == Form::modewise) return modewise_form(device, layout, plan);
+  if (plan.share < 1) return thinned_form(device, layout, plan);
+  if (auto small = small_form(device, layout, plan)) return small;
+  return halves_form(device, layout, plan);
 }
 
 }  // namespace fockfit::cuda

@@ -3,33 +3,9 @@
 
 #include <vector>
 
-#include "backend/kernels/factor.hpp"
 #include "sums.cuh"
 
 namespace fockfit::cuda {
-
-/// A run of modes of a tile, in a form that a kernel can take by value.
-struct Modes {
-  Modes(const Layout& layout, std::size_t first, std::size_t last) : tile(layout.tile) {
-    kets = layout.kets ? 1 : 0;
-    for (std::size_t k = first; k < last; ++k, ++count) {
-      dims[count] = layout.dims[k];
-      offsets[count] = layout.offset(k);
-      levels *= layout.dims[k];
-    }
-  }
-
-  __device__ families::Strided<const double> of(const double* factors, Index k, Index point) const {
-    return {factors + offsets[k] + point, tile};
-  }
-
-  Index count = 0;
-  Index levels = 1;  ///< The product of the dims.
-  Index tile;
-  Index kets;
-  Index dims[kMostModes] = {};
-  Index offsets[kMostModes] = {};
-};
 
 /// The first of cuSOLVER's verdicts that is not 0. Throws if it is about an argument.
 int first_verdict(std::span<const int> verdicts);
@@ -49,6 +25,7 @@ class CudaBackend final : public Backend {
   void synchronize() override;
   void gather(const View& view, const Rows& rows, const Target& target) override;
   Summary summarise(const View& view) override;
+  std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) override;
 
   // vectors.cu
   void combine(Index size, Coefficient a, const double* x, Coefficient b, const double* y,
@@ -59,6 +36,8 @@ class CudaBackend final : public Backend {
                      double* a) override;
   void shift_diagonal(Index n, Coefficient shift, double* a) override;
   void hermitise(Index batch, Index n, double* a) override;
+
+  // tensors.cu
   void to_tensor(const Dims& dims, double* matrix, double* tensor) override;
   void from_tensor(const Dims& dims, const double* tensor, double* matrix) override;
 
@@ -77,18 +56,19 @@ class CudaBackend final : public Backend {
   void recompose(Index batch, Index n, double* v, const double* w, double* out) override;
   bool cholesky(Index n, double* a, bool complex) override;
 
-  // tiles.cu
+  // factors.cu
   void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs, double* out,
                double* log_scale) override;
+  bool fused_factors(std::span<const ModeInputs> modes, const Rows& rows, Index tile, double* out,
+                     double* log_scale) override;
+
+  // tiles.cu
   void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
             double* sum) override;
   void assemble(const Layout& layout, const double* factors, Index count, double scale,
                 double* out) override;
   void displacement(const Spectrum& spectrum, Index count, const double* alpha,
                     double* out) override;
-
-  // contraction.cu
-  std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) override;
 
  private:
   /// Downloads cuSOLVER's verdicts, and returns the first that is not 0.

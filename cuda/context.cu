@@ -7,9 +7,9 @@ namespace fockfit::cuda {
 
 namespace {
 
-/// A point per MiB of the device fills it with blocks.
-constexpr Index kLeastTile = 256;
-constexpr Index kMostTile = 16384;
+/// A tile has this many points for each thread that the device can hold, so that the launches take
+/// little of the time, even for a small state.
+constexpr Index kPointsPerThread = 8;
 
 /// With these shares, a tile's factors and the working space take at most 3/16 of what is free.
 constexpr std::size_t kTotalOverFree = 4;
@@ -19,6 +19,12 @@ constexpr Index kUsableOverWorking = 32;
 /// What is kept for the next call is all that a small fit takes. A large one outlasts allocating.
 constexpr std::size_t kTotalOverKept = 32;
 constexpr std::size_t kMostKeptBytes = std::size_t{256} << 20U;
+
+Index attribute(cudaDeviceAttr which, int device) {
+  int value = 0;
+  check(cudaDeviceGetAttribute(&value, which, device), "cudaDeviceGetAttribute");
+  return value;
+}
 
 }  // namespace
 
@@ -38,8 +44,8 @@ Context::Context(int device) {
   // run.
   const auto usable = static_cast<Index>(std::min(total, kTotalOverFree * free) / sizeof(double));
   traits_.granule = kWarp;
-  traits_.tile =
-      round_up(std::clamp<Index>(static_cast<Index>(total >> 20U), kLeastTile, kMostTile), kWarp);
+  traits_.tile = kPointsPerThread * attribute(cudaDevAttrMultiProcessorCount, device) *
+                 attribute(cudaDevAttrMaxThreadsPerMultiProcessor, device);
   traits_.tile_doubles = usable / kUsableOverFactors;
   traits_.working_doubles = usable / kUsableOverWorking;
 }

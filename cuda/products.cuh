@@ -13,11 +13,13 @@ template <class T>
 struct Entry {
   using Real = T;
   static constexpr bool kComplex = false;
+  FOCKFIT_HD static T one() { return 1; }
 };
 template <class Part>
 struct Entry<families::Cx<Part>> {
   using Real = Part;
   static constexpr bool kComplex = true;
+  FOCKFIT_HD static families::Cx<Part> one() { return {1, 0}; }
 };
 
 /// Work on this many entries of T, and with this many flops in its precision.

@@ -1,11 +1,10 @@
-// Factors, losses, Kronecker assembly and EDOC.
+// Losses, Kronecker assembly and EDOC.
 #include "backend.cuh"
-#include "backend/kernels/elements.hpp"
+#include "modes.cuh"
+#include "weighing.cuh"
 
 namespace fockfit::cuda {
 namespace {
-
-using Cx = families::Cx<double>;
 
 /// A block takes kThreads elements of one operator, and shares the cosines and sines of r lambda.
 __global__ void edoc_kernel(Spectrum spectrum, Index blocks_each, const double* alpha,
@@ -39,59 +38,29 @@ __global__ void edoc_kernel(Spectrum spectrum, Index blocks_each, const double* 
 
 }  // namespace
 
-void CudaBackend::factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
-                          double* out, double* log_scale) {
-  const Index each = std::max<Index>(spec.scratch(), 1) * Index{sizeof(Wide) / sizeof(double)};
-  const Index slice = working_.points(each, count);
-  auto* scratch = reinterpret_cast<Wide*>(working_.claim(this, slice * each));
-  for (Index first = 0; first < count; first += slice) {
-    context_.for_each(std::min(slice, count - first), {}, [=] __device__(Index at) {
-      const Index i = first + at;
-      const double log =
-          families::any_factor(spec, {inputs + i, tile}, {scratch + at, slice}, {out + i, tile});
-      if (spec.normalise) log_scale[i] += log;
-    });
-  }
-}
-
 void CudaBackend::loss(const LossSpec& spec, const Observations& observed, Index count, double* p,
                        double* sum) {
-  const double floor = std::max(spec.floor, elements::kImpossible);
-  context_.tally({32, kFunctionFlops}, count);
+  const Weighing weighing{.loss = {spec, observed, sum}};
+  context_.tally(weighing.work(), count);
   sums_.reduce<Sum>(
-      count,
-      [=] __device__(Sum& total, Index i) {
-        double predicted = p[i];
-        if (spec.kind == LossKind::squares) {
-          const double sigma = observed.sigma != nullptr ? observed.sigma[i] : 1.0;
-          total.value += elements::squares(spec, predicted, observed.values[i], sigma, p[i]);
-          return;
-        }
-        const double shots = observed.counts != nullptr ? observed.counts[i] : 1.0;
-        if (!(predicted > floor)) {
-          if (spec.floor == 0 && shots > 0) total.value += HUGE_VAL;
-          predicted = floor;
-        }
-        total.value += elements::likelihood<families::ScalarMath>(
-            spec, predicted, observed.log_scale[i], shots, p[i]);
-      },
+      count, [=] __device__(Sum& total, Index i) { p[i] = weighing.weigh(i, p[i], total); },
       [=] __device__(const Sum& total) { *sum += total.value; });
 }
 
 void CudaBackend::assemble(const Layout& layout, const double* factors, Index count, double scale,
                            double* out) {
-  const Modes modes(layout, 0, layout.dims.size());
-  const Index size = modes.levels;
+  const Modes modes(layout);
+  const Index size = modes.run<Cx<double>>(0, modes.count).features;
   context_.for_each(
       count * size * size, {16, 8.0 * static_cast<double>(modes.count)}, [=] __device__(Index at) {
         const Index point = at / (size * size);
         Index row = at / size % size;
         Index col = at % size;
-        Cx value{scale, 0};
-        for (Index k = modes.count - 1; k >= 0; --k) {
+        Cx<double> value{scale, 0};
+        for (int k = modes.count - 1; k >= 0; --k) {
           const Index d = modes.dims[k];
           value =
-              families::times(value, families::factor_element(modes.of(factors, k, point), d,
+              families::times(value, families::factor_element(modes.of(factors + point, k), d,
                                                               modes.kets != 0, row % d, col % d));
           row /= d;
           col /= d;
@@ -104,6 +73,8 @@ void CudaBackend::assemble(const Layout& layout, const double* factors, Index co
 void CudaBackend::displacement(const Spectrum& spectrum, Index count, const double* alpha,
                                double* out) {
   const Index blocks_each = ceil_div(spectrum.dim * spectrum.dim, kThreads);
+  context_.tally({16, 3.0 * static_cast<double>(spectrum.pairs) + 3 * kFunctionFlops},
+                 count * spectrum.dim * spectrum.dim);
   context_.launch(edoc_kernel, count * blocks_each, spectrum, blocks_each, alpha, out);
 }
 

@@ -22,26 +22,6 @@ __global__ void simplex_kernel(Index n, double* vectors, double* scratch) {
   for (Index i = threadIdx.x; i < n; i += kThreads) x[i] = ::fmax(x[i] - sorted[0] - shift, 0.0);
 }
 
-void change_basis(Context& context, const elements::Shape& shape, double* matrix, bool adjoint) {
-  const Index n = shape.total;
-  Index inner = n;
-  for (int k = 0; k < shape.modes; ++k) {
-    const Index d = shape.dims[k];
-    inner /= d;
-    context.for_each(n * n, {}, [=] __device__(Index entry) {
-      const Index apart = entry % n / inner % d - entry / n / inner % d;
-      if (apart <= 0) return;
-      elements::butterfly(matrix + 2 * entry, matrix + 2 * (entry + apart * inner * (n - 1)),
-                          adjoint);
-    });
-  }
-}
-
-__device__ Index tensor_index(const elements::Shape& shape, Index entry) {
-  return elements::tensor_offset(shape, entry % shape.total, true) +
-         elements::tensor_offset(shape, entry / shape.total, false);
-}
-
 }  // namespace
 
 void CudaBackend::combine(Index size, Coefficient a, const double* x, Coefficient b,
@@ -76,23 +56,6 @@ void CudaBackend::hermitise(Index batch, Index n, double* a) {
     const Index j = at / n % n;
     if (j <= i) elements::hermitise(a + 2 * (at - i - j * n), n, i, j);
   });
-}
-
-void CudaBackend::to_tensor(const Dims& dims, double* matrix, double* tensor) {
-  const elements::Shape shape(dims);
-  change_basis(context_, shape, matrix, false);
-  context_.for_each(shape.total * shape.total, {24}, [=] __device__(Index entry) {
-    tensor[tensor_index(shape, entry)] = matrix[2 * entry];
-  });
-}
-
-void CudaBackend::from_tensor(const Dims& dims, const double* tensor, double* matrix) {
-  const elements::Shape shape(dims);
-  context_.for_each(shape.total * shape.total, {24}, [=] __device__(Index entry) {
-    matrix[2 * entry] = tensor[tensor_index(shape, entry)];
-    matrix[2 * entry + 1] = 0;
-  });
-  change_basis(context_, shape, matrix, true);
 }
 
 }  // namespace fockfit::cuda

@@ -44,17 +44,12 @@ class SharedSpace {
     return std::max<Index>(std::min(most_ / doubles, wanted), 1);
   }
 
-  /// What a holder leaves here stays until another one claims the space.
-  double* claim(const void* holder, Index doubles) {
-    holder_ = holder;
-    return space_.get(doubles);
-  }
-  [[nodiscard]] bool is_held_by(const void* holder) const { return holder_ == holder; }
+  /// It is the caller's until the next claim.
+  double* claim(Index doubles) { return space_.get(doubles); }
 
  private:
   Index most_;
   Workspace space_;
-  const void* holder_ = nullptr;
 };
 
 }  // namespace fockfit::cuda

@@ -28,7 +28,8 @@ target_compile_options(fockfit_release PRIVATE -O0)
 add_test(NAME cpu_release COMMAND fockfit_release)
 
 if(FOCKFIT_CUDA OR FOCKFIT_CUDA_HARNESS)
-  fockfit_add_test_program(fockfit_conformance cuda/conformance_test.cpp cuda/device_test.cpp)
+  fockfit_add_test_program(fockfit_conformance cuda/conformance_test.cpp cuda/device_test.cpp
+                           cuda/forms_test.cpp)
 endif()
 
 if(FOCKFIT_CUDA)  # Skipped where there is no GPU.

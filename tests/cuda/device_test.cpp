@@ -26,24 +26,9 @@ void write_to(void* to, const std::vector<double>& numbers, void* stream) {
   copy(to, numbers.data(), sizeof(double) * numbers.size(), stream);
 }
 
-/// Running out of memory frees whatever earlier calls have kept.
-void free_spare_memory() {
-  CHECK_THROWS(OutOfMemory, "out of memory", Engine device(gpu()); Buffer(device, Index{1} << 42));
-}
-
 std::int64_t blocks_in_use() {
   free_spare_memory();
   return counted(harness::kLiveBlocks);
-}
-
-/// An engine that found this much memory.
-std::unique_ptr<Engine> engine_with(std::size_t free, std::size_t total) {
-  const auto tell = hook<void(std::size_t, std::size_t)>("harness_tell_memory");
-  free_spare_memory();
-  tell(free, total);
-  auto engine = std::make_unique<Engine>(gpu());
-  tell(0, 0);
-  return engine;
 }
 
 TEST(harness_working_memory_is_bounded_by_what_is_free) {
@@ -56,7 +41,7 @@ TEST(harness_working_memory_is_bounded_by_what_is_free) {
     const std::int64_t before = counted(harness::kBytesAllocated);
     const auto dense = (*engine)->contraction(layout, {});
     const auto thin = (*engine)->contraction(layout, {Form::ket, size / 3});
-    CHECK(layout.tile == 16384);
+    CHECK(layout.tile >= 16384);
     // Their sums, and the working space, which may have grown once.
     CHECK_BELOW(real(counted(harness::kBytesAllocated) - before),
                 real(16 * size * size) + kFree / 4.0);

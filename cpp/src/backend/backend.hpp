@@ -10,6 +10,7 @@
 #include <span>
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 #include "backend/kernels/common.hpp"
 #include "fockfit/core.hpp"
@@ -48,6 +49,19 @@ struct Plan {
   bool operator==(const Plan&) const = default;
 };
 
+/// What Backend::loss() takes for one tile.
+struct TileLoss {
+  LossSpec spec;
+  Observations observed;
+  double* sum = nullptr;
+};
+
+/// One mode's factor, with the columns that it reads.
+struct ModeInputs {
+  FactorSpec spec;
+  std::vector<View> columns;
+};
+
 /// One worker's share of a pass over the data. It takes all the space that it needs when it is
 /// made.
 class Contraction {
@@ -59,6 +73,10 @@ class Contraction {
   virtual void contract(const double* factors, Index count, double* p) = 0;
   /// Adds the tile to the adjoint. The forms over U need contract() on the same tile first.
   virtual void adjoint(const double* factors, Index count, const double* w) = 0;
+  /// contract(), the loss and adjoint() at once. False, with nothing done, if that saves nothing.
+  virtual bool fused(const double* /*factors*/, Index /*count*/, const TileLoss& /*loss*/) {
+    return false;
+  }
   /// Adds the adjoint of the pass to `sum`.
   virtual void finish(double* sum) = 0;
 };
@@ -120,9 +138,6 @@ struct Traits {
   Index granule = 1;
   Index tile = 256;        ///< The most points that a tile should hold...
   Index tile_doubles = 0;  ///< ...and the most numbers that its factors should take.
-  bool has_modewise = false;
-  bool has_coarse = false;
-  bool has_thinning = false;  ///< Plan::share makes a Gram matrix cheaper.
   bool has_stencils = false;
   double free_bytes = 0;      ///< Of a device.
   Index working_doubles = 0;  ///< The most that a device's contractions share, beside their sums.
@@ -206,6 +221,11 @@ class Backend {
   /// Stores one mode's factors and, if they are normalised, adds to `log_scale`.
   virtual void factors(const FactorSpec& spec, Index tile, Index count, const double* inputs,
                        double* out, double* log_scale) = 0;
+  /// gather() and factors() for all the modes at once. False, with nothing done, if it cannot.
+  virtual bool fused_factors(std::span<const ModeInputs> /*modes*/, const Rows& /*rows*/,
+                             Index /*tile*/, double* /*out*/, double* /*log_scale*/) {
+    return false;
+  }
   /// Replaces p by the derivatives of the loss, and adds the loss to *sum. A shot that the state
   /// cannot produce makes it infinite.
   virtual void loss(const LossSpec& spec, const Observations& observed, Index count, double* p,

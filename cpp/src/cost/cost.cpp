@@ -79,6 +79,18 @@ double contraction(const Layout& layout, const Plan& plan) {
   return kLoss + precision * (kPerEntry * size * size + kPerHalf * size);
 }
 
+bool is_fused_on_device(const Layout& layout) {
+  constexpr double kLargestFused = 16;
+  return layout.dims.size() > 1 && size_of(layout.dims) <= kLargestFused;
+}
+
+// An estimate, not a timing. The modewise kernel loads two numbers from shared memory for each
+// product, which in single precision holds it well below cuBLAS. In double, arithmetic holds both.
+double slowdown_on_device(const Plan& plan) {
+  constexpr double kModewise = 4;
+  return plan.form == Form::modewise && plan.coarse ? kModewise : 1;
+}
+
 double ket_pass(Index dim, Index rank, double points) {
   return rank > 0 ? points * contraction({{dim}, true, 1}, {Form::ket, rank}) : HUGE_VAL;
 }
@@ -232,7 +244,9 @@ double contraction_bytes(const Layout& layout) {
 }
 
 double device_contraction_bytes(const Layout& layout) {
-  constexpr double kSums = 4;  // A tensor for each of two operands, and U at full rank.
+  // A tensor for each of two operands, and U at full rank. In single precision there are again a
+  // tensor and a U, each with a rounded state and a partial sum.
+  constexpr double kSums = 4 + 3 * 2;
   const double size = size_of(layout.dims);
   return kSums * sizeof(double) * size * size;
 }

@@ -33,6 +33,11 @@ bool beats_memory(double flops, double numbers, double bytes);
 /// One point of a contraction with its adjoint.
 double contraction(const Layout& layout, const Plan& plan);
 
+/// Whether a device takes a dense pass in one kernel, which no form over U can beat.
+bool is_fused_on_device(const Layout& layout);
+/// How much slower a form is on a device than contraction() says, beside the tensor form.
+double slowdown_on_device(const Plan& plan);
+
 /// A whole pass with the kets of one mode. It is infinite for a dense matrix, whose rank is 0.
 double ket_pass(Index dim, Index rank, double points);
 

@@ -42,11 +42,12 @@ void each_operator(Engine& host, const Operators& operators, const Dims& dims,
 Plan cheapest_plan(const Engine& engine, const Layout& layout, Index rank, Index count,
                    bool coarse) {
   const Plan dense{Form::tensor, 0, coarse};
-  if (!layout.kets && !engine.traits().has_modewise) return dense;
+  if (!engine.on_host() && cost::is_fused_on_device(layout)) return dense;
   const Plan thin{layout.kets ? Form::ket : Form::modewise, rank, coarse};
   const double forming = cost::conversion(checked_size(layout.dims), rank) / real(count);
-  return cost::contraction(layout, thin) < cost::contraction(layout, dense) + forming ? thin
-                                                                                      : dense;
+  const double slower = engine.on_host() ? 1 : cost::slowdown_on_device(thin);
+  const double rival = cost::contraction(layout, dense) + forming;
+  return slower * cost::contraction(layout, thin) < rival ? thin : dense;
 }
 
 Buffer to_tensor(const Dims& dims, Matrix matrix) {  // NOLINT(performance-unnecessary-value-param)
@@ -276,6 +277,9 @@ void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
     Worker& worker = team[tile.worker];
     auto& slots = slots_[tile.worker];
     if (!std::exchange(worker.begun, true)) begin(worker, slots);
+    const bool alone = pass.loss && worker.backward != nullptr &&
+                       worker.forward == std::array<Contraction*, 2>{worker.backward, nullptr};
+    if (alone && worker.backward->fused(tile.factors, tile.count, pass.loss(tile))) return;
     const std::array p{slots[0].p.data(), slots[1].p.data()};
     for (std::size_t k = 0; k < p.size(); ++k) {
       if (worker.forward[k] != nullptr) worker.forward[k]->contract(tile.factors, tile.count, p[k]);

@@ -28,6 +28,9 @@ struct Pass {
   double* sum = nullptr;  ///< The adjoint is added here, unless it is null.
   std::optional<Rows> batch;
   bool any_scale = false;  ///< Normalised factors may have any trace that Tile::log_scale tells.
+  /// Set if, with one operand, the caller does nothing but this to a tile. A back end may then do
+  /// it within the contraction, and the caller is not called.
+  std::function<TileLoss(const Tile&)> loss{};
 };
 
 /// Gets each operand's contraction, without Operators::scale, and leaves the weights in the first.

@@ -78,6 +78,10 @@ Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileO
       record_size_(carried_at_ + std::ssize(options_.carried) * layout().tile) {
   each_view([&](View& view) { view = engine.reachable(view); });
   if (!engine.on_host() && options_.cache_bytes > 0) make_resident(options_.cache_bytes);
+  for (const Mode& mode : operators_.modes) {
+    mode_inputs_.push_back({factors_.spec(mode_inputs_.size()), {}});
+    for (const Input& input : mode.inputs) mode_inputs_.back().columns.push_back(input.view);
+  }
   const double tiles = real(ceil_div(rows().count, layout().tile));
   const double record_bytes = sizeof(double) * real(record_size_);
   if (engine.on_host() &&
@@ -138,6 +142,7 @@ void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
     engine->gather(operators_.log_scale, rows, {log_scale});
   }
   fill_carried(rows, record);
+  if (engine->fused_factors(mode_inputs_, rows, tile, record, log_scale)) return;
   for (std::size_t k = 0; k < operators_.modes.size(); ++k) {
     const Mode& mode = operators_.modes[k];
     // A table is always read as complex: all its real parts, then all its imaginary parts.

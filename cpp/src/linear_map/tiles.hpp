@@ -90,6 +90,7 @@ class Tiles {
   Operators operators_;
   TileOptions options_;
   Factors factors_;
+  std::vector<ModeInputs> mode_inputs_;
   // A record is a tile's factors, its log_scale if they are normalised, and the carried columns.
   Index log_scale_at_, carried_at_, record_size_;
   std::vector<Buffer> resident_;

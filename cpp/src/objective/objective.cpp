@@ -77,8 +77,7 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
 bool Objective::allows_coarse() const {
   const double scale = totals_.value_scale();
   const bool faster = dims_.size() > 1 ? cost_.has_loose_points() : has_table();
-  return passes_->traits().has_coarse && faster && scale > kLeastCoarseScale &&
-         scale < kMostCoarseScale;
+  return faster && scale > kLeastCoarseScale && scale < kMostCoarseScale;
 }
 
 Objective Objective::part(double share) const {
@@ -264,8 +263,7 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
               sum.data(),
               share.rows};
     // A point with a ket can lie right by a pole, so look at all and keep those that matter.
-    if (pass.batch && terms_[t].totals().has_poles() && terms_[t].map().layout().kets &&
-        passes_->traits().has_thinning) {
+    if (pass.batch && terms_[t].totals().has_poles() && terms_[t].map().layout().kets) {
       pass.adjoint.share = 1 / std::exchange(share.weight, 1);
       pass.batch.reset();
     }

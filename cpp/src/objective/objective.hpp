@@ -53,7 +53,7 @@ class Objective {
   /// These two are over all terms and all ranks.
   [[nodiscard]] double points() const { return points_; }
   [[nodiscard]] const Totals& totals() const { return totals_; }
-  /// Whether a coarse plan is available, would be faster, and has the range for these data.
+  /// Whether a coarse plan would be faster, and has the range for these data.
   [[nodiscard]] bool allows_coarse() const;
   /// Whether a coarse pass gives the whole gradient for the cost of any rank, and far below that of
   /// an exact pass.

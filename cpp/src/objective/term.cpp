@@ -54,11 +54,15 @@ void Term::run(Pass pass, double weight, double floor, double* value) {
       [&](const auto& loss) {
         const LossSpec spec{loss.kKind, map_.scale(), weight, floor,
                             directed || pass.adjoint.form == Form::gram};
-        map_.run(pass, [&](const Tile& tile, const auto& p) {
+        pass.loss = [&](const Tile& tile) {
           Observations observed = loss.observations(tile.carried, tile.room);
           observed.log_scale = tile.log_scale;
-          double* sum = tile.worker == 0 ? value : losses.data() + kApart * tile.worker;
-          engine->loss(spec, observed, tile.count, p[0], sum);
+          return TileLoss{spec, observed,
+                          tile.worker == 0 ? value : losses.data() + kApart * tile.worker};
+        };
+        map_.run(pass, [&](const Tile& tile, const auto& p) {
+          const TileLoss own = pass.loss(tile);
+          engine->loss(spec, own.observed, tile.count, p[0], own.sum);
           if (directed) engine->multiply(tile.count, p[1], p[0]);
         });
       },

@@ -33,6 +33,8 @@ namespace {
 
 constexpr int kDevices = 2;
 constexpr std::size_t kCapacity = std::size_t{128} << 20U;
+/// So few that the tests have more than one tile.
+constexpr int kFewThreads = 32;
 constexpr std::size_t kGap = 256;
 
 struct Device {
@@ -61,6 +63,7 @@ struct Machine {
   std::map<cudaStream_t, CUstream_st> streams;
   std::uintptr_t next_stream = 16;
   std::map<const char*, std::size_t, std::greater<>> pinned;
+  int threads = kFewThreads;
   int depth = 0;
   bool busy = false;
   std::int64_t counters[kCounters] = {};
@@ -205,7 +208,13 @@ cudaError_t cudaGetDevice(int* device) {
 }
 
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device*/) {
-  *value = attr == cudaDevAttrComputeCapabilityMajor ? 7 : 5;
+  const std::map<cudaDeviceAttr, int> known{
+      {cudaDevAttrComputeCapabilityMajor, 7},
+      {cudaDevAttrComputeCapabilityMinor, 5},
+      {cudaDevAttrMultiProcessorCount, 1},
+      {cudaDevAttrMaxThreadsPerMultiProcessor, machine().threads}};
+  require(known.contains(attr), "only a few attributes are emulated");
+  *value = known.at(attr);
   return cudaSuccess;
 }
 
@@ -374,8 +383,9 @@ EXPORTED void harness_reset(int device) {
   ++machine().devices[device].resets;
 }
 
-/// What cudaMemGetInfo is to say. A total of 0 brings back the truth.
-EXPORTED void harness_tell_memory(std::size_t free, std::size_t total) {
+/// What memory a device is to claim, and how many threads. Zeros bring back the truth.
+EXPORTED void harness_tell_size(std::size_t free, std::size_t total, int threads) {
+  machine().threads = threads > 0 ? threads : harness::kFewThreads;
   machine().told_free = free;
   machine().told_total = total;
 }

@@ -57,9 +57,6 @@ CpuBackend::CpuBackend(int threads) : team_(threads) {
   traits_.granule = kGranule;
   traits_.tile = kTilePoints;
   traits_.tile_doubles = kTileDoubles;
-  traits_.has_modewise = true;
-  traits_.has_coarse = true;
-  traits_.has_thinning = true;
   traits_.has_stencils = true;
 }
 

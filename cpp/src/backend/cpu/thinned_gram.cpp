@@ -2,12 +2,10 @@
 // unlikely shots can dominate a likelihood's curvature, and a uniform sample would miss them.
 #include "backend/cpu/backend.hpp"
 #include "backend/cpu/panels.hpp"
+#include "backend/kernels/elements.hpp"
 
 namespace fockfit::cpu {
 namespace {
-
-/// Of the search for the level. It need not be exact, since the weights make up for any choice.
-constexpr int kLevelRounds = 4;
 
 class ThinnedGram final : public Contraction {
  public:
@@ -33,7 +31,7 @@ class ThinnedGram final : public Contraction {
   void adjoint(const double* factors, Index count, const double* w) override {
     measure(factors, count, w);
     double level = HUGE_VAL;
-    for (int round = 0; round < kLevelRounds; ++round) {
+    for (int round = 0; round < elements::kLevelRounds; ++round) {
       double sum = 1e-300;
       for (Index i = 0; i < count; ++i) sum += std::min(sizes_[i], level);
       level = sum / (share_ * static_cast<double>(count));

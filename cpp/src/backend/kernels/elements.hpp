@@ -123,6 +123,10 @@ FOCKFIT_HD T likelihood(const LossSpec& spec, const T& p, const T& log_scale, co
 /// A normalised shot less likely than this is impossible, as far as a solver is concerned.
 inline constexpr double kImpossible = 1e-30;
 
+/// Of a thinned Gram form's search for the size above which it keeps every point. That need not be
+/// exact, since the weights make up for any choice.
+inline constexpr int kLevelRounds = 4;
+
 /// i^(l - m) exp(-i r lambda) summed over +-lambda is this sign times cos or sin(r lambda).
 FOCKFIT_HD constexpr double edoc_sign(Index m, Index l) {
   const Index k = ((m - l) % 4 + 4) % 4;

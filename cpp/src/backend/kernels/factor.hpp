@@ -109,18 +109,22 @@ FOCKFIT_HD inline void table_factor(Index d, Strided<const double> input, Stride
   }
 }
 
-/// Stores one point's factor, of any family. `scratch` has room for spec.scratch() of Wide.
-FOCKFIT_HD inline double any_factor(const FactorSpec& spec, Strided<const double> input,
-                                    Strided<Wide> scratch, Strided<double> out) {
-  if (spec.family == Family::table) {
-    table_factor(spec.dim, input, out);
-    return 0;
-  }
+/// Stores one point's factor, unless it is a table. `scratch` has room for spec.scratch() of Wide.
+FOCKFIT_HD inline double computed_factor(const FactorSpec& spec, Strided<const double> input,
+                                         Strided<Wide> scratch, Strided<double> out) {
   const Point<double> point = read_point(spec, input);
   const double exponent = gaussian_exponent(spec, point);
   if (!fits_double(spec, exponent)) return far_factor(spec, point, scratch, out);
   const Strided<double> plain{reinterpret_cast<double*>(scratch.data), 2 * scratch.stride};
   return near_factor<ScalarMath>(spec, point, exponent, plain, out);
+}
+
+/// The same for any family.
+inline double any_factor(const FactorSpec& spec, Strided<const double> input, Strided<Wide> scratch,
+                         Strided<double> out) {
+  if (spec.family != Family::table) return computed_factor(spec, input, scratch, out);
+  table_factor(spec.dim, input, out);
+  return 0;
 }
 
 /// Element [m, l] of a stored factor.
