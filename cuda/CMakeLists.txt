@@ -1,6 +1,7 @@
 fockfit_add_backend(cuda
   backend.cu context.cu dense.cu dots.cu driver.cu errors.cu factors.cu halves_form.cu
-  modewise_form.cu resources.cu small_form.cu tensors.cu thinned_form.cu tiles.cu vectors.cu)
+  modewise_form.cu resources.cu small_form.cu sparse.cu stencils.cu tensors.cu thinned_form.cu
+  tiles.cu vectors.cu)
 set_target_properties(fockfit_cuda PROPERTIES
   CUDA_STANDARD 20 CUDA_STANDARD_REQUIRED ON CUDA_VISIBILITY_PRESET hidden CUDA_RUNTIME_LIBRARY None
   BUILD_RPATH "${FOCKFIT_CUDA_LIBRARY_DIR}" INSTALL_RPATH "${FOCKFIT_CUDA_LIBRARY_DIR}")

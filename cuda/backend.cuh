@@ -70,6 +70,21 @@ class CudaBackend final : public Backend {
   void displacement(const Spectrum& spectrum, Index count, const double* alpha,
                     double* out) override;
 
+  // sparse.cu
+  void apply_blocks(const Blocks& blocks, Op op, const double* x, double* y) override;
+  void attenuate(Index dim, const double* amplitudes, Op op, const double* x, double* y) override;
+  void pick(const double* table, const std::uint32_t* cells, Index count, double* p) override;
+  void place(const double* w, const std::uint32_t* cells, const Repeat* repeats, Index count,
+             double* table) override;
+
+  // stencils.cu
+  void unfold(const Quadrants& rings, const double* sums, float* table) override;
+  void fold(const Quadrants& rings, float* table, double* sums) override;
+  void interpolate(const float* table, Index stride, const Stencil* stencils, Index count,
+                   double* p) override;
+  void spread(const double* w, const Stencil* stencils, Index count, float* table,
+              Index stride) override;
+
  private:
   /// Downloads cuSOLVER's verdicts, and returns the first that is not 0.
   int first_info(const int* info, Index count);

@@ -29,7 +29,8 @@ add_test(NAME cpu_release COMMAND fockfit_release)
 
 if(FOCKFIT_CUDA OR FOCKFIT_CUDA_HARNESS)
   fockfit_add_test_program(fockfit_conformance cuda/conformance_test.cpp cuda/device_test.cpp
-                           cuda/forms_test.cpp)
+                           cuda/forms_test.cpp cpp/grid_test.cpp cpp/table_test.cpp)
+  target_compile_definitions(fockfit_conformance PRIVATE FOCKFIT_TEST_ON_DEVICE)
 endif()
 
 if(FOCKFIT_CUDA)  # Skipped where there is no GPU.

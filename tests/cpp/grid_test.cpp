@@ -36,20 +36,21 @@ View plane_of(double reach, bool random_pairs) {
 }
 
 void check_grid(const Data& data, const Dims& dims) {
-  Engine engine({"cpu", 2, {}});
+  Engine engine(tested());
+  Engine host({"cpu", 2, {}});
   Ranks alone;
   LinearMap map(engine, measurement_of(data).operators, dims);
   CHECK(map.grid() != nullptr && map.grid()->pairs() == Index{30} * 45);
   // Parts that are too small for a grid.
   std::vector<Measurement> parts;
   for (const Index first : {0, 675}) parts.push_back(measurement_of(data).slice(first, 675));
-  Objective on_tiles(engine, parts, dims, alone);
+  Objective on_tiles(host, parts, dims, alone);
   Objective on_grid(engine, {measurement_of(data)}, dims, alone);
   CHECK(on_grid.flops(0) < on_tiles.flops(0));
 
-  const Matrix u = random_factor(engine, on_grid.size(), 2, 3);
+  const Matrix u = random_factor(host, on_grid.size(), 2, 3);
   const Evaluation expected = on_tiles.at_factor(u, false);
-  const Evaluation seen = on_grid.at_factor(u, false);
+  const Evaluation seen = on_grid.at_factor(u.moved_to(engine), false);
   CHECK_BELOW(std::abs(seen.value / expected.value - 1), 1e-13);
   CHECK_BELOW(mismatch(seen.gradient, expected.gradient), 1e-13);
   const Matrix rho = outer(u, u);
@@ -86,7 +87,7 @@ TEST(one_modes_x_and_y_are_a_grid) {
 }
 
 TEST(scattered_points_are_no_grid) {
-  Engine engine({"cpu", 1, {}});
+  Engine engine(tested());
   const Data data = wigner_of(random_state(16, 1, 0), {4, 4}, 2000, 0.1);
   CHECK(LinearMap(engine, measurement_of(data).operators, {4, 4}).grid() == nullptr);
 }

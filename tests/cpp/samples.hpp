@@ -10,6 +10,13 @@
 
 namespace fockfit::test {
 
+/// Some tests are also built into the conformance suite, where this is the device.
+#ifdef FOCKFIT_TEST_ON_DEVICE
+Runtime tested();
+#else
+inline Runtime tested() { return {"cpu", 2, {}}; }
+#endif
+
 inline std::vector<Complex> gaussians(Index count, Random& random, double scale = 1) {
   std::vector<Complex> numbers(count);
   for (Complex& z : numbers) z = scale * random.gaussian();

@@ -8,7 +8,8 @@ namespace {
 TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
   constexpr Index kLevels = 28;
   constexpr Index kShots = 30001;
-  Engine engine({"cpu", 2, {}});
+  Engine engine(tested());
+  Engine host({"cpu", 2, {}});
   Random random(1);
   std::vector<Complex> shots = gaussians(kShots, random, 2.2);
   const View alpha = std::vector(shots);
@@ -17,7 +18,7 @@ TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
   const View strayed = std::move(shots);
   const View theta = uniforms(kShots, random, -20, 20);
   const View counts = uniforms(kShots, random, 0, 2);
-  const Matrix u = random_factor(engine, kLevels, 6, 2);
+  const Matrix u = random_factor(host, kLevels, 6, 2);
   const View diagonal_noise(std::vector<double>{0.7, 0, 0, 0.3}, 2);
   for (const Data& data : std::vector<Data>{
            Heterodyne(alpha), Heterodyne(alpha, {0.8}, counts), Heterodyne(strayed, {}, counts),
@@ -25,9 +26,10 @@ TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
            Homodyne(theta, real_part(alpha), {0.7}, counts, 0.25)}) {
     Ranks alone;
     Objective objective(engine, measurements_of({data}), {kLevels}, alone);
+    Objective reference(host, measurements_of({data}), {kLevels}, alone);
     CHECK(objective.has_table());
-    const Evaluation exact = objective.at_factor(u, false, true);
-    const Evaluation coarse = objective.at_factor(u, true, true);
+    const Evaluation exact = reference.at_factor(u, false, true);
+    const Evaluation coarse = objective.at_factor(u.moved_to(engine), true, true);
     CHECK_BELOW(std::abs(coarse.value - exact.value), 1e-7 * kShots);
     CHECK_BELOW(mismatch(coarse.gradient, exact.gradient), 2e-6);
     CHECK(coarse.value != exact.value);
@@ -37,24 +39,26 @@ TEST(a_table_is_as_near_to_the_operators_as_single_precision) {
 TEST(a_table_gives_the_hessian_of_all_shots_and_is_blind_where_they_are) {
   constexpr Index kLevels = 14;
   constexpr Index kUnknowns = kLevels * kLevels;
-  Engine engine({"cpu", 2, {}});
+  Engine engine(tested());
+  Engine host({"cpu", 2, {}});
   Random random(4);
   const View alpha = gaussians(60000, random, 1.8);
   std::vector<double> theta = uniforms(alpha.rows, random, 0, 3);
   for (double& phase : theta) phase = 0.3 + std::floor(phase);
-  const Matrix u = random_factor(engine, kLevels, 3, 2);
+  const Matrix u = random_factor(host, kLevels, 3, 2);
   for (const Data& data : std::vector<Data>{Heterodyne(alpha), Heterodyne(alpha, {0.5}),
                                             Homodyne(theta, real_part(alpha), {0.8})}) {
     Ranks alone;
     Objective objective(engine, measurements_of({data}), {kLevels}, alone);
+    Objective reference(host, measurements_of({data}), {kLevels}, alone);
     CHECK(objective.has_table());
     const auto as_matrix = [&](const std::vector<double>& h) {
-      Matrix m(engine, kUnknowns, kUnknowns);
+      Matrix m(host, kUnknowns, kUnknowns);
       std::ranges::copy(h, &m(0, 0));
       return m;
     };
     const Matrix rough = as_matrix(objective.hessian(outer(u, u), Batch{100}));
-    const Eigenpairs exact = eigh(as_matrix(objective.hessian(outer(u, u), {})));
+    const Eigenpairs exact = eigh(as_matrix(reference.hessian(outer(u, u), {})));
     const std::vector<double> values = exact.values.to_host();
     for (Index j = 0; j < kUnknowns; ++j) {
       const Matrix v = exact.vectors.columns(j, 1).clone();
@@ -66,7 +70,8 @@ TEST(a_table_gives_the_hessian_of_all_shots_and_is_blind_where_they_are) {
 
 // A floor makes a pass use the lossy operators themselves.
 TEST(a_loss_channel_and_kets_are_the_lossy_operators) {
-  Engine engine({"cpu", 2, {}});
+  Engine engine(tested());
+  Engine host({"cpu", 2, {}});
   Random random(3);
   std::vector<Complex> shots = gaussians(700, random, 3);
   shots[5] = {25, 3};  // Only the highest levels explain these two.
@@ -75,27 +80,28 @@ TEST(a_loss_channel_and_kets_are_the_lossy_operators) {
   const View theta = uniforms(700, random, -20, 20);
   const Batch floored{0, 0, 1e-25};
   for (const Index levels : {11, 70}) {
-    const Matrix u = random_factor(engine, levels, 3, 2);
-    const Matrix v = random_factor(engine, levels, 2, 3);
+    const Matrix u = random_factor(host, levels, 3, 2);
+    const Matrix v = random_factor(host, levels, 2, 3);
     for (const Data& data : std::vector<Data>{Heterodyne(alpha, {0.1}), Heterodyne(alpha, {3.0}),
                                               Homodyne(theta, real_part(alpha), {0.95}),
                                               Homodyne(theta, real_part(alpha), {0.3}, {}, 0.25)}) {
       Ranks alone;
       Objective objective(engine, measurements_of({data}), {levels}, alone);
-      const Evaluation ours = objective.at_factor(u, false, true);
-      const Evaluation direct = objective.at(outer(u, u), floored);
+      Objective reference(host, measurements_of({data}), {levels}, alone);
+      const Evaluation ours = objective.at_factor(u.moved_to(engine), false, true);
+      const Evaluation direct = reference.at(outer(u, u), floored);
       CHECK_BELOW(std::abs(ours.value / direct.value - 1), 1e-13);
       CHECK_BELOW(mismatch(ours.gradient, direct.gradient), 1e-11);
       CHECK(mismatch(ours.gradient, direct.gradient) > 0);
       CHECK_BELOW(mismatch(objective.hessian_times(outer(u, u), outer(v, v)),
-                           objective.hessian_times(outer(u, u), outer(v, v), floored)),
+                           reference.hessian_times(outer(u, u), outer(v, v), floored)),
                   1e-11);
     }
   }
 }
 
 TEST(shots_that_a_table_would_get_wrong_have_none) {
-  Engine engine({"cpu", 1, {}});
+  Engine engine(tested());
   Random random(2);
   std::vector<Complex> shots = gaussians(30000, random, 2);
   Ranks alone;

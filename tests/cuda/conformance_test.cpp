@@ -4,6 +4,9 @@
 #include "solvers/solvers.hpp"
 
 namespace fockfit::test {
+
+Runtime tested() { return gpu(); }
+
 namespace {
 
 Matrix hermitian(Engine& engine, Index n, Index batch = 1) {

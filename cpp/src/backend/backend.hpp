@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "backend/kernels/common.hpp"
+#include "backend/kernels/structures.hpp"
 #include "fockfit/core.hpp"
 
 namespace fockfit {
@@ -81,14 +82,6 @@ class Contraction {
   virtual void finish(double* sum) = 0;
 };
 
-/// A point between the nodes of a table, which is interpolated from this many on each axis.
-inline constexpr int kStencil = 8;
-struct Stencil {
-  std::uint32_t corner = 0;  ///< The first of those nodes.
-  float along = 0;           ///< From the middle of a row of them, in steps.
-  float across = 0;          ///< From the middle of their rows.
-};
-
 enum class Op : std::uint8_t { none, adjoint };
 
 /// What L-BFGS remembers: steps s and the changes y of the gradient along them, from the oldest.
@@ -136,16 +129,16 @@ struct Traits {
   int device = -1;  ///< -1 for the host.
   int workers = 1;
   Index granule = 1;
-  Index tile = 256;        ///< The most points that a tile should hold...
-  Index tile_doubles = 0;  ///< ...and the most numbers that its factors should take.
-  bool has_stencils = false;
+  Index tile = 256;           ///< The most points that a tile should hold...
+  Index tile_doubles = 0;     ///< ...and the most numbers that its factors should take.
   double free_bytes = 0;      ///< Of a device.
   Index working_doubles = 0;  ///< The most that a device's contractions share, beside their sums.
   Traffic traffic;            ///< So far.
 };
 
-/// One thread drives a back end. Inside parallel(), workers may call zero, gather, factors, loss,
-/// assemble, combine, multiply, real_gemm, interpolate, spread and their own Contraction.
+/// One thread drives a back end. Inside parallel(), workers may call zero, gather, download,
+/// combine, multiply, real_gemm, the functions on tiles, grids and tables, and their own
+/// Contraction.
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -235,16 +228,26 @@ class Backend {
                         double* out) = 0;
   virtual std::unique_ptr<Contraction> contraction(const Layout& layout, const Plan& plan) = 0;
 
-  // Only with Traits::has_stencils. Rows of the table lie `stride` apart.
-  virtual void interpolate(const float* /*table*/, Index /*stride*/, const Stencil* /*stencils*/,
-                           Index /*count*/, double* /*p*/) {
-    throw std::logic_error("this back end has no stencils");
-  }
-  /// Adds the adjoint of that.
-  virtual void spread(const double* /*w*/, const Stencil* /*stencils*/, Index /*count*/,
-                      float* /*table*/, Index /*stride*/) {
-    throw std::logic_error("this back end has no stencils");
-  }
+  // Grids and tables. In each pair, the second is the adjoint of the first.
+  /// Sets the rows of y that the blocks have, from x. With Op::adjoint, adds to their columns.
+  virtual void apply_blocks(const Blocks& blocks, Op op, const double* x, double* y) = 0;
+  /// Sets y to the tensor x after a LossChannel with these amplitudes. Op::adjoint adds to y.
+  virtual void attenuate(Index dim, const double* amplitudes, Op op, const double* x,
+                         double* y) = 0;
+  /// p_i = table[cells_i].
+  virtual void pick(const double* table, const std::uint32_t* cells, Index count, double* p) = 0;
+  /// Adds to the table. A device needs `repeats` unless the cells all differ.
+  virtual void place(const double* w, const std::uint32_t* cells, const Repeat* repeats,
+                     Index count, double* table) = 0;
+  /// From the sums over a quadrant to the rows of a table, and back. That spoils the table.
+  virtual void unfold(const Quadrants& rings, const double* sums, float* table) = 0;
+  virtual void fold(const Quadrants& rings, float* table, double* sums) = 0;
+  /// Rows of the table lie `stride` apart.
+  virtual void interpolate(const float* table, Index stride, const Stencil* stencils, Index count,
+                           double* p) = 0;
+  /// Adds to the table. On a device the stencils must be in the order of their corners.
+  virtual void spread(const double* w, const Stencil* stencils, Index count, float* table,
+                      Index stride) = 0;
 
   /// EDOC: row-major displacement operators for `count` complex amplitudes.
   virtual void displacement(const Spectrum& spectrum, Index count, const double* alpha,

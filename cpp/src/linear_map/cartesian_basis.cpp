@@ -43,7 +43,7 @@ std::vector<double> CartesianBasis::functions(const Mode& mode, Index dim,
 
 // Risbo's recurrence, which is stable: (m + l) |m, l> = sqrt(m) s |m-1, l> + sqrt(l) t |m, l-1>,
 // where s and t add a photon to the sum and to the difference of the two outputs.
-CartesianBasis::CartesianBasis(Engine& host, Index dim) : host_(&host), dim_(dim) {
+CartesianBasis::CartesianBasis(Engine& engine, Index dim) : engine_(&engine), dim_(dim) {
   const Index stride = order(dim) + 1;
   const std::vector<double> roots = square_roots(stride + 1);
   // |m, l> has its amplitude on j at (l + 1) * stride + j + 1. The rest is zero.
@@ -51,7 +51,8 @@ CartesianBasis::CartesianBasis(Engine& host, Index dim) : host_(&host), dim_(dim
   std::vector<double> now = before;
   entries_.reserve(dim * dim * (dim + 2) / 2);
   now[stride + 1] = 1;
-  add_blocks(0, now);
+  std::vector<Block> blocks;
+  add_blocks(0, now, blocks);
   for (Index total = 1; total < order(dim); ++total) {
     std::swap(before, now);
     const double scale = 1 / (roots[2] * real(total));
@@ -71,26 +72,32 @@ CartesianBasis::CartesianBasis(Engine& host, Index dim) : host_(&host), dim_(dim
                 roots[j] * (by_s * fewer_s[j] - by_t * fewer_t[j]);
       }
     }
-    add_blocks(total, now);
+    add_blocks(total, now, blocks);
   }
+  const double* next = entries_.data();
+  for (Block& block : blocks)
+    block.entries = std::exchange(next, next + block.rows * block.columns);
+  map_ = {engine, std::move(blocks)};
 }
 
 // The amplitude on j has a factor i^j.
-void CartesianBasis::add_blocks(Index total, const std::vector<double>& splitter) {
+void CartesianBasis::add_blocks(Index total, const std::vector<double>& splitter,
+                                std::vector<Block>& blocks) {
   const Index n = order(dim_);
   const Index l = std::max<Index>(total - dim_ + 1, 0);
   const Index m = total - l;
   for (const Index odd : {0, 1}) {
-    const Block block{(total + 2 - odd) / 2,
+    const Block block{nullptr,
+                      (total + 2 - odd) / 2,
                       (total + 2 - odd) / 2 - l,
-                      std::ssize(entries_),
                       (total - odd) * n + odd,
+                      -2 * (n - 1),
                       odd == 0 ? m * dim_ + l : l * dim_ + m,
                       odd == 0 ? 1 - dim_ : dim_ - 1};
     if (block.columns == 0) continue;
-    blocks_.push_back(block);
-    entries_.resize(block.entries + block.rows * block.columns);
-    double* to = &entries_[block.entries];
+    blocks.push_back(block);
+    entries_.resize(entries_.size() + block.rows * block.columns);
+    double* to = &entries_[entries_.size() - block.rows * block.columns];
     for (Index c = 0; c < block.columns; ++c) {
       const double* from = &splitter[(l + c + 1) * (n + 1) + 1 + odd];
       for (Index r = 0; r < block.rows; ++r) *to++ = r % 2 == 0 ? from[2 * r] : -from[2 * r];
@@ -99,29 +106,13 @@ void CartesianBasis::add_blocks(Index total, const std::vector<double>& splitter
 }
 
 Buffer CartesianBasis::coefficients(const double* tensor) const {
-  const Index n = order(dim_);
-  Buffer result = Buffer::zeros(*host_, n * n);
-  std::vector<double> parts(dim_);
-  std::vector<double> sums(dim_);
-  for (const Block& b : blocks_) {
-    for (Index c = 0; c < b.columns; ++c) parts[c] = tensor[b.first_column + c * b.column_step];
-    (*host_)->real_gemm(Op::none, Op::none, b.rows, 1, b.columns, &entries_[b.entries],
-                        parts.data(), 0, sums.data());
-    for (Index r = 0; r < b.rows; ++r) result.data()[b.first_row - 2 * r * (n - 1)] = sums[r];
-  }
+  Buffer result = Buffer::zeros(*engine_, order(dim_) * order(dim_));
+  map_.apply(tensor, result.data());
   return result;
 }
 
 void CartesianBasis::add_adjoint(const Buffer& coefficients, double* tensor) const {
-  const Index n = order(dim_);
-  std::vector<double> parts(dim_);
-  std::vector<double> sums(dim_);
-  for (const Block& b : blocks_) {
-    for (Index r = 0; r < b.rows; ++r) sums[r] = coefficients.data()[b.first_row - 2 * r * (n - 1)];
-    (*host_)->real_gemm(Op::adjoint, Op::none, b.columns, 1, b.rows, &entries_[b.entries],
-                        sums.data(), 0, parts.data());
-    for (Index c = 0; c < b.columns; ++c) tensor[b.first_column + c * b.column_step] += parts[c];
-  }
+  map_.add_adjoint(coefficients.data(), tensor);
 }
 
 }  // namespace fockfit

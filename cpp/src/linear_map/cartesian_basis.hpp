@@ -1,12 +1,13 @@
 // One mode's displaced operators D z^n D†, which give W and Q, as sums of products g_i(x) g_j(y)
 // with alpha = x + i y. Their generating function between the kets exp(s a†)|0> and exp(t a†)|0> is
 // a product of two, one in x and (s + t) and one in y and (s - t). So the coefficients are the
-// state's elements after a 50:50 beam splitter between its two indices. It is on the host.
+// state's elements after a 50:50 beam splitter between its two indices.
 #pragma once
 
 #include <vector>
 
 #include "backend/matrix.hpp"
+#include "linear_map/block_map.hpp"
 #include "linear_map/operators.hpp"
 
 namespace fockfit {
@@ -21,7 +22,7 @@ class CartesianBasis {
   static std::vector<double> functions(const Mode& mode, Index dim,
                                        const std::vector<double>& places);
 
-  CartesianBasis(Engine& host, Index dim);
+  CartesianBasis(Engine& engine, Index dim);
 
   /// Of a tensor. That of g_i(x) g_j(y) is at i * order + j.
   [[nodiscard]] Buffer coefficients(const double* tensor) const;
@@ -31,18 +32,12 @@ class CartesianBasis {
  private:
   /// The beam splitter keeps m + l = i + j. It takes the real parts of those elements (m, l) to the
   /// even j, and their imaginary parts to the odd.
-  struct Block {
-    Index rows, columns;
-    Index entries;                  ///< Where its matrix starts.
-    Index first_row, first_column;  ///< In the coefficients, and in a tensor.
-    Index column_step;
-  };
-  void add_blocks(Index total, const std::vector<double>& splitter);
+  void add_blocks(Index total, const std::vector<double>& splitter, std::vector<Block>& blocks);
 
-  Engine* host_;
+  Engine* engine_;
   Index dim_;
-  std::vector<Block> blocks_;
-  std::vector<double> entries_;
+  std::vector<double> entries_;  ///< Of one block after the other.
+  BlockMap map_;
 };
 
 }  // namespace fockfit

@@ -104,7 +104,7 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
   const auto flops_at = [&](Index rank) {
     return cost::contraction(layout(), plan(rank, {}, true));
   };
-  if (options.normalise && engine.on_host()) channel_ = LossChannel::find(tiles_.operators(), dims);
+  if (options.normalise) channel_ = LossChannel::find(engine, tiles_.operators(), dims);
   if (channel_) {
     tiles_.drop_cache();
     ideal_ =
@@ -116,9 +116,13 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
     const double rival = std::min(flops_at(kRankAgainstTable), dense_flops() / kGainOverDense);
     table_ = PolarTable::find(engine, tiles_, real(count()) * rival, strays_);
   } else if (!options.normalise && options.rows.count == 0) {
+    // The search is on the host. Only the many passes of a fit repay fetching a device's points.
+    const Operators& points = engine.on_host() ? tiles_.operators() : operators;
     const double flops =
         dims.size() == 1 ? cost::contraction(layout(), {}) : flops_at(kRankAgainstGrid);
-    grid_ = ProductGrid::find(engine, tiles_.operators(), dims, real(count()) * flops);
+    if (points.device() < 0 || options.cache_bytes > 0) {
+      grid_ = ProductGrid::find(engine, points, dims, real(count()) * flops);
+    }
   }
   if (grid_ && !has_kets_beside_grid()) tiles_.drop_cache();
 }
@@ -197,25 +201,24 @@ Contraction& LinearMap::contraction(Slot& slot, const Plan& plan) {
 }
 
 void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
-  Engine& host = *engine_;
-  host.add_work(cost::grid_pass(grid_->shape()));
+  Engine& engine = *engine_;
+  engine.add_work(cost::grid_pass(grid_->shape()));
   std::array<Buffer, 2> tables;
   for (std::size_t k = 0; k < tables.size(); ++k) {
     if (pass.operands[k].state != nullptr) tables[k] = grid_->contract(pass.operands[k].state);
   }
-  const Buffer weights = pass.sum != nullptr ? Buffer::zeros(host, grid_->pairs()) : Buffer();
+  const Buffer weights = pass.sum != nullptr ? Buffer::zeros(engine, grid_->pairs()) : Buffer();
   const Index room = layout().tile;
-  const Buffer scratch = Buffer::zeros(host, 2 * room * workers(pass));
+  if (grid_scratch_.empty())
+    grid_scratch_ = Buffer::zeros(engine, 2 * room * engine.traits().workers);
+  double* scratch = grid_scratch_.data();
   const auto visit = [&](const Tile& tile) {
-    const std::uint32_t* cells = &grid_->cells()[tile.first];
-    const std::array p{scratch.data() + 2 * room * tile.worker,
-                       scratch.data() + (2 * tile.worker + 1) * room};
+    const std::array p{scratch + 2 * room * tile.worker, scratch + (2 * tile.worker + 1) * room};
     for (std::size_t k = 0; k < tables.size(); ++k) {
-      for (Index i = 0; !tables[k].empty() && i < tile.count; ++i)
-        p[k][i] = tables[k].data()[cells[i]];
+      if (!tables[k].empty()) grid_->pick(tables[k], tile.first, tile.count, p[k]);
     }
     pointwise(tile, p);
-    for (Index i = 0; !weights.empty() && i < tile.count; ++i) weights.data()[cells[i]] += p[0][i];
+    if (!weights.empty()) grid_->place(p[0], tile.first, tile.count, weights);
   };
   tiles_.each(workers(pass), nullptr, visit, false);
   if (pass.sum != nullptr) grid_->add_adjoint(weights, pass.sum);
@@ -227,7 +230,7 @@ void LinearMap::run_after_loss(const LossChannel& channel, const Pass& pass,
   std::array<Buffer, 2> states;
   for (std::size_t k = 0; k < states.size(); ++k) {
     if (pass.operands[k].state == nullptr) continue;
-    states[k] = channel.applied(*engine_, pass.operands[k].state);
+    states[k] = channel.applied(pass.operands[k].state);
     after.operands[k].state = states[k].data();
   }
   const Buffer sum = Buffer::zeros(*engine_, layout().features(0));

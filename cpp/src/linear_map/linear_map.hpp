@@ -24,8 +24,9 @@ struct Operand {
 /// stored factors, the caller turns the results into weights, and those go into the adjoint.
 struct Pass {
   std::array<Operand, 2> operands;
-  Plan adjoint;           ///< Either the first operand's plan, or one that needs no state.
-  double* sum = nullptr;  ///< The adjoint is added here, unless it is null.
+  Plan adjoint;  ///< Either the first operand's plan, or one that needs no state.
+  /// The adjoint is added here, unless it is null. A Gram matrix from a table is on the host.
+  double* sum = nullptr;
   std::optional<Rows> batch;
   bool any_scale = false;  ///< Normalised factors may have any trace that Tile::log_scale tells.
   /// Set if, with one operand, the caller does nothing but this to a tile. A back end may then do
@@ -94,6 +95,7 @@ class LinearMap {
   Engine* engine_;
   Tiles tiles_;
   std::unique_ptr<ProductGrid> grid_;
+  Buffer grid_scratch_;  ///< A tile of predictions for each worker and operand.
   std::unique_ptr<PolarTable> table_;
   std::optional<LossChannel> channel_;
   std::unique_ptr<LinearMap> ideal_;  ///< What follows that.

@@ -17,25 +17,28 @@ double efficiency_of(const Mode& mode) {
 
 }  // namespace
 
-std::optional<LossChannel> LossChannel::find(const Operators& shots, const Dims& dims) {
+std::optional<LossChannel> LossChannel::find(Engine& engine, const Operators& shots,
+                                             const Dims& dims) {
   const double efficiency = efficiency_of(shots.modes[0]);
   const bool suits = dims.size() == 1 && dims[0] >= kLeastLevelsForLoss && shots.count > dims[0] &&
                      efficiency < 1 && -real(dims[0] - 1) * std::log(efficiency) < kMostLogGain;
-  return suits ? std::optional(LossChannel(dims[0], efficiency)) : std::nullopt;
+  return suits ? std::optional(LossChannel(engine, dims[0], efficiency)) : std::nullopt;
 }
 
-LossChannel::LossChannel(Index dim, double efficiency)
-    : dim_(dim),
+LossChannel::LossChannel(Engine& engine, Index dim, double efficiency)
+    : engine_(&engine),
+      dim_(dim),
       efficiency_(efficiency),
-      log_gain_(-real(dim - 1) * std::log(efficiency)),
-      amplitudes_(dim * dim) {
+      log_gain_(-real(dim - 1) * std::log(efficiency)) {
+  std::vector<double> amplitudes(dim * dim);
   for (Index m = 0; m < dim; ++m) {
     double amplitude = std::pow(efficiency, real(m + 1 - dim) / 2);
     for (Index j = 0; m + j < dim; ++j) {
-      amplitudes_[j * dim + m] = amplitude;
+      amplitudes[j * dim + m] = amplitude;
       amplitude *= std::sqrt((1 - efficiency) * real(m + j + 1) / real(j + 1));
     }
   }
+  amplitudes_ = {engine, std::move(amplitudes)};
 }
 
 Operators LossChannel::ideal(Operators shots) const {
@@ -51,25 +54,14 @@ Operators LossChannel::ideal(Operators shots) const {
 }
 
 // The coefficients are real and stay on a diagonal, so they are the same for rho and its tensor.
-template <class Visit>
-void LossChannel::each_term(Visit&& visit) const {
-  for (Index j = 0; j < dim_; ++j) {
-    const double* a = &amplitudes_[j * dim_];
-    for (Index m = 0; m + j < dim_; ++m) {
-      for (Index l = 0; l + j < dim_; ++l) visit((m + j) * dim_ + l + j, m * dim_ + l, a[m] * a[l]);
-    }
-  }
-}
-
-Buffer LossChannel::applied(Engine& host, const double* tensor) const {
-  Buffer result = Buffer::zeros(host, dim_ * dim_);
-  double* to = result.data();
-  each_term([&](Index before, Index after, double c) { to[after] += c * tensor[before]; });
+Buffer LossChannel::applied(const double* tensor) const {
+  Buffer result(*engine_, dim_ * dim_);
+  (*engine_)->attenuate(dim_, amplitudes_.data(), Op::none, tensor, result.data());
   return result;
 }
 
 void LossChannel::add_adjoint(const double* from, double* tensor) const {
-  each_term([&](Index before, Index after, double c) { tensor[before] += c * from[after]; });
+  (*engine_)->attenuate(dim_, amplitudes_.data(), Op::adjoint, from, tensor);
 }
 
 }  // namespace fockfit

@@ -21,7 +21,7 @@ struct Side {
 /// Whether sides with this many settings are still of use.
 using Useful = std::function<bool(Index first, Index second)>;
 
-/// The sides of two groups of columns, which are on the host. The search ends as soon as they are
+/// The sides of two groups of columns. The search ends as soon as they are
 /// of no use, which for scattered points is after a few of them.
 std::optional<std::array<Side, 2>> find_pairing(Engine& host,
                                                 const std::array<std::vector<View>, 2>& columns,

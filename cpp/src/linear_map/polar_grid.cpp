@@ -55,36 +55,22 @@ std::vector<double> RingSeries::waves(Index dim, const std::vector<double>& angl
   return all;
 }
 
-RingSeries::RingSeries(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii)
+RingSeries::RingSeries(Engine& engine, const Mode& mode, Index dim,
+                       const std::vector<double>& radii)
     : dim_(dim),
       radii_(std::ssize(radii)),
-      diagonals_(
-          diagonals(host, packed_factors(host, at_angle_zero(mode, radii), dim), dim, false)) {}
-
-std::vector<double> RingSeries::contract(const double* tensor) const {
-  std::vector<double> series(radii_ * harmonics(dim_));
-  std::vector<double> part(dim_);
-  for (Index k = 0; k < dim_; ++k) {
+      diagonals_(diagonals(engine.host(),
+                           packed_factors(engine.host(), at_angle_zero(mode, radii), dim), dim,
+                           false)) {
+  std::vector<Block> blocks;
+  for (Index k = 0; k < dim; ++k) {
     for (const bool sine : {false, true}) {
-      const double* from = tensor + start_of_diagonal(dim_, k, sine);
-      for (Index l = 0; l + k < dim_; ++l) part[l] = from[l * (dim_ + 1)];
-      engine()->real_gemm(Op::none, Op::none, radii_, 1, dim_ - k, diagonals_[k].data(),
-                          part.data(), 0, &series[harmonic_of(dim_, k, sine) * radii_]);
+      if (sine && k == 0) continue;
+      blocks.push_back({diagonals_[k].data(), radii_, dim - k, harmonic_of(dim, k, sine) * radii_,
+                        1, start_of_diagonal(dim, k, sine), dim + 1});
     }
   }
-  return series;
-}
-
-void RingSeries::add_adjoint(const std::vector<double>& series, double* tensor) const {
-  std::vector<double> part(dim_);
-  for (Index k = 0; k < dim_; ++k) {
-    for (const bool sine : {false, true}) {
-      engine()->real_gemm(Op::adjoint, Op::none, dim_ - k, 1, radii_, diagonals_[k].data(),
-                          &series[harmonic_of(dim_, k, sine) * radii_], 0, part.data());
-      double* to = tensor + start_of_diagonal(dim_, k, sine);
-      for (Index l = 0; l + k < dim_; ++l) to[l * (dim_ + 1)] += part[l];
-    }
-  }
+  map_ = {engine, std::move(blocks)};
 }
 
 // A product of two waves is half the sum of two others, whose orders are the sum and the
@@ -104,8 +90,8 @@ void RingSeries::add_gram(const std::vector<Complex>& sums, double* gram) const 
       const double* from = diagonals_[k].data() + l * radii_;
       for (Index r = 0; r < radii_; ++r) weighted[l * radii_ + r] = weights[r] * from[r];
     }
-    engine()->real_gemm(Op::adjoint, Op::none, dim_ - k, dim_ - j, radii_, weighted.data(),
-                        diagonals_[j].data(), 0, block.data());
+    host()->real_gemm(Op::adjoint, Op::none, dim_ - k, dim_ - j, radii_, weighted.data(),
+                      diagonals_[j].data(), 0, block.data());
     for (Index m = 0; m + j < dim_; ++m) {
       const Index column = start_of_diagonal(dim_, j, other_sine) + m * (dim_ + 1);
       for (Index l = 0; l + k < dim_; ++l) {
@@ -116,7 +102,7 @@ void RingSeries::add_gram(const std::vector<Complex>& sums, double* gram) const 
     }
   };
   for (Index k = 0; k < dim_; ++k) {
-    engine().poll();
+    host().poll();
     for (Index j = 0; j <= k; ++j) {
       for (const bool sine : {false, true}) {
         for (const bool other_sine : {false, true}) add_block(k, sine, j, other_sine);
@@ -133,18 +119,20 @@ PolarGrid::PolarGrid(Engine& host, const Mode& mode, Index dim, const std::vecto
       waves_(RingSeries::waves(dim, angles)) {}
 
 Buffer PolarGrid::contract(const double* tensor) const {
-  Engine& host = series_.engine();
+  Engine& host = series_.host();
+  std::vector<double> series(series_.radii() * harmonics_);
+  series_.contract(tensor, series.data());
   Buffer table(host, angles_ * series_.radii());
   host->real_gemm(Op::none, Op::adjoint, angles_, series_.radii(), harmonics_, waves_.data(),
-                  series_.contract(tensor).data(), 0, table.data());
+                  series.data(), 0, table.data());
   return table;
 }
 
 void PolarGrid::add_adjoint(const Buffer& weights, double* tensor) const {
   std::vector<double> series(series_.radii() * harmonics_);
-  series_.engine()->real_gemm(Op::adjoint, Op::none, series_.radii(), harmonics_, angles_,
-                              weights.data(), waves_.data(), 0, series.data());
-  series_.add_adjoint(series, tensor);
+  series_.host()->real_gemm(Op::adjoint, Op::none, series_.radii(), harmonics_, angles_,
+                            weights.data(), waves_.data(), 0, series.data());
+  series_.add_adjoint(series.data(), tensor);
 }
 
 }  // namespace fockfit

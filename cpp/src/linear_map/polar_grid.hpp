@@ -1,11 +1,12 @@
 // One mode's operators on rings of points. Turning a point turns each diagonal of its operator by
 // a multiple of the angle, so a ring's predictions are a Fourier series with a term for each
-// diagonal of rho. It is on the host.
+// diagonal of rho.
 #pragma once
 
 #include <vector>
 
 #include "backend/matrix.hpp"
+#include "linear_map/block_map.hpp"
 #include "linear_map/operators.hpp"
 
 namespace fockfit {
@@ -26,28 +27,30 @@ class RingSeries {
   /// The value of each at these angles: angles x harmonics().
   static std::vector<double> waves(Index dim, const std::vector<double>& angles);
 
-  RingSeries(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii);
+  RingSeries(Engine& engine, const Mode& mode, Index dim, const std::vector<double>& radii);
 
-  [[nodiscard]] Engine& engine() const { return diagonals_[0].engine(); }
+  [[nodiscard]] Engine& host() const { return diagonals_[0].engine(); }
   [[nodiscard]] Index radii() const { return radii_; }
-  /// The diagonals() of each ring's operator at angle 0, which is real.
+  /// The diagonals() of each ring's operator at angle 0, which is real, on the host.
   [[nodiscard]] const std::vector<Buffer>& rings() const { return diagonals_; }
 
-  // A worker may call these two.
-  [[nodiscard]] std::vector<double> contract(const double* tensor) const;
-  void add_adjoint(const std::vector<double>& series, double* tensor) const;
+  /// Harmonics whose wave is zero are left as they are. A worker may call these two.
+  void contract(const double* tensor, double* series) const { map_.apply(tensor, series); }
+  void add_adjoint(const double* series, double* tensor) const { map_.add_adjoint(series, tensor); }
 
   /// How many orders the product of two series has.
   static Index moments(Index dim) { return 2 * dim - 1; }
   /// Adds the D^2 x D^2 Gram matrix of weighted points on the rings. Each ring has that many
-  /// `sums`: those of the weights times exp(i order angle).
+  /// `sums`: those of the weights times exp(i order angle). It is on the host.
   void add_gram(const std::vector<Complex>& sums, double* gram) const;
 
  private:
   Index dim_, radii_;
   std::vector<Buffer> diagonals_;
+  BlockMap map_;
 };
 
+/// It is on the host.
 class PolarGrid {
  public:
   PolarGrid(Engine& host, const Mode& mode, Index dim, const std::vector<double>& radii,

@@ -36,8 +36,9 @@ double wave_number(const Mode& mode, Index dim) {
 }
 
 std::vector<double> column_of(const Tiles& tiles, const View& view) {
+  if (view.device >= 0) return column_on_host(copy_to_host(view, tiles.rows()));
   std::vector<double> column(tiles.rows().count);
-  tiles.engine()->gather(view, tiles.rows(), {column.data()});
+  tiles.engine().host()->gather(view, tiles.rows(), {column.data()});
   return column;
 }
 
@@ -60,10 +61,10 @@ PolarTable::Points polar_points(const Tiles& tiles, double step) {
 
 }  // namespace
 
-std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, double flops,
+std::unique_ptr<PolarTable> PolarTable::find(Engine& engine, const Tiles& tiles, double flops,
                                              std::vector<Index>& strays) {
   const Mode& mode = tiles.operators().modes[0];
-  if (!host.traits().has_stencils || tiles.layout().dims.size() > 1 || !has_rings(mode)) {
+  if (tiles.layout().dims.size() > 1 || !has_rings(mode)) {
     return nullptr;
   }
   const Index dim = tiles.layout().dims[0];
@@ -77,7 +78,7 @@ std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, d
   };
   const auto pays = [&](const cost::TableShape& shape) {
     return cost::table_pass(shape) < flops &&
-           cost::table_bytes(shape, host.traits().workers) < kMostTableBytes;
+           cost::table_bytes(shape, engine.traits().workers) < kMostTableBytes;
   };
   const double edge = std::sqrt(real(phase_of(mode) != nullptr ? 2 * dim : dim)) / mode.input_scale;
   if (!pays(shape_to(edge))) return nullptr;
@@ -96,53 +97,66 @@ std::unique_ptr<PolarTable> PolarTable::find(Engine& host, const Tiles& tiles, d
     return nullptr;
   }
   const cost::TableShape shape = shape_to((furthest + 1) * step);
-  return pays(shape) ? std::make_unique<PolarTable>(host, tiles, points, step, shape) : nullptr;
+  return pays(shape) ? std::make_unique<PolarTable>(engine, tiles, points, step, shape) : nullptr;
 }
 
-PolarTable::PolarTable(Engine& host, const Tiles& tiles, const Points& points, double step,
+PolarTable::PolarTable(Engine& engine, const Tiles& tiles, const Points& points, double step,
                        const cost::TableShape& shape)
-    : host_(&host),
+    : engine_(&engine),
       shape_(shape),
-      stride_(TableBand::stride(shape.angles)),
+      stride_(Quadrants{0, shape.angles / 4}.stride()),
       tile_(tiles.layout().tile) {
-  sort_points(tiles, points);
-  make_bands(tiles.operators().modes[0], step);
+  std::vector<Stencil> stencils = sort_points(tiles, points);
+  make_bands(tiles.operators().modes[0], step, stencils);
+  stencils_ = {engine, std::move(stencils)};
+  no_scale_ = Buffer::zeros(engine, tile_);
+  p_ = Buffer::zeros(engine, workers() * tile_);
 }
 
-void PolarTable::sort_points(const Tiles& tiles, const Points& points) {
-  std::vector<Index> next(shape_.radii + 1);
-  for (const double radius : points.radii) ++next[static_cast<Index>(radius) + 1];
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  std::vector<std::vector<double>> columns;
-  for (const View& view : tiles.carried()) columns.push_back(column_of(tiles, view));
-  carried_columns_ = std::ssize(columns);
-  carried_.resize(carried_columns_ * round_up(shape_.points, tile_));
-  stencils_.resize(shape_.points);
-  for (Index i = 0; i < shape_.points; ++i) {
+// The host needs them only by rows, and that sort stays in cache.
+std::vector<Stencil> PolarTable::sort_points(const Tiles& tiles, const Points& points) {
+  const bool by_rows = engine_->on_host();
+  const auto stencil_of = [&](Index i) {
     const double steps = points.turns[i] * real(shape_.angles) - 0.5;
     const double angle = steps < 0 ? steps + real(shape_.angles) : steps;
     const auto row = static_cast<Index>(points.radii[i]);
     const Index column = std::min(static_cast<Index>(angle), shape_.angles - 1);
-    const Index place = next[row]++;
-    stencils_[place] = {static_cast<std::uint32_t>(row * stride_ + column),
-                        static_cast<float>(angle - real(column) - 0.5),
-                        static_cast<float>(points.radii[i] - real(row) - 0.5)};
+    return Stencil{static_cast<std::uint32_t>(row * stride_ + column),
+                   static_cast<float>(angle - real(column) - 0.5),
+                   static_cast<float>(points.radii[i] - real(row) - 0.5)};
+  };
+  const auto key_of = [&](Index i) {
+    return by_rows ? static_cast<Index>(points.radii[i]) : Index{stencil_of(i).corner};
+  };
+  std::vector<Index> next(shape_.radii * (by_rows ? 1 : stride_) + 1);
+  for (Index i = 0; i < shape_.points; ++i) ++next[key_of(i) + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  std::vector<std::vector<double>> columns;
+  for (const View& view : tiles.carried()) columns.push_back(column_of(tiles, view));
+  carried_columns_ = std::ssize(columns);
+  std::vector<double> carried(carried_columns_ * round_up(shape_.points, tile_));
+  std::vector<Stencil> stencils(shape_.points);
+  for (Index i = 0; i < shape_.points; ++i) {
+    const Index place = next[key_of(i)]++;
+    stencils[place] = stencil_of(i);
     for (Index c = 0; c < carried_columns_; ++c) {
-      carried_[(place / tile_ * carried_columns_ + c) * tile_ + place % tile_] = columns[c][i];
+      carried[(place / tile_ * carried_columns_ + c) * tile_ + place % tile_] = columns[c][i];
     }
   }
+  carried_ = {*engine_, std::move(carried)};
+  return stencils;
 }
 
 // Each band gets an equal share of the work, of which its rings and its points are both a part.
-void PolarTable::make_bands(const Mode& mode, double step) {
+void PolarTable::make_bands(const Mode& mode, double step, std::vector<Stencil>& stencils) {
   const Index tiles = ceil_div(shape_.points, tile_);
-  const auto row_of = [&](Index point) { return Index{stencils_[point].corner} / stride_; };
+  const auto row_of = [&](Index point) { return Index{stencils[point].corner} / stride_; };
   const auto work_before = [&](Index point) {
     return cost::table_pass({shape_.dim, row_of(point) - row_of(0), shape_.angles, point});
   };
   const double all = work_before(shape_.points - 1);
   const double workers =
-      std::clamp(std::floor(all / cost::kWorker), 1.0, real(host_->traits().workers));
+      std::clamp(std::floor(all / cost::kWorker), 1.0, real(engine_->traits().workers));
   first_tiles_ = {0};
   for (Index t = 1; t < tiles; ++t) {
     if (work_before(t * tile_) * workers > all * real(std::ssize(first_tiles_)))
@@ -155,53 +169,54 @@ void PolarTable::make_bands(const Mode& mode, double step) {
     const Index lowest = row_of(first);
     std::vector<double> radii(row_of(end - 1) - lowest + kStencil);
     for (Index j = 0; j < std::ssize(radii); ++j) radii[j] = step * real(lowest + j - kRowsBelow);
-    bands_.emplace_back(*host_, mode, shape_.dim, radii, shape_.angles);
+    bands_.emplace_back(*engine_, mode, shape_.dim, radii, shape_.angles);
     for (Index i = first; i < end; ++i)
-      stencils_[i].corner -= static_cast<std::uint32_t>(lowest * stride_);
+      stencils[i].corner -= static_cast<std::uint32_t>(lowest * stride_);
   }
 }
 
 void PolarTable::visit_band(int worker, const double* tensor, const Visit& visit,
-                            const std::function<void(Index, std::span<const double>)>& take) {
+                            const std::function<void(const Tile&, const double*)>& take) {
   TableBand& band = bands_[worker];
   band.tabulate(tensor);
-  const std::vector<double> no_scale(tile_);
-  std::vector<double> p(tile_);
+  double* p = p_.data() + worker * tile_;
   for (Index t = first_tiles_[worker]; t < first_tiles_[worker + 1]; ++t) {
-    const Index count = std::min(tile_, shape_.points - t * tile_);
-    (*host_)->interpolate(band.table(), stride_, &stencils_[t * tile_], count, p.data());
-    visit({worker, t * tile_, count, nullptr, no_scale.data(),
-           carried_.data() + t * carried_columns_ * tile_, tile_},
-          p.data());
-    take(t * tile_, std::span(p).first(count));
+    const Tile tile{worker,  t * tile_,        std::min(tile_, shape_.points - t * tile_),
+                    nullptr, no_scale_.data(), carried_.data() + t * carried_columns_ * tile_,
+                    tile_};
+    (*engine_)->interpolate(band.table(), stride_, stencils_.data() + tile.first, tile.count, p);
+    visit(tile, p);
+    take(tile, p);
   }
 }
 
 void PolarTable::run(const double* tensor, double* sum, const Visit& visit) {
-  Engine& host = *host_;
-  host.poll();
-  std::vector<std::vector<double>> adjoints(workers());
-  host->parallel(workers(), [&](int worker) {
+  Engine& engine = *engine_;
+  engine.poll();
+  std::vector<Buffer> others;  // The first worker adds to the sum itself.
+  for (int w = 1; w < workers() && sum != nullptr; ++w) {
+    others.push_back(Buffer::zeros(engine, shape_.dim * shape_.dim));
+  }
+  engine->parallel(workers(), [&](int worker) {
     TableBand& band = bands_[worker];
-    visit_band(worker, tensor, visit, [&](Index first, std::span<const double> w) {
+    visit_band(worker, tensor, visit, [&](const Tile& tile, const double* w) {
       if (sum == nullptr) return;
-      host->spread(w.data(), &stencils_[first], std::ssize(w), band.weights(), stride_);
+      engine->spread(w, stencils_.data() + tile.first, tile.count, band.weights(), stride_);
     });
-    if (sum != nullptr) adjoints[worker] = band.adjoint();
+    if (sum != nullptr) band.add_adjoint(worker == 0 ? sum : others[worker - 1].data());
   });
-  for (const std::vector<double>& own : adjoints)
-    host->axpby(std::ssize(own), 1, own.data(), 1, sum);
+  for (const Buffer& own : others) engine->axpby(own.size(), 1, own.data(), 1, sum);
 }
 
 void PolarTable::run_gram(const double* tensor, double* gram, const Visit& visit) {
   std::vector<std::vector<Complex>> moments(workers());
-  (*host_)->parallel(workers(), [&](int worker) {
-    std::vector<double> weights;
-    weights.reserve((first_tiles_[worker + 1] - first_tiles_[worker]) * tile_);
-    visit_band(worker, tensor, visit, [&](Index /*first*/, std::span<const double> w) {
-      weights.insert(weights.end(), w.begin(), w.end());
+  (*engine_)->parallel(workers(), [&](int worker) {
+    const Index first = first_tiles_[worker] * tile_;
+    std::vector<double> weights(std::min(first_tiles_[worker + 1] * tile_, shape_.points) - first);
+    visit_band(worker, tensor, visit, [&](const Tile& tile, const double* w) {
+      (*engine_)->download(tile.count, w, &weights[tile.first - first]);
     });
-    moments[worker] = bands_[worker].moments(&stencils_[first_tiles_[worker] * tile_], weights);
+    moments[worker] = bands_[worker].moments(&stencils_.on_host()[first], weights);
   });
   for (int b = 0; b < workers(); ++b) bands_[b].series().add_gram(moments[b], gram);
 }

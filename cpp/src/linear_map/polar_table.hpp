@@ -17,14 +17,14 @@ class PolarTable {
  public:
   /// Null unless the tiles hold such shots, and a pass with its adjoint gets cheaper than `flops`.
   /// If only a few shots far out are in the way, they are listed in `strays`.
-  static std::unique_ptr<PolarTable> find(Engine& host, const Tiles& tiles, double flops,
+  static std::unique_ptr<PolarTable> find(Engine& engine, const Tiles& tiles, double flops,
                                           std::vector<Index>& strays);
 
   /// The points, with radii in steps of the table and angles in turns.
   struct Points {
     std::vector<double> radii, turns;
   };
-  PolarTable(Engine& host, const Tiles& tiles, const Points& points, double step,
+  PolarTable(Engine& engine, const Tiles& tiles, const Points& points, double step,
              const cost::TableShape& shape);
 
   [[nodiscard]] const cost::TableShape& shape() const { return shape_; }
@@ -34,24 +34,26 @@ class PolarTable {
   /// order of their own, and hold no factors.
   using Visit = std::function<void(const Tile& tile, double* p)>;
   void run(const double* tensor, double* sum, const Visit& visit);
-  /// The same with a rough Gram matrix for its adjoint: see TableBand::moments().
+  /// The same with a rough Gram matrix for its adjoint, on the host: see TableBand::moments().
   void run_gram(const double* tensor, double* gram, const Visit& visit);
 
  private:
-  void sort_points(const Tiles& tiles, const Points& points);
-  void make_bands(const Mode& mode, double step);
-  /// One worker's share of a pass. `take` gets the first point of a tile, and its weights.
+  [[nodiscard]] std::vector<Stencil> sort_points(const Tiles& tiles, const Points& points);
+  void make_bands(const Mode& mode, double step, std::vector<Stencil>& stencils);
+  /// One worker's share of a pass. `take` gets a tile and its weights.
   void visit_band(int worker, const double* tensor, const Visit& visit,
-                  const std::function<void(Index, std::span<const double>)>& take);
+                  const std::function<void(const Tile&, const double*)>& take);
 
-  Engine* host_;
+  Engine* engine_;
   cost::TableShape shape_;
   Index stride_;
   Index tile_;
   /// By radius, so that a few rows of the table are in use at once.
-  std::vector<Stencil> stencils_;
-  std::vector<double> carried_;  ///< In that order, tile after tile.
+  Mirrored<Stencil> stencils_;
+  Mirrored<double> carried_;  ///< In that order, tile after tile.
   Index carried_columns_ = 0;
+  Buffer no_scale_;                 ///< A tile of zeros.
+  Buffer p_;                        ///< A tile for each worker.
   std::vector<TableBand> bands_;    ///< One for each worker. A stencil's corner is within its band.
   std::vector<Index> first_tiles_;  ///< Of each band, and the number of all.
 };

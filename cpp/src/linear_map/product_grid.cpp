@@ -84,6 +84,17 @@ std::vector<double> axis_functions(const Operators& operators, Index dim, std::s
   return all;
 }
 
+std::vector<Repeat> repeats_of(const std::vector<std::uint32_t>& cells, Index pairs) {
+  std::vector<Repeat> repeats(cells.size());
+  std::vector<Index> last(pairs, -1);
+  for (Index i = 0; i < std::ssize(cells); ++i) {
+    const Index before = std::exchange(last[cells[i]], i);
+    if (before >= 0)
+      repeats[i].back = repeats[before].ahead = static_cast<std::uint32_t>(i - before);
+  }
+  return repeats;
+}
+
 }  // namespace
 
 ProductGrid ProductGrid::of_plane(Engine& host, const Operators& operators, Index dim) {
@@ -92,10 +103,10 @@ ProductGrid ProductGrid::of_plane(Engine& host, const Operators& operators, Inde
   return {host, operators, {dim}, 1, std::move(sides).value_or(std::array<Side, 2>{})};
 }
 
-std::unique_ptr<ProductGrid> ProductGrid::find(Engine& host, const Operators& operators,
+std::unique_ptr<ProductGrid> ProductGrid::find(Engine& engine, const Operators& operators,
                                                const Dims& dims, double flops) {
   const auto is_table = [](const Mode& mode) { return mode.family == Family::table; };
-  if (operators.count < kFewestGridPoints || operators.device() >= 0 || !host.on_host() ||
+  if (operators.count < kFewestGridPoints || operators.binned ||
       std::ranges::any_of(operators.modes, is_table) ||
       (dims.size() == 1 && !CartesianBasis::suits(operators.modes[0], dims[0]))) {
     return nullptr;
@@ -106,44 +117,56 @@ std::unique_ptr<ProductGrid> ProductGrid::find(Engine& host, const Operators& op
     const auto shape = [&](Index first, Index second) {
       return shape_of(dims, split, {first, second}, operators.count);
     };
-    auto found =
-        find_pairing(host, columns_of(operators.modes, split), [&](Index first, Index second) {
-          return cost::grid_pass(shape(first, second)) < flops &&
-                 cost::grid_bytes(shape(first, second)) < kMostGridBytes;
-        });
+    auto found = find_pairing(engine.host(), columns_of(operators.modes, split),
+                              [&](Index first, Index second) {
+                                return cost::grid_pass(shape(first, second)) < flops &&
+                                       cost::grid_bytes(shape(first, second)) < kMostGridBytes;
+                              });
     if (!found) continue;
     best = split;
     sides = std::move(*found);
     flops = cost::grid_pass(shape(std::ssize(sides[0].examples), std::ssize(sides[1].examples)));
   }
   if (best == 0) return nullptr;
-  return std::make_unique<ProductGrid>(host, operators, dims, best, std::move(sides));
+  return std::make_unique<ProductGrid>(engine, operators, dims, best, std::move(sides));
 }
 
-ProductGrid::ProductGrid(Engine& host, const Operators& operators, const Dims& dims,
+ProductGrid::ProductGrid(Engine& engine, const Operators& operators, const Dims& dims,
                          std::size_t split, std::array<Side, 2> sides)
     : shape_(shape_of(dims, split, {std::ssize(sides[0].examples), std::ssize(sides[1].examples)},
                       operators.count)) {
   const auto columns = [&](std::size_t k) {
     const std::vector<Index>& rows = sides[k].examples;
     if (dims.size() > 1) {
-      return tensors_of(host, operators, dims, k * split, k == 0 ? split : dims.size(), rows);
+      return tensors_of(engine.host(), operators, dims, k * split, k == 0 ? split : dims.size(),
+                        rows);
     }
     return axis_functions(operators, dims[0], k, rows);
   };
-  thin_ = {shape_.features[0], shape_.counts[0], Buffer(host, columns(0))};
-  wide_ = {shape_.features[1], shape_.counts[1], Buffer(host, columns(1))};
+  thin_ = {shape_.features[0], shape_.counts[0], Buffer(engine, columns(0))};
+  wide_ = {shape_.features[1], shape_.counts[1], Buffer(engine, columns(1))};
   wide_first_ = thin_.features >= wide_.features;
   if (wide_first_) {
     std::swap(thin_, wide_);
     std::swap(sides[0], sides[1]);
   }
-  cells_ = std::move(sides[0].labels);
+  std::vector<std::uint32_t> cells = std::move(sides[0].labels);
   std::vector<char> seen(pairs());
-  for (std::size_t i = 0; i < cells_.size(); ++i) {
-    cells_[i] += sides[1].labels[i] * thin_.count;
-    has_repeats_ = std::exchange(seen[cells_[i]], 1) != 0 || has_repeats_;
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    cells[i] += sides[1].labels[i] * thin_.count;
+    has_repeats_ = std::exchange(seen[cells[i]], 1) != 0 || has_repeats_;
   }
+  if (has_repeats_ && !engine.on_host()) repeats_ = {engine, repeats_of(cells, pairs())};
+  cells_ = {engine, std::move(cells)};
+}
+
+void ProductGrid::pick(const Buffer& table, Index first, Index count, double* p) const {
+  table.engine()->pick(table.data(), cells_.data() + first, count, p);
+}
+
+void ProductGrid::place(const double* w, Index first, Index count, const Buffer& table) const {
+  const Repeat* repeats = repeats_.on_host().empty() ? nullptr : repeats_.data() + first;
+  table.engine()->place(w, cells_.data() + first, repeats, count, table.data());
 }
 
 const CartesianBasis* ProductGrid::basis() const {
@@ -152,34 +175,33 @@ const CartesianBasis* ProductGrid::basis() const {
 }
 
 Buffer ProductGrid::contract(const double* tensor) const {
-  Engine& host = thin_.columns.engine();
+  Engine& engine = thin_.columns.engine();
   Buffer coefficients;
   if (const CartesianBasis* plane = basis()) {
     coefficients = plane->coefficients(tensor);
     tensor = coefficients.data();
   }
-  const Buffer half(host, thin_.features * wide_.count);
-  host->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
-                  wide_.features, tensor, wide_.columns.data(), 0, half.data());
-  Buffer table(host, pairs());
-  host->real_gemm(Op::adjoint, Op::none, thin_.count, wide_.count, thin_.features,
-                  thin_.columns.data(), half.data(), 0, table.data());
+  const Buffer half(engine, thin_.features * wide_.count);
+  engine->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
+                    wide_.features, tensor, wide_.columns.data(), 0, half.data());
+  Buffer table(engine, pairs());
+  engine->real_gemm(Op::adjoint, Op::none, thin_.count, wide_.count, thin_.features,
+                    thin_.columns.data(), half.data(), 0, table.data());
   return table;
 }
 
 void ProductGrid::add_adjoint(const Buffer& weights, double* tensor) const {
-  Engine& host = thin_.columns.engine();
-  const Set half{thin_.features, wide_.count, Buffer(host, thin_.features * wide_.count)};
-  host->real_gemm(Op::none, Op::none, half.features, half.count, thin_.count, thin_.columns.data(),
-                  weights.data(), 0, half.columns.data());
+  Engine& engine = thin_.columns.engine();
+  const Set half{thin_.features, wide_.count, Buffer(engine, thin_.features * wide_.count)};
+  engine->real_gemm(Op::none, Op::none, half.features, half.count, thin_.count,
+                    thin_.columns.data(), weights.data(), 0, half.columns.data());
   const Set& fast = wide_first_ ? half : wide_;
   const Set& slow = wide_first_ ? wide_ : half;
   const CartesianBasis* plane = basis();
-  const Buffer coefficients =
-      Buffer::zeros(host, plane != nullptr ? fast.features * slow.features : 0);
-  host->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, half.count,
-                  fast.columns.data(), slow.columns.data(), 1,
-                  plane != nullptr ? coefficients.data() : tensor);
+  const Buffer coefficients(engine, plane != nullptr ? fast.features * slow.features : 0);
+  engine->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, half.count,
+                    fast.columns.data(), slow.columns.data(), plane != nullptr ? 0 : 1,
+                    plane != nullptr ? coefficients.data() : tensor);
   if (plane != nullptr) plane->add_adjoint(coefficients, tensor);
 }
 

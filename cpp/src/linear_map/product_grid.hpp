@@ -1,10 +1,11 @@
 // The grid form. Where the points are pairs from two sets, the predictions for all pairs are the
 // matrix product A X B^T, with a row of A or B for each member of a set. The sets are the
-// points of two groups of modes, or one mode's x and y. It is on the host.
+// points of two groups of modes, or one mode's x and y.
 #pragma once
 
 #include <memory>
 
+#include "backend/mirrored.hpp"
 #include "cost/cost.hpp"
 #include "linear_map/cartesian_basis.hpp"
 #include "linear_map/pairing.hpp"
@@ -14,13 +15,13 @@ namespace fockfit {
 class ProductGrid {
  public:
   /// Null unless these points lie on one that makes a pass, with its adjoint, cheaper than `flops`.
-  static std::unique_ptr<ProductGrid> find(Engine& host, const Operators& operators,
+  static std::unique_ptr<ProductGrid> find(Engine& engine, const Operators& operators,
                                            const Dims& dims, double flops);
 
   /// For points or bins that are known to be one, of a mode that suits a CartesianBasis.
   static ProductGrid of_plane(Engine& host, const Operators& operators, Index dim);
 
-  ProductGrid(Engine& host, const Operators& operators, const Dims& dims, std::size_t split,
+  ProductGrid(Engine& engine, const Operators& operators, const Dims& dims, std::size_t split,
               std::array<Side, 2> sides);
 
   /// The contraction of a tensor for every pair.
@@ -29,7 +30,10 @@ class ProductGrid {
   void add_adjoint(const Buffer& weights, double* tensor) const;
 
   /// For each point, the index of its pair in those tables.
-  [[nodiscard]] const std::vector<std::uint32_t>& cells() const { return cells_; }
+  [[nodiscard]] const std::vector<std::uint32_t>& cells() const { return cells_.on_host(); }
+  /// The entries of a table for some of the points, and the adjoint of that, which adds.
+  void pick(const Buffer& table, Index first, Index count, double* p) const;
+  void place(const double* w, Index first, Index count, const Buffer& table) const;
   [[nodiscard]] Index pairs() const { return thin_.count * wide_.count; }
   [[nodiscard]] bool has_repeats() const { return has_repeats_; }
 
@@ -51,7 +55,8 @@ class ProductGrid {
   /// The set with more features is contracted first, while the table is still small.
   Set thin_, wide_;
   bool wide_first_ = false;  ///< Its modes come first, and so are the slow index of a tensor.
-  std::vector<std::uint32_t> cells_;
+  Mirrored<std::uint32_t> cells_;
+  Mirrored<Repeat> repeats_;  ///< Only on a device, and if there are any.
   bool has_repeats_ = false;
 };
 

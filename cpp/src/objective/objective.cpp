@@ -45,7 +45,7 @@ Objective::Objective(Engine& engine, Dims dims, Ranks& ranks)
 Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims,
                      Ranks& ranks, double share, bool cache)
     : Objective(engine, dims, ranks) {
-  data_ = cache && engine.on_host() ? pooled(data) : data;
+  data_ = cache ? pooled(data) : data;
   double all = 0;
   for (const Measurement& one : data) all += real(one.count());
   const double budget = cache ? cache_bytes(engine, size_) : 0;
@@ -76,7 +76,10 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
 
 bool Objective::allows_coarse() const {
   const double scale = totals_.value_scale();
-  const bool faster = dims_.size() > 1 ? cost_.has_loose_points() : has_table();
+  // With one mode's kets, memory holds the host back, but double precision holds most devices.
+  const bool faster = dims_.size() > 1
+                          ? cost_.has_loose_points()
+                          : has_table() || (!passes_->on_host() && cost_.has_loose_kets());
   return faster && scale > kLeastCoarseScale && scale < kMostCoarseScale;
 }
 
@@ -253,14 +256,17 @@ Unread Objective::start_at_factor(const Matrix& u, bool coarse, bool dense,
 std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Batch>& batch) {
   const Index n = size_ * size_;
   const Buffer state = tensor_for_passes(rho.clone());
-  const Buffer sum = Buffer::zeros(*passes_, n * n);
+  std::vector<double> h(n * n);
+  Buffer sum;  // On a device.
   const Buffer unused = Buffer::zeros(*passes_, 1);
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const bool tabled = batch && terms_[t].map().table() != nullptr && allows_coarse();
     Share share = share_of(t, tabled ? Batch{0, 0, batch->floor} : batch);
+    const bool on_host = tabled || passes_->on_host();
+    if (!on_host && sum.empty()) sum = Buffer::zeros(*passes_, n * n);
     Pass pass{{{{{Form::tensor, 0, tabled}, state.data()}}},
               {Form::gram, 0, tabled},
-              sum.data(),
+              on_host ? h.data() : sum.data(),
               share.rows};
     // A point with a ket can lie right by a pole, so look at all and keep those that matter.
     if (pass.batch && terms_[t].totals().has_poles() && terms_[t].map().layout().kets) {
@@ -269,7 +275,7 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
     }
     terms_[t].run(pass, share.weight, share.floor, unused.data());
   }
-  std::vector<double> h = sum.to_host();
+  if (!sum.empty()) engine_->host()->axpby(n * n, 1, sum.to_host().data(), 1, h.data());
   ranks_->sum(h);
   // Each side of the Gram matrix is an adjoint tensor. Convert the columns, then the rows.
   for (int side = 0; side < 2; ++side) {

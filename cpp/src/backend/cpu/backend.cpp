@@ -57,7 +57,6 @@ CpuBackend::CpuBackend(int threads) : team_(threads) {
   traits_.granule = kGranule;
   traits_.tile = kTilePoints;
   traits_.tile_doubles = kTileDoubles;
-  traits_.has_stencils = true;
 }
 
 void CpuBackend::parallel(int workers, const std::function<void(int)>& task) {

@@ -60,7 +60,16 @@ class CpuBackend final : public Backend {
   void assemble(const Layout& layout, const double* factors, Index count, double scale,
                 double* out) override;
 
+  // sparse.cpp
+  void apply_blocks(const Blocks& blocks, Op op, const double* x, double* y) override;
+  void attenuate(Index dim, const double* amplitudes, Op op, const double* x, double* y) override;
+  void pick(const double* table, const std::uint32_t* cells, Index count, double* p) override;
+  void place(const double* w, const std::uint32_t* cells, const Repeat* repeats, Index count,
+             double* table) override;
+
   // stencils.cpp
+  void unfold(const Quadrants& rings, const double* sums, float* table) override;
+  void fold(const Quadrants& rings, float* table, double* sums) override;
   void interpolate(const float* table, Index stride, const Stencil* stencils, Index count,
                    double* p) override;
   void spread(const double* w, const Stencil* stencils, Index count, float* table,

@@ -1,5 +1,6 @@
-// Lagrange interpolation in a table, and its adjoint. One row of a stencil is one vector.
-#include <array>
+// A table on rings: its quadrants, Lagrange interpolation in it, and the adjoints of both. One row
+// of a stencil is one vector.
+#include <algorithm>
 
 #include "backend/cpu/backend.hpp"
 #include "backend/cpu/simd.hpp"
@@ -9,22 +10,7 @@ namespace {
 
 using Row = float __attribute__((vector_size(sizeof(float) * kStencil)));
 
-/// [power][node]: each node's polynomial, in the distance from the middle of the stencil.
-constexpr auto kLagrange = [] {
-  std::array<std::array<float, kStencil>, kStencil> all{};
-  for (int node = 0; node < kStencil; ++node) {
-    std::array<double, kStencil> terms{1};
-    for (int other = 0; other < kStencil; ++other) {
-      if (other == node) continue;
-      const double root = other - (kStencil - 1) / 2.0;
-      for (int k = kStencil - 1; k >= 0; --k) {
-        terms[k] = ((k > 0 ? terms[k - 1] : 0) - root * terms[k]) / (node - other);
-      }
-    }
-    for (int k = 0; k < kStencil; ++k) all[k][node] = static_cast<float>(terms[k]);
-  }
-  return all;
-}();
+constexpr Lagrange kLagrange;
 
 /// The weights of a run of points are found first, so that their chains of products overlap.
 constexpr Index kRun = 32;
@@ -32,7 +18,7 @@ constexpr Index kRun = 32;
 struct Run {
   Run(const Stencil* stencils, Index count) {
     Row terms[kStencil];
-    std::memcpy(terms, kLagrange.data(), sizeof terms);
+    std::memcpy(terms, kLagrange.terms, sizeof terms);
     for (Index i = 0; i < count; ++i) {
       Row a = terms[kStencil - 1];
       Row b = a;
@@ -50,6 +36,54 @@ struct Run {
 };
 
 }  // namespace
+
+void CpuBackend::unfold(const Quadrants& rings, const double* sums, float* table) {
+  const Index q = rings.quadrant;
+  for (Index ring = 0; ring < rings.count; ++ring) {
+    float* row = &table[ring * rings.stride() + Quadrants::kBelow];
+    const double* even_cos = sums + rings.sums(0, ring);
+    const double* even_sin = sums + rings.sums(1, ring);
+    const double* odd_cos = sums + rings.sums(2, ring);
+    const double* odd_sin = sums + rings.sums(3, ring);
+    for (Index a = 0; a < q; ++a) {
+      const double even = even_cos[a] + even_sin[a];
+      const double odd = odd_cos[a] + odd_sin[a];
+      row[a] = static_cast<float>(even + odd);
+      row[2 * q + a] = static_cast<float>(even - odd);
+    }
+    for (Index a = 0; a < q; ++a) {  // The mirror images of those.
+      const double even = even_cos[a] - even_sin[a];
+      const double odd = odd_cos[a] - odd_sin[a];
+      row[4 * q - 1 - a] = static_cast<float>(even + odd);
+      row[2 * q - 1 - a] = static_cast<float>(even - odd);
+    }
+    std::copy_n(row + 4 * q - Quadrants::kBelow, Quadrants::kBelow, row - Quadrants::kBelow);
+    std::copy_n(row, kStencil - 1 - Quadrants::kBelow, row + 4 * q);
+  }
+}
+
+void CpuBackend::fold(const Quadrants& rings, float* table, double* sums) {
+  const Index q = rings.quadrant;
+  for (Index ring = 0; ring < rings.count; ++ring) {
+    float* row = &table[ring * rings.stride() + Quadrants::kBelow];
+    for (Index a = -Quadrants::kBelow; a < 0; ++a) row[4 * q + a] += row[a];
+    for (Index a = 0; a < kStencil - 1 - Quadrants::kBelow; ++a) row[a] += row[4 * q + a];
+    double* even_cos = sums + rings.sums(0, ring);
+    double* even_sin = sums + rings.sums(1, ring);
+    double* odd_cos = sums + rings.sums(2, ring);
+    double* odd_sin = sums + rings.sums(3, ring);
+    for (Index a = 0; a < q; ++a) {
+      const float even = row[a] + row[2 * q + a];
+      const float odd = row[a] - row[2 * q + a];
+      const float mirrored_even = row[4 * q - 1 - a] + row[2 * q - 1 - a];
+      const float mirrored_odd = row[4 * q - 1 - a] - row[2 * q - 1 - a];
+      even_cos[a] = even + mirrored_even;
+      even_sin[a] = even - mirrored_even;
+      odd_cos[a] = odd + mirrored_odd;
+      odd_sin[a] = odd - mirrored_odd;
+    }
+  }
+}
 
 void CpuBackend::interpolate(const float* table, Index stride, const Stencil* stencils, Index count,
                              double* p) {
