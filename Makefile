@@ -55,7 +55,7 @@ test-threads: $(VENV)/.has-build
 
 test-cuda: install $(VENV)/.has-test $(VENV)/.has-cupy
 	$(CONFIGURE) -B build/cpp -DFOCKFIT_CUDA=ON -DFOCKFIT_CUDA_HARNESS=ON -DFOCKFIT_TESTS=ON
-	$(BUILD) build/cpp --target fockfit_conformance
+	$(BUILD) build/cpp --target fockfit_conformance fockfit_counting
 	$(CTEST) build/cpp -R cuda_gpu
 	$(SANITIZE) -B build/address -DCMAKE_CXX_FLAGS="$(ADDRESS)" -DFOCKFIT_CUDA_HARNESS=ON
 	$(BUILD) build/address --target fockfit_conformance

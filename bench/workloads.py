@@ -13,6 +13,8 @@ from lab_cases import LAB_CASES
 from lab_variants import LAB_VARIANTS
 
 Call = Callable[[], Any]
+#: It takes further options of `ff.reconstruct`.
+Fit = Callable[..., ff.Result]
 
 
 def varied_cases() -> dict[str, tuple[Callable[[], ff.Data], Any]]:
@@ -62,7 +64,18 @@ def varied_cases() -> dict[str, tuple[Callable[[], ff.Data], Any]]:
     }
 
 
-def _fit(make: Callable[[], Any], dims: Any, **options: Any) -> Call:
+#: The paper's large cases, by their names in `fits()`.
+PAPER_CASES = {
+    "cat, 100 levels, Q on 20 x 20": "cat, 100 levels",
+    "Bell state, 2 x 10 levels, 3,000 W": "Bell state",
+    "W state, 4 modes of 5 levels, 1e5 shots": "4 x 5 levels, noise 0, 1e5 shots, threads=2",
+    "W state, 9 modes, 1e5 shots": "9 x 2 levels, noise 0, 1e5 shots, threads=2",
+    "W state, 11 modes, 1e5 shots": "11 x 2 levels, noise 0, 1e5 shots, threads=2",
+    "W state, 4 modes, noise 4, 1e7 shots": "4 x 2 levels, noise 4, 1e7 shots, threads=2",
+}
+
+
+def _fit(make: Callable[[], Any], dims: Any, **options: Any) -> Fit:
     return partial(ff.reconstruct, make(), dims, **options)
 
 
@@ -77,16 +90,16 @@ def _w_state(dims: tuple[int, ...], count: int, noise: float = 0) -> ff.Data:
     return ff.Heterodyne(shots, noise=noise)
 
 
-def _warm_refit() -> Call:
+def _warm_refit() -> Fit:
     grid, state = square_grid(3, 41), random_state(10, 2)
     before, now = (ff.simulate.wigner(state, 10, grid, sigma=0.02, seed=s) for s in (0, 1))
     return _fit(lambda: ff.Wigner(grid, now.values), 10, initial=ff.reconstruct(before, 10).rho)
 
 
-def workloads() -> dict[str, Callable[[], Call]]:
-    """Our side of every row in speed.py and labs.py, and more. Each entry prepares a call."""
-    grid, alpha = square_grid(4, 20).ravel(), uniform_points(512, 1).ravel()
-    fits: dict[str, tuple[Callable[[], Any], Any]] = {
+def fits() -> dict[str, Callable[[], Fit]]:
+    """Every fit of speed.py and labs.py, and more. Each entry prepares one."""
+    grid = square_grid(4, 20).ravel()
+    cases: dict[str, tuple[Callable[[], Any], Any]] = {
         **varied_cases(),
         **{name: (case.data, case.dims) for name, case in LAB_CASES.items()},
         **LAB_VARIANTS,
@@ -97,7 +110,7 @@ def workloads() -> dict[str, Callable[[], Call]]:
         ),
         "homodyne, cat": (partial(ff.simulate.homodyne, ff.states.cat(20, 2), 20, 10**5), 20),
     }
-    calls: dict[str, Callable[[], Call]] = {name: partial(_fit, *fit) for name, fit in fits.items()}
+    calls: dict[str, Callable[[], Fit]] = {name: partial(_fit, *fit) for name, fit in cases.items()}
     for d, modes, noise, exponent, threads in [
         *((*row, t) for row in [(2, 9, 0, 5), (5, 4, 0, 5), (2, 4, 4, 7)] for t in (1, 2)),
         *((2, 4, 0, exponent, 2) for exponent in (6, 7, 8)),
@@ -110,9 +123,15 @@ def workloads() -> dict[str, Callable[[], Call]]:
     for modes in (4, 9):
         make = partial(_w_state, (2,) * modes, 10**4)
         calls[f"ASSG-r, {modes} modes"] = partial(_fit, make, 2, solver=epoch)
-    return calls | {
+    return calls | {"warm refit": _warm_refit}
+
+
+def workloads() -> dict[str, Callable[[], Call]]:
+    """Those, and our side of every other row. Each entry prepares a call."""
+    alpha = uniform_points(512, 1).ravel()
+    return {
+        **fits(),
         **built_on_fits(),
-        "warm refit": _warm_refit,
         "displacements, 40": lambda: partial(ff.displacement, alpha, 40, work_dim=40),
         "displacements, 100": lambda: partial(ff.displacement, alpha, 100, work_dim=100),
         "wigner": lambda: partial(ff.wigner, random_state(625, 625), uniform_points(30_000, 4), 5),

@@ -54,6 +54,10 @@ if(FOCKFIT_CUDA_HARNESS)
   target_compile_options(fockfit_emulated PRIVATE -O1 -fcf-protection=none)  # For its fibres.
   list(LENGTH kernels count)
   set_target_properties(fockfit_emulated PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${count})
+  fockfit_add_backend(counting cuda/harness/counting.cpp)
+  set_property(TARGET fockfit_counting PROPERTY LINK_OPTIONS
+    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/cuda/harness/exports.map")
+  add_dependencies(fockfit_counting fockfit fockfit_emulated)  # It loads the other back ends.
   add_dependencies(fockfit_conformance fockfit_emulated)
   add_test(NAME cuda_emulated COMMAND fockfit_conformance)
   set_tests_properties(cuda_emulated PROPERTIES ENVIRONMENT

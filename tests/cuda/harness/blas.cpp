@@ -90,6 +90,10 @@ const char* cublasGetStatusString(cublasStatus_t /*status*/) { return "emulated 
 
 cublasStatus_t cublasDdot_64(cublasHandle_t handle, int64_t n, const double* x, int64_t incx,
                              const double* y, int64_t incy, double* result) {
+  if (harness::skipped()) {
+    harness::waited();
+    return CUBLAS_STATUS_SUCCESS;
+  }
   const harness::Running running;
   handle->require_usable();
   const Operand<double> left(x, CUBLAS_OP_N, 1, n, incx);
@@ -110,6 +114,7 @@ cublasStatus_t cublasGemmStridedBatchedEx_64(
     long long stride_a, const void* b, cudaDataType type_b, int64_t ldb, long long stride_b,
     const void* beta, void* c, cudaDataType type, int64_t ldc, long long stride_c, int64_t batch,
     cublasComputeType_t compute, cublasGemmAlgo_t /*algo*/) {
+  if (harness::skipped()) return CUBLAS_STATUS_SUCCESS;
   const harness::Running running;
   handle->require_usable();
   const bool coarse = type == CUDA_R_32F || type == CUDA_C_32F;

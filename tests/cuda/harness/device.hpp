@@ -46,6 +46,8 @@ void require_stream(cudaStream_t stream);
 void count(Counter which, std::int64_t amount = 1);
 /// Counts a launch.
 void launched();
+/// True, and counted as a launch, in a dry run.
+bool skipped();
 /// Counts a wait, if anything has been launched since the last.
 void waited();
 

@@ -120,6 +120,7 @@ void run_block() {
 }  // namespace
 
 cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>& thread) {
+  if (skipped()) return cudaSuccess;
   const Running running;
   require_stream(config.stream);
   require(config.gridDim.x >= 1 && config.gridDim.x <= 0x7fffffffU,

@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <map>
+#include <memory>
 #include <utility>
 
 #include "device.hpp"
@@ -37,9 +38,18 @@ constexpr std::size_t kCapacity = std::size_t{128} << 20U;
 constexpr int kFewThreads = 32;
 constexpr std::size_t kGap = 256;
 
+/// Opening and closing memory takes most of the harness's time, and far less with huge pages.
+constexpr std::size_t kHugePage = std::size_t{2} << 20U;
+
+char* reserved_memory() {
+  std::size_t bytes = kCapacity + kHugePage;
+  void* first = mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  madvise(std::align(kHugePage, kCapacity, first, bytes), kCapacity, MADV_HUGEPAGE);
+  return static_cast<char*>(first);
+}
+
 struct Device {
-  char* base = static_cast<char*>(
-      mmap(nullptr, kCapacity, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+  char* base = reserved_memory();
   std::map<std::size_t, std::size_t> blocks;  // Offset and size.
 
   [[nodiscard]] bool holds(const void* pointer) const {
@@ -50,7 +60,7 @@ struct Device {
   void protect(int access) {
     if (access != PROT_NONE)
       opened = blocks.empty() ? 0 : blocks.rbegin()->first + blocks.rbegin()->second;
-    mprotect(base, opened, access);
+    mprotect(base, (opened + kHugePage - 1) / kHugePage * kHugePage, access);
   }
   std::size_t opened = 0;
   unsigned resets = 0;
@@ -66,6 +76,7 @@ struct Machine {
   int threads = kFewThreads;
   int depth = 0;
   bool busy = false;
+  bool dry = false;
   std::int64_t counters[kCounters] = {};
   std::int64_t countdown = -1;
   bool full = false;  // From a staged failure of cudaMalloc until the next countdown.
@@ -166,6 +177,11 @@ void launched() {
   machine().busy = true;
 }
 
+bool skipped() {
+  if (machine().dry) launched();
+  return machine().dry;
+}
+
 void waited() {
   const std::scoped_lock lock(machine().mutex);
   if (std::exchange(machine().busy, false)) count(kWaits);
@@ -178,6 +194,7 @@ bool injected_failure() {
 }
 
 void refuse_host_pointers(const void* argument, std::size_t bytes) {
+  if (machine().dry) return;
   const auto page = static_cast<std::uintptr_t>(sysconf(_SC_PAGE_SIZE));
   for (std::size_t at = 0; at + sizeof(void*) <= bytes; at += sizeof(void*)) {
     char* word = nullptr;
@@ -237,6 +254,10 @@ cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
 
 cudaError_t cudaMalloc(void** devPtr, size_t size) {
   const std::scoped_lock lock(machine().mutex);
+  if (machine().dry) {
+    *devPtr = std::malloc(1);
+    return cudaSuccess;
+  }
   auto& device = machine().devices[current];
   const auto after = [](std::size_t end) { return (end / harness::kGap + 2) * harness::kGap; };
   std::size_t at = harness::kGap;
@@ -261,6 +282,10 @@ cudaError_t cudaMalloc(void** devPtr, size_t size) {
 
 cudaError_t cudaFree(void* devPtr) {
   const std::scoped_lock lock(machine().mutex);
+  if (machine().dry) {
+    std::free(devPtr);
+    return cudaSuccess;
+  }
   require(harness::owner(devPtr) >= 0, "cudaFree takes device memory");
   auto& device = machine().devices[harness::owner(devPtr)];
   const auto block = device.blocks.find(static_cast<char*>(devPtr) - device.base);
@@ -335,6 +360,7 @@ cudaError_t cudaDeviceSynchronize() {
 }
 
 cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t stream) {
+  if (harness::skipped()) return cudaSuccess;
   const harness::Running running;
   harness::require_stream(stream);
   harness::require_device(devPtr, count, "cudaMemsetAsync writes device memory");
@@ -350,7 +376,9 @@ cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpy
   const bool up = kind == cudaMemcpyHostToDevice;
   require(up || kind == cudaMemcpyDeviceToHost, "only copies to and from the host are emulated");
   harness::require_stream(stream);
-  harness::require_device(up ? dst : src, count, "a copy's device side is device memory");
+  if (!machine().dry) {
+    harness::require_device(up ? dst : src, count, "a copy's device side is device memory");
+  }
   harness::require_host(up ? src : dst, "a copy's host side is host memory");
   if (harness::injected_failure()) return cudaErrorUnknown;
   harness::count(up ? harness::kBytesUp : harness::kBytesDown, static_cast<std::int64_t>(count));
@@ -358,7 +386,9 @@ cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpy
   harness::launched();
   const bool pinned = harness::is_pinned(up ? from : static_cast<char*>(dst), count);
   if (!pinned) harness::waited();
-  if (up) {
+  if (machine().dry) {
+    if (!up) std::memset(dst, 0, count);
+  } else if (up) {
     if (pinned && count > 0) {
       machine().streams[stream].reading.emplace_back(src, std::vector<char>(from, from + count));
     }
@@ -389,6 +419,9 @@ EXPORTED void harness_tell_size(std::size_t free, std::size_t total, int threads
   machine().told_free = free;
   machine().told_total = total;
 }
+
+/// From now on, work is only counted: nothing runs, there is no memory, and downloads give zeros.
+EXPORTED void harness_run_dry() { machine().dry = true; }
 
 /// As cudaGetDevice and cudaSetDevice.
 EXPORTED int harness_get_device() { return current; }

@@ -172,6 +172,7 @@ cusolverStatus_t cusolverDnXsyevBatched(cusolverDnHandle_t handle, cusolverDnPar
                                         cudaDataType type_w, void* w, cudaDataType compute,
                                         void* on_device, size_t device_bytes, void* on_host,
                                         size_t host_bytes, int* info, int64_t batch) {
+  if (harness::skipped()) return CUSOLVER_STATUS_SUCCESS;
   const harness::Running running;
   require(type_a == CUDA_C_64F && type_w == CUDA_R_64F && compute == CUDA_C_64F,
           "syev: complex A and arithmetic, with real eigenvalues");
@@ -205,6 +206,7 @@ cusolverStatus_t cusolverDnXpotrf(cusolverDnHandle_t handle, cusolverDnParams_t,
                                   int64_t lda, cudaDataType compute, void* on_device,
                                   size_t device_bytes, void* on_host, size_t host_bytes,
                                   int* info) {
+  if (harness::skipped()) return CUSOLVER_STATUS_SUCCESS;
   const harness::Running running;
   const bool complex = type == CUDA_C_64F;
   require(type == compute && (complex || type == CUDA_R_64F), "potrf: one double-precision type");

@@ -1,0 +1,115 @@
+"""What the benchmark's fits ask of a GPU, counted without one, and a model of their time.
+
+FOCKFIT_CUDA_LIBRARY names the counting back end of tests/cuda/harness; `make gpu-model` builds it.
+"""
+
+import ctypes
+import json
+import os
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+import fockfit as ff
+from common import Report, arguments, seconds
+from workloads import PAPER_CASES, Fit, fits
+
+# An RTX 4080 by its data sheet: flops in float32 and float64, and bytes of memory and of the link.
+COARSE_RATE, FINE_RATE, MEMORY_RATE, LINK_RATE = 48.7e12, 48.7e12 / 64, 717e9, 32e9
+# The rest is assumed: the share of those that is reached, and the seconds of a launch, of a wait,
+# and of each column of an eigensolve, which cuSOLVER takes one after the other.
+REACHED, LAUNCH, WAIT, COLUMN = 0.5, 5e-6, 15e-6, 20e-6
+
+
+class Counts(NamedTuple):
+    """As in tests/cuda/harness/counting.cpp."""
+
+    launches: float
+    tile_launches: float
+    waits: float
+    link_bytes: float
+    memory_bytes: float
+    fine_flops: float
+    coarse_flops: float
+    eigensolves: float
+    eigensolve_columns: float
+    stand_in_seconds: float
+
+    @classmethod
+    def now(cls) -> "Counts":
+        """Since the process began."""
+        numbers = (ctypes.c_double * len(cls._fields))()
+        ctypes.CDLL(os.environ["FOCKFIT_CUDA_LIBRARY"]).harness_counts(numbers)
+        return cls(*numbers)
+
+    def since(self, earlier: "Counts") -> "Counts":
+        """The difference."""
+        return Counts(*np.subtract(self, earlier).tolist())
+
+    def modelled_seconds(self) -> float:
+        """On the device, if nothing overlaps."""
+        at_peak = self.coarse_flops / COARSE_RATE + self.fine_flops / FINE_RATE
+        at_peak += self.memory_bytes / MEMORY_RATE + self.link_bytes / LINK_RATE
+        delays = LAUNCH * self.launches + WAIT * self.waits + COLUMN * self.eigensolve_columns
+        return at_peak / REACHED + delays
+
+
+class Counted(NamedTuple):
+    """One fit. Its iterations are counted from the end of the first to the end of the last."""
+
+    solver: str
+    iterations: int
+    converged: bool
+    waits_each: float
+    launches_each: float
+    whole: Counts
+    host_seconds: float
+
+
+def count(fit: Fit) -> Counted:
+    """Run it once, with its warnings."""
+    marks = [Counts.now()]
+    start = time.perf_counter()
+    result = fit(device="cuda", callback=lambda _: marks.append(Counts.now()))
+    taken = time.perf_counter() - start
+    whole, loop = Counts.now().since(marks[0]), marks[-1].since(marks[1])
+    steps = max(result.iterations - 1, 1)
+    each = (loop.waits / steps, (loop.launches - loop.tile_launches) / steps)
+    host = taken - whole.stand_in_seconds
+    return Counted(result.solver, result.iterations, result.converged, *each, whole, host)
+
+
+def main() -> None:
+    """Print both tables, and keep the first as JSON too."""
+    every = {name: make for name, make in fits().items() if not name.endswith("threads=1")}
+    chosen = arguments(__doc__, list(every))
+    os.environ["FOCKFIT_BACKEND"] = ff.reconstruct(ff.Wigner([0], [0.5]), 1).backend
+    report = Report(chosen.out / "gpu-model.md")
+    heads = ("fit", "solver", "iterations", "waits", "launches", "waits in all")
+    report.table("For each iteration, without the launches of the pass over the tiles", *heads)
+    found = {}
+    for name in chosen.only:
+        found[name] = c = count(every[name]())
+        each = (f"{c.waits_each:.2f}", f"{c.launches_each:.1f}")
+        report.row(name, c.solver, c.iterations, *each, f"{c.whole.waits:,.0f}")
+    records = {name: c._asdict() | {"whole": c.whole._asdict()} for name, c in found.items()}
+    (chosen.out / "gpu-model.json").write_text(json.dumps(records))
+
+    counted = ("iterations", "float32 GFLOP", "float64 GFLOP", "GB", "launches", "waits")
+    report.table("Whole fits", "fit", *counted, "GPU, modelled", "host, measured")
+    for title, name in PAPER_CASES.items():
+        if name in found:
+            c, whole = found[name], found[name].whole
+            work = (whole.coarse_flops, whole.fine_flops, whole.memory_bytes)
+            report.row(
+                title,
+                c.iterations,
+                *(f"{amount / 1e9:,.{2 if amount < 1e10 else 0}f}" for amount in work),
+                *(f"{number:,.0f}" for number in (whole.launches, whole.waits)),
+                *map(seconds, (whole.modelled_seconds(), c.host_seconds)),
+            )
+
+
+if __name__ == "__main__":
+    main()
