@@ -51,8 +51,9 @@ void CudaBackend::place(const double* w, const std::uint32_t* cells, const Repea
     if (repeats != nullptr) {  // The tile's first point of a cell takes the others too.
       if (repeats[i].back != 0 && repeats[i].back <= i) return;
       for (Index k = i; repeats[k].ahead != 0 && (k += repeats[k].ahead) < count;) sum += w[k];
+      sum += table[cells[i]];
     }
-    table[cells[i]] += sum;
+    table[cells[i]] = sum;
   });
 }
 

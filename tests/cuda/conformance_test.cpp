@@ -1,4 +1,5 @@
 // The CUDA back end against the CPU one. The same program runs on a GPU and in the harness.
+#include "backend/states.hpp"
 #include "gpu.hpp"
 #include "solvers/history.hpp"
 #include "solvers/solvers.hpp"
@@ -243,12 +244,40 @@ TEST(host_data_that_do_not_fit_go_through_in_tiles) {
   const auto passes = [&](Engine& engine, bool cache) {
     Ranks alone;
     Objective objective(engine, measurements_of({data}), {2}, alone, 1, cache);
+    engine.one();
     const Index before = engine.traits().traffic.uploaded_bytes;
     Evaluation at = objective.at(Matrix::identity(engine, 2, 0.5));
     CHECK(engine.on_host() || engine.traits().traffic.uploaded_bytes - before == 16 * data.size());
     return std::move(at.gradient);
   };
   CHECK_BELOW(disagreement([&](Engine& e) { return passes(e, false); }), 1e-12);
+}
+
+TEST(host_data_that_fit_are_copied_once_and_as_they_are) {
+  Engine device(gpu());
+  Engine host({"cpu", 1, {}});
+  Ranks alone;
+  Random random(1);
+  std::vector<float> numbers(4001);
+  for (float& x : numbers) x = static_cast<float>(random.gaussian().real());
+  // Two modes in single precision: forwards and backwards, and a few rows far apart.
+  for (const auto& [first, rows, step, bytes] :
+       {std::tuple{1, 1000, 1, 16000}, {3996, 1000, -1, 16000}, {0, 100, 10, 3200}}) {
+    View shots(reinterpret_cast<const double*>(numbers.data()), rows, 2);
+    shots = shifted(shots, Index{4} * first);
+    shots.type = Scalar::complex64;
+    shots.row_stride = Index{16} * step;
+    const std::vector<Measurement> sets = measurements_of({Heterodyne(shots)});
+    const Index before = device.traits().traffic.uploaded_bytes;
+    Objective objective(device, sets, {2, 3}, alone);
+    const Objective part = objective.part(0.5);
+    CHECK_BELOW(real(device.traits().traffic.uploaded_bytes - before),
+                real((step == 10 ? 2 : 1) * bytes + 500));
+    const Matrix rho = mixed(Matrix::from(host, random_state(6, 2, 1)), 0.1);
+    CHECK_BELOW(
+        mismatch(objective.at(rho).gradient, Objective(host, sets, {2, 3}, alone).at(rho).gradient),
+        1e-12);
+  }
 }
 
 // Buffers are pooled, so once a loop has reached its full size it allocates no more. L-BFGS runs at

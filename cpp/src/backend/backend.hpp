@@ -136,9 +136,8 @@ struct Traits {
   Traffic traffic;            ///< So far.
 };
 
-/// One thread drives a back end. Inside parallel(), workers may call zero, gather, download,
-/// combine, multiply, real_gemm, the functions on tiles, grids and tables, and their own
-/// Contraction.
+/// One thread drives a back end. Inside parallel(), workers may call zero, gather, combine,
+/// multiply, real_gemm, the functions on tiles, grids and tables, and their own Contraction.
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -154,7 +153,8 @@ class Backend {
   virtual double* allocate(Index size) = 0;
   virtual void release(double* memory) noexcept = 0;
   virtual void zero(Index size, double* x) = 0;
-  /// `host` may be changed as soon as this returns. A device is seldom waited for.
+  /// `host` need not be aligned, and may be changed once this returns. A device is seldom waited
+  /// for.
   virtual void upload(Index size, const double* host, double* x) = 0;
   /// Waits once for all of them.
   virtual void download_all(std::span<const Transfer> transfers) = 0;
@@ -236,7 +236,7 @@ class Backend {
                          double* y) = 0;
   /// p_i = table[cells_i].
   virtual void pick(const double* table, const std::uint32_t* cells, Index count, double* p) = 0;
-  /// Adds to the table. A device needs `repeats` unless the cells all differ.
+  /// Adds to the table. Without `repeats` the cells all differ, and it sets them instead.
   virtual void place(const double* w, const std::uint32_t* cells, const Repeat* repeats,
                      Index count, double* table) = 0;
   /// From the sums over a quadrant to the rows of a table, and back. That spoils the table.

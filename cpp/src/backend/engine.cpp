@@ -67,6 +67,11 @@ Engine::Engine(const Runtime& runtime, int data_device, const std::string& cpu_b
       device < 0 ? load_plugin(cpu_backend_).create(threads) : load_plugin("cuda").create(device);
 }
 
+Engine::~Engine() {
+  if (one_ != nullptr) give_back(one_, 1);
+  trim();
+}
+
 void Engine::check(const Runtime& runtime) {
   if (const int device = choose_device(runtime.device, -1); device >= 0) {
     device_calls().require(device);
@@ -121,6 +126,14 @@ void Engine::deliver(Index size, const double* from, double* to, int device) con
   } else {
     refuse("the output is on cuda:", device, ", but the call runs on ", device_name());
   }
+}
+
+const double* Engine::one() {
+  if (one_ == nullptr) {
+    const double value = 1;
+    backend_->upload(1, &value, one_ = take(1));
+  }
+  return one_;
 }
 
 double* Engine::take(Index size) {

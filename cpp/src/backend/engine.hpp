@@ -11,6 +11,8 @@
 
 namespace fockfit {
 
+class Buffer;
+
 class Engine {
  public:
   /// `data_device` is where the call's arrays are. `cpu_backend` overrides the usual choice.
@@ -18,7 +20,7 @@ class Engine {
                   const std::string& cpu_backend = "");
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
-  ~Engine() { trim(); }
+  ~Engine();
 
   /// Throws if no engine could be made from this, but makes nothing on a device.
   static void check(const Runtime& runtime);
@@ -56,6 +58,13 @@ class Engine {
   /// Copies doubles from this engine's memory to the caller's, on `device`.
   void deliver(Index size, const double* from, double* to, int device) const;
 
+  /// The number 1 in this engine's memory. Its multiples are made there without a transfer.
+  const double* one();
+
+  /// The copies of host memory that this device has, by their address and size there.
+  using Mirrors = std::map<std::pair<const char*, Index>, std::weak_ptr<const Buffer>>;
+  Mirrors& mirrors() { return mirrors_; }
+
   /// Released blocks are kept for reuse, so that a steady loop allocates nothing.
   double* take(Index size);
   void give_back(double* memory, Index size) noexcept;
@@ -75,6 +84,8 @@ class Engine {
   std::unique_ptr<Backend> backend_;
   std::unique_ptr<Engine> host_;
   std::map<Index, std::vector<double*>> spare_;
+  double* one_ = nullptr;
+  Mirrors mirrors_;
 };
 
 /// Doubles in an engine's memory, not initialised.

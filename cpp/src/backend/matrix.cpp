@@ -162,8 +162,11 @@ Matrix square_root(Matrix rho, double cutoff, Index most) {
   return vectors.columns(vectors.cols() - rank, rank);
 }
 
-Matrix orthonormal(const Matrix& a) {
-  auto [values, vectors] = eigh_of_inner(a, a);
+Matrix orthonormal(const Matrix& a) { return orthonormal(a, eigh_of_inner(a, a)); }
+
+Matrix orthonormal(const Matrix& a, const Eigenpairs& gram) {
+  const Buffer& values = gram.values;
+  Matrix vectors = gram.vectors.clone();
   const double weight = std::reduce(values.data(), values.data() + values.size());
   vectors.scale_columns(values, kAboveRounding * weight + kTiny, -0.5);
   return product(a, std::move(vectors).moved_to(a.engine()));

@@ -101,5 +101,7 @@ Matrix square_root(Matrix rho, double cutoff, Index most);
 
 /// Orthonormal columns with the same span. Dependent directions come out shorter.
 Matrix orthonormal(const Matrix& a);
+/// The same, given eigh_of_inner(a, a).
+Matrix orthonormal(const Matrix& a, const Eigenpairs& gram);
 
 }  // namespace fockfit

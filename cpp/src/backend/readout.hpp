@@ -17,19 +17,22 @@ class Readout {
   void dot(const Buffer& a, const Buffer& b, double& result);
   /// The one number of a buffer.
   void number(Buffer number, double& result);
-  /// A copy on the host.
-  [[nodiscard]] Matrix matrix(Matrix matrix);
+  /// A† B, on the host.
+  [[nodiscard]] Matrix inner(const Matrix& a, const Matrix& b);
 
   /// After this, it is ready for more.
   void finish();
 
  private:
-  void expect(Buffer numbers, double* host);
+  struct Inner {
+    const Matrix *a, *b;
+    double* result;
+  };
 
   Engine* engine_;
   std::vector<Buffer> held_;
-  std::vector<Dot> dots_;
-  std::vector<Transfer> transfers_;
+  std::vector<Dot> dots_;  ///< With their places on the host.
+  std::vector<Inner> inners_;
 };
 
 }  // namespace fockfit

@@ -252,9 +252,9 @@ double device_contraction_bytes(const Layout& layout) {
 }
 
 double grid_bytes(const GridShape& shape) {
-  constexpr double kTables = 3;  // Two operands and the weights.
-  constexpr double kLabelBytes = 8;
-  constexpr double kCopies = 5;  // Of a set's tensors, while they are assembled.
+  constexpr double kTables = 3;       // Two operands and the weights.
+  constexpr double kLabelBytes = 16;  // A cell, and the other points in it.
+  constexpr double kCopies = 5;       // Of a set's tensors, while they are assembled.
   const auto& [features, counts, points, dim] = shape;
   const double sets = real(features[0]) * real(counts[0]) + real(features[1]) * real(counts[1]);
   constexpr double kSquares = 16;  // The coefficients, and what makes the beam splitter.

@@ -43,7 +43,8 @@ std::vector<double> CartesianBasis::functions(const Mode& mode, Index dim,
 
 // Risbo's recurrence, which is stable: (m + l) |m, l> = sqrt(m) s |m-1, l> + sqrt(l) t |m, l-1>,
 // where s and t add a photon to the sum and to the difference of the two outputs.
-CartesianBasis::CartesianBasis(Engine& engine, Index dim) : engine_(&engine), dim_(dim) {
+CartesianBasis::CartesianBasis(Engine& engine, Index dim)
+    : dim_(dim), coefficients_(Buffer::zeros(engine, order(dim) * order(dim))) {
   const Index stride = order(dim) + 1;
   const std::vector<double> roots = square_roots(stride + 1);
   // |m, l> has its amplitude on j at (l + 1) * stride + j + 1. The rest is zero.
@@ -105,10 +106,9 @@ void CartesianBasis::add_blocks(Index total, const std::vector<double>& splitter
   }
 }
 
-Buffer CartesianBasis::coefficients(const double* tensor) const {
-  Buffer result = Buffer::zeros(*engine_, order(dim_) * order(dim_));
-  map_.apply(tensor, result.data());
-  return result;
+const double* CartesianBasis::coefficients(const double* tensor) const {
+  map_.apply(tensor, coefficients_.data());
+  return coefficients_.data();
 }
 
 void CartesianBasis::add_adjoint(const Buffer& coefficients, double* tensor) const {

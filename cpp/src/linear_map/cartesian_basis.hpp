@@ -24,8 +24,8 @@ class CartesianBasis {
 
   CartesianBasis(Engine& engine, Index dim);
 
-  /// Of a tensor. That of g_i(x) g_j(y) is at i * order + j.
-  [[nodiscard]] Buffer coefficients(const double* tensor) const;
+  /// Of a tensor. That of g_i(x) g_j(y) is at i * order + j. They last until the next call.
+  [[nodiscard]] const double* coefficients(const double* tensor) const;
   /// Adds the adjoint of that to a tensor.
   void add_adjoint(const Buffer& coefficients, double* tensor) const;
 
@@ -34,8 +34,8 @@ class CartesianBasis {
   /// even j, and their imaginary parts to the odd.
   void add_blocks(Index total, const std::vector<double>& splitter, std::vector<Block>& blocks);
 
-  Engine* engine_;
   Index dim_;
+  Buffer coefficients_;          ///< Those that no block has stay 0.
   std::vector<double> entries_;  ///< Of one block after the other.
   BlockMap map_;
 };

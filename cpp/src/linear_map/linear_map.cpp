@@ -117,7 +117,7 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dim
     table_ = PolarTable::find(engine, tiles_, real(count()) * rival, strays_);
   } else if (!options.normalise && options.rows.count == 0) {
     // The search is on the host. Only the many passes of a fit repay fetching a device's points.
-    const Operators& points = engine.on_host() ? tiles_.operators() : operators;
+    const Operators& points = tiles_.operators();
     const double flops =
         dims.size() == 1 ? cost::contraction(layout(), {}) : flops_at(kRankAgainstGrid);
     if (points.device() < 0 || options.cache_bytes > 0) {
@@ -207,7 +207,7 @@ void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
   for (std::size_t k = 0; k < tables.size(); ++k) {
     if (pass.operands[k].state != nullptr) tables[k] = grid_->contract(pass.operands[k].state);
   }
-  const Buffer weights = pass.sum != nullptr ? Buffer::zeros(engine, grid_->pairs()) : Buffer();
+  if (pass.sum != nullptr) grid_->begin_adjoint();
   const Index room = layout().tile;
   if (grid_scratch_.empty())
     grid_scratch_ = Buffer::zeros(engine, 2 * room * engine.traits().workers);
@@ -218,10 +218,10 @@ void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
       if (!tables[k].empty()) grid_->pick(tables[k], tile.first, tile.count, p[k]);
     }
     pointwise(tile, p);
-    if (!weights.empty()) grid_->place(p[0], tile.first, tile.count, weights);
+    if (pass.sum != nullptr) grid_->place(p[0], tile.first, tile.count);
   };
   tiles_.each(workers(pass), nullptr, visit, false);
-  if (pass.sum != nullptr) grid_->add_adjoint(weights, pass.sum);
+  if (pass.sum != nullptr) grid_->finish_adjoint(pass.sum);
 }
 
 void LinearMap::run_after_loss(const LossChannel& channel, const Pass& pass,

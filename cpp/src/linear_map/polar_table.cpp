@@ -210,12 +210,15 @@ void PolarTable::run(const double* tensor, double* sum, const Visit& visit) {
 
 void PolarTable::run_gram(const double* tensor, double* gram, const Visit& visit) {
   std::vector<std::vector<Complex>> moments(workers());
+  const Buffer all(*engine_, shape_.points);
   (*engine_)->parallel(workers(), [&](int worker) {
     const Index first = first_tiles_[worker] * tile_;
-    std::vector<double> weights(std::min(first_tiles_[worker + 1] * tile_, shape_.points) - first);
     visit_band(worker, tensor, visit, [&](const Tile& tile, const double* w) {
-      (*engine_)->download(tile.count, w, &weights[tile.first - first]);
+      (*engine_)->axpby(tile.count, 1, w, 0, all.data() + tile.first);
     });
+    const Index count = std::min(first_tiles_[worker + 1] * tile_, shape_.points) - first;
+    const std::vector<double> copy = engine_->on_host() ? std::vector<double>() : all.to_host();
+    const std::span<const double> weights((copy.empty() ? all.data() : copy.data()) + first, count);
     moments[worker] = bands_[worker].moments(&stencils_.on_host()[first], weights);
   });
   for (int b = 0; b < workers(); ++b) bands_[b].series().add_gram(moments[b], gram);

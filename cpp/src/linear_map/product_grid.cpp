@@ -156,7 +156,7 @@ ProductGrid::ProductGrid(Engine& engine, const Operators& operators, const Dims&
     cells[i] += sides[1].labels[i] * thin_.count;
     has_repeats_ = std::exchange(seen[cells[i]], 1) != 0 || has_repeats_;
   }
-  if (has_repeats_ && !engine.on_host()) repeats_ = {engine, repeats_of(cells, pairs())};
+  if (has_repeats_) repeats_ = {engine, repeats_of(cells, pairs())};
   cells_ = {engine, std::move(cells)};
 }
 
@@ -164,9 +164,13 @@ void ProductGrid::pick(const Buffer& table, Index first, Index count, double* p)
   table.engine()->pick(table.data(), cells_.data() + first, count, p);
 }
 
-void ProductGrid::place(const double* w, Index first, Index count, const Buffer& table) const {
-  const Repeat* repeats = repeats_.on_host().empty() ? nullptr : repeats_.data() + first;
-  table.engine()->place(w, cells_.data() + first, repeats, count, table.data());
+void ProductGrid::begin_adjoint() {
+  if (weights_.empty() || has_repeats_) weights_ = Buffer::zeros(thin_.columns.engine(), pairs());
+}
+
+void ProductGrid::place(const double* w, Index first, Index count) const {
+  const Repeat* repeats = has_repeats_ ? repeats_.data() + first : nullptr;
+  weights_.engine()->place(w, cells_.data() + first, repeats, count, weights_.data());
 }
 
 const CartesianBasis* ProductGrid::basis() const {
@@ -176,11 +180,7 @@ const CartesianBasis* ProductGrid::basis() const {
 
 Buffer ProductGrid::contract(const double* tensor) const {
   Engine& engine = thin_.columns.engine();
-  Buffer coefficients;
-  if (const CartesianBasis* plane = basis()) {
-    coefficients = plane->coefficients(tensor);
-    tensor = coefficients.data();
-  }
+  if (const CartesianBasis* plane = basis()) tensor = plane->coefficients(tensor);
   const Buffer half(engine, thin_.features * wide_.count);
   engine->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
                     wide_.features, tensor, wide_.columns.data(), 0, half.data());

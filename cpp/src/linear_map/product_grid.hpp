@@ -31,9 +31,12 @@ class ProductGrid {
 
   /// For each point, the index of its pair in those tables.
   [[nodiscard]] const std::vector<std::uint32_t>& cells() const { return cells_.on_host(); }
-  /// The entries of a table for some of the points, and the adjoint of that, which adds.
+  /// The entries of a table for some of the points.
   void pick(const Buffer& table, Index first, Index count, double* p) const;
-  void place(const double* w, Index first, Index count, const Buffer& table) const;
+  /// add_adjoint() for a weight for every point, which come a tile at a time.
+  void begin_adjoint();
+  void place(const double* w, Index first, Index count) const;
+  void finish_adjoint(double* tensor) const { add_adjoint(weights_, tensor); }
   [[nodiscard]] Index pairs() const { return thin_.count * wide_.count; }
   [[nodiscard]] bool has_repeats() const { return has_repeats_; }
 
@@ -56,8 +59,9 @@ class ProductGrid {
   Set thin_, wide_;
   bool wide_first_ = false;  ///< Its modes come first, and so are the slow index of a tensor.
   Mirrored<std::uint32_t> cells_;
-  Mirrored<Repeat> repeats_;  ///< Only on a device, and if there are any.
+  Mirrored<Repeat> repeats_;  ///< Empty if there are none.
   bool has_repeats_ = false;
+  Buffer weights_;  ///< For every pair. Those without a point stay 0.
 };
 
 }  // namespace fockfit

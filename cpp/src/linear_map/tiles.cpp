@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 
+#include "backend/resident.hpp"
 #include "cost/cost.hpp"
 
 namespace fockfit {
@@ -62,12 +63,6 @@ Factors::Factors(Engine& engine, const std::vector<Mode>& modes, const Dims& dim
   }
 }
 
-template <class Visit>
-void Tiles::each_view(Visit&& visit) {
-  Operators::each_view(operators_, visit);
-  for (View& view : options_.carried) visit(view);
-}
-
 Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options)
     : engine_(&engine),
       operators_(prepared(engine, operators, dims, options.normalise)),
@@ -76,12 +71,7 @@ Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileO
       log_scale_at_(layout().offset(dims.size())),
       carried_at_(log_scale_at_ + (options_.normalise ? layout().tile : 0)),
       record_size_(carried_at_ + std::ssize(options_.carried) * layout().tile) {
-  each_view([&](View& view) { view = engine.reachable(view); });
-  if (!engine.on_host() && options_.cache_bytes > 0) make_resident(options_.cache_bytes);
-  for (const Mode& mode : operators_.modes) {
-    mode_inputs_.push_back({factors_.spec(mode_inputs_.size()), {}});
-    for (const Input& input : mode.inputs) mode_inputs_.back().columns.push_back(input.view);
-  }
+  choose_sources();
   const double tiles = real(ceil_div(rows().count, layout().tile));
   const double record_bytes = sizeof(double) * real(record_size_);
   if (engine.on_host() &&
@@ -92,23 +82,24 @@ Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileO
   if (!cached_.empty()) cache_ = Buffer(engine, std::ssize(cached_) * record_size_);
 }
 
-/// Host data go to the device once if they fit in `bytes`, and otherwise a tile at a time.
-void Tiles::make_resident(double bytes) {
-  each_view([&](const View& view) {
-    if (view.device < 0)
-      bytes -= sizeof(double) * real(view.rows * view.cols * parts_of(view.type));
-  });
-  if (bytes < 0) return;
-  each_view([&](View& view) {
-    if (view.device >= 0) return;
-    const Index parts = parts_of(view.type);
-    const Buffer& copy = resident_.emplace_back(*engine_, view.rows * view.cols * parts);
-    (*engine_)->gather(view, {0, view.rows}, {copy.data(), parts, parts * view.rows, parts - 1});
-    view = copy.view(view.rows, view.cols);
-    view.type = parts == 2 ? Scalar::complex128 : Scalar::float64;
-    view.row_stride *= parts;
-    view.col_stride *= parts;
-  });
+// Host data go to a device once if they fit in the size of the cache, and else a tile at a time.
+void Tiles::choose_sources() {
+  const auto reach = [&](View& view) { view = engine_->reachable(view); };
+  Operators::each_view(operators_, reach);
+  std::ranges::for_each(options_.carried, reach);
+  carried_inputs_ = options_.carried;
+  log_scale_input_ = operators_.log_scale;
+  std::vector<View*> views{&log_scale_input_};
+  for (View& view : carried_inputs_) views.push_back(&view);
+  mode_inputs_.resize(operators_.modes.size());
+  for (std::size_t k = 0; k < mode_inputs_.size(); ++k) {
+    auto& [spec, columns] = mode_inputs_[k];
+    spec = factors_.spec(k);
+    for (const Input& input : operators_.modes[k].inputs) columns.push_back(input.view);
+    for (View& view : columns) views.push_back(&view);
+  }
+  if (engine_->on_host() || options_.cache_bytes == 0) return;
+  resident_ = make_resident(*engine_, views, options_.cache_bytes);
 }
 
 double Tiles::flops() const {
@@ -121,7 +112,7 @@ double Tiles::bytes() const {
   const bool tabled = operators_.modes[0].family == Family::table;
   const double scratch = sizeof(double) * real(record_size_) * (tabled ? 3 : 1);
   double held = real(cache_.size());
-  for (const Buffer& copy : resident_) held += real(copy.size());
+  for (const auto& copy : resident_) held += real(copy->size());
   const double contraction = engine_->on_host() ? cost::contraction_bytes(layout())
                                                 : cost::device_contraction_bytes(layout());
   return sizeof(double) * held + engine_->traits().workers * (scratch + contraction);
@@ -129,7 +120,7 @@ double Tiles::bytes() const {
 
 void Tiles::fill_carried(const Rows& rows, double* record) const {
   for (Index j = 0; j < std::ssize(options_.carried); ++j) {
-    (*engine_)->gather(options_.carried[j], rows, {record + carried_at_ + j * layout().tile});
+    (*engine_)->gather(carried_inputs_[j], rows, {record + carried_at_ + j * layout().tile});
   }
 }
 
@@ -139,18 +130,18 @@ void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
   double* log_scale = record + log_scale_at_;
   if (record_size_ > log_scale_at_) engine->zero(record_size_ - log_scale_at_, log_scale);
   if (options_.normalise && operators_.log_scale.rows > 0) {
-    engine->gather(operators_.log_scale, rows, {log_scale});
+    engine->gather(log_scale_input_, rows, {log_scale});
   }
   fill_carried(rows, record);
   if (engine->fused_factors(mode_inputs_, rows, tile, record, log_scale)) return;
-  for (std::size_t k = 0; k < operators_.modes.size(); ++k) {
-    const Mode& mode = operators_.modes[k];
+  for (std::size_t k = 0; k < mode_inputs_.size(); ++k) {
+    const auto& [spec, columns] = mode_inputs_[k];
     // A table is always read as complex: all its real parts, then all its imaginary parts.
-    const Index imaginary = mode.family == Family::table ? mode.inputs[0].view.cols * tile : 0;
-    for (Index j = 0; j < std::ssize(mode.inputs); ++j) {
-      engine->gather(mode.inputs[j].view, rows, {inputs + j * tile, 1, tile, imaginary});
+    const Index imaginary = spec.family == Family::table ? columns[0].cols * tile : 0;
+    for (Index j = 0; j < std::ssize(columns); ++j) {
+      engine->gather(columns[j], rows, {inputs + j * tile, 1, tile, imaginary});
     }
-    engine->factors(factors_.spec(k), tile, rows.count, inputs, record, log_scale);
+    engine->factors(spec, tile, rows.count, inputs, record, log_scale);
     record += layout().features(k) * tile;
   }
 }

@@ -80,9 +80,7 @@ class Tiles {
   struct Scratch {
     Buffer inputs, record;
   };
-  template <class Visit>
-  void each_view(Visit&& visit);
-  void make_resident(double bytes);
+  void choose_sources();
   void fill_carried(const Rows& rows, double* record) const;
   void fill(const Rows& rows, double* inputs, double* record) const;
 
@@ -90,10 +88,13 @@ class Tiles {
   Operators operators_;
   TileOptions options_;
   Factors factors_;
+  // What tiles are read from: the views of those two, or copies of them on the device.
   std::vector<ModeInputs> mode_inputs_;
+  std::vector<View> carried_inputs_;
+  View log_scale_input_;
   // A record is a tile's factors, its log_scale if they are normalised, and the carried columns.
   Index log_scale_at_, carried_at_, record_size_;
-  std::vector<Buffer> resident_;
+  std::vector<std::shared_ptr<const Buffer>> resident_;
   std::vector<Scratch> scratch_;
   Buffer cache_;
   std::vector<char> cached_;

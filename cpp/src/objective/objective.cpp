@@ -40,7 +40,7 @@ Objective::Objective(Engine& engine, Dims dims, Ranks& ranks)
       ranks_(&ranks),
       dims_(std::move(dims)),
       size_(checked_size(dims_)),
-      one_(engine, std::vector{1.0}) {}
+      unused_value_(Buffer::zeros(engine, 1)) {}
 
 Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const Dims& dims,
                      Ranks& ranks, double share, bool cache)
@@ -134,7 +134,7 @@ Buffer Objective::first_value(const std::optional<Batch>& batch) const {
     constant += terms_[t].constant(share.rows, share.weight);
   }
   Buffer value(*passes_, 1);
-  (*passes_)->axpby(1, constant, one_.data(), 0, value.data());
+  (*passes_)->axpby(1, constant, passes_->one(), 0, value.data());
   return value;
 }
 
@@ -148,34 +148,34 @@ Engine& Objective::owner_of(const Matrix& state) const {
   return state.engine().on_host() ? engine_->host() : *engine_;
 }
 
-void Objective::collect(Engine& owner, Buffer& sum, Buffer& value) const {
+void Objective::collect(Engine& owner, std::initializer_list<Buffer*> results) const {
   if (&owner != passes_) {
-    Buffer own_sum(owner, sum.size());
-    Buffer own_value(owner, 1);
-    (*passes_)->download_all(
-        {{{sum.size(), sum.data(), own_sum.data()}, {1, value.data(), own_value.data()}}});
-    sum = std::move(own_sum);
-    value = std::move(own_value);
+    std::vector<Buffer> copies;
+    std::vector<Transfer> transfers;
+    for (const Buffer* one : results) {
+      transfers.push_back(
+          {one->size(), one->data(), copies.emplace_back(owner, one->size()).data()});
+    }
+    (*passes_)->download_all(transfers);
+    auto copy = copies.begin();
+    for (Buffer* one : results) *one = std::move(*copy++);
   }
-  if (ranks_->shared()) ranks_->sum(sum, *value.data());
+  ranks_->sum_buffers(results);
 }
 
-Unread Objective::dense_pass(const Matrix& rho, const Matrix* direction,
-                             const std::optional<Batch>& batch, bool coarse) {
+Buffer Objective::dense_pass(const Matrix& rho, const Matrix* direction,
+                             const std::optional<Batch>& batch, bool coarse, const Buffer& value) {
   const Plan plan{Form::tensor, 0, coarse};
   const bool needless = direction != nullptr && totals_.is_quadratic();  // The curvature is fixed.
   const Buffer state = needless ? Buffer() : tensor_for_passes(rho.clone());
   const Buffer second = direction != nullptr ? tensor_for_passes(direction->clone()) : Buffer();
   Buffer sum = Buffer::zeros(*passes_, size_ * size_);
-  Buffer value = first_value(batch);
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const Share share = share_of(t, batch);
     const Pass pass{{{{plan, state.data()}, {plan, second.data()}}}, plan, sum.data(), share.rows};
     terms_[t].run(pass, share.weight, share.floor, value.data());
   }
-  Engine& owner = owner_of(direction != nullptr ? *direction : rho);
-  collect(owner, sum, value);
-  return {std::move(value), from_tensor(owner, dims_, sum.data())};
+  return sum;
 }
 
 Unread Objective::start_at(const Matrix& rho, const std::optional<Batch>& batch, bool coarse) {
@@ -183,7 +183,10 @@ Unread Objective::start_at(const Matrix& rho, const std::optional<Batch>& batch,
     Evaluation at = function_(rho);
     return {Buffer(*engine_, std::vector{at.value}), std::move(at.gradient)};
   }
-  Unread at = dense_pass(rho, nullptr, batch, coarse);
+  Unread at{first_value(batch), {}};
+  Buffer sum = dense_pass(rho, nullptr, batch, coarse, at.value);
+  collect(owner_of(rho), {&sum, &at.value});
+  at.gradient = from_tensor(owner_of(rho), dims_, sum.data());
   if (linear_.empty()) return at;
   const Matrix& linear = &owner_of(rho) == engine_ ? linear_ : linear_on_host_;
   add_dot(linear, rho, at.value);
@@ -207,7 +210,9 @@ double Objective::value_at(const Matrix& rho) {
 // H V = A†(loss''(A rho) A V).
 Matrix Objective::hessian_times(const Matrix& rho, const Matrix& direction,
                                 const std::optional<Batch>& batch) {
-  return dense_pass(rho, &direction, batch, false).gradient;
+  Buffer sum = dense_pass(rho, &direction, batch, false, unused_value_);
+  collect(owner_of(direction), {&sum});
+  return from_tensor(owner_of(direction), dims_, sum.data());
 }
 
 Unread Objective::start_at_factor(const Matrix& u, bool coarse, bool dense,
@@ -243,7 +248,7 @@ Unread Objective::start_at_factor(const Matrix& u, bool coarse, bool dense,
   }
   if (!dense && thin.empty())
     thin = Matrix::zeros(engine, size_, u.cols());  // A rank without data.
-  collect(*engine_, dense ? tensor : thin, value);
+  collect(*engine_, {dense ? &tensor : &thin, &value});
   Unread at{std::move(value),
             dense ? from_tensor(*engine_, dims_, tensor.data()) : std::move(thin)};
   if (linear_.empty()) return at;
@@ -258,7 +263,6 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
   const Buffer state = tensor_for_passes(rho.clone());
   std::vector<double> h(n * n);
   Buffer sum;  // On a device.
-  const Buffer unused = Buffer::zeros(*passes_, 1);
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     const bool tabled = batch && terms_[t].map().table() != nullptr && allows_coarse();
     Share share = share_of(t, tabled ? Batch{0, 0, batch->floor} : batch);
@@ -273,7 +277,7 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
       pass.adjoint.share = 1 / std::exchange(share.weight, 1);
       pass.batch.reset();
     }
-    terms_[t].run(pass, share.weight, share.floor, unused.data());
+    terms_[t].run(pass, share.weight, share.floor, unused_value_.data());
   }
   if (!sum.empty()) engine_->host()->axpby(n * n, 1, sum.to_host().data(), 1, h.data());
   ranks_->sum(h);

@@ -122,9 +122,9 @@ class Objective {
     double floor = 0;
   };
   [[nodiscard]] Share share_of(std::size_t term, const std::optional<Batch>& batch) const;
-  /// A pass in the tensor form over all terms and ranks. `direction` may be null.
-  Unread dense_pass(const Matrix& rho, const Matrix* direction, const std::optional<Batch>& batch,
-                    bool coarse);
+  /// The adjoint of a pass in the tensor form over all terms. `direction` may be null.
+  Buffer dense_pass(const Matrix& rho, const Matrix* direction, const std::optional<Batch>& batch,
+                    bool coarse, const Buffer& value);
   /// The constants of all terms, as the number that their passes add to.
   [[nodiscard]] Buffer first_value(const std::optional<Batch>& batch) const;
   /// The tensor of a Hermitian matrix, where the passes run.
@@ -132,7 +132,7 @@ class Objective {
   /// Where the results for this argument belong.
   [[nodiscard]] Engine& owner_of(const Matrix& state) const;
   /// Takes the results of a pass there, with one wait at most, and adds those of the other ranks.
-  void collect(Engine& owner, Buffer& sum, Buffer& value) const;
+  void collect(Engine& owner, std::initializer_list<Buffer*> results) const;
 
   Engine* passes_;
   Engine* engine_;
@@ -140,7 +140,7 @@ class Objective {
   std::vector<Measurement> data_;
   Dims dims_;
   Index size_;
-  Buffer one_;  ///< Where the passes run. A multiple of it is made there without a transfer.
+  Buffer unused_value_;  ///< What the passes for a Hessian add their loss to.
   std::vector<Term> terms_;
   Totals totals_;
   Matrix linear_;          ///< C, or empty.

@@ -1,5 +1,6 @@
 #include "objective/ranks.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "support.hpp"
@@ -52,13 +53,15 @@ void Ranks::sum(const std::vector<double*>& scattered) {
   for (std::size_t i = 0; i < numbers.size(); ++i) *scattered[i] = numbers[i];
 }
 
-void Ranks::sum(const Buffer& buffer, double& number) {
+void Ranks::sum_buffers(std::initializer_list<Buffer*> buffers) {
   if (!shared()) return;
-  std::vector<double> numbers = buffer.to_host();
-  numbers.push_back(number);
+  std::vector<double> numbers;
+  for (const Buffer* one : buffers)
+    numbers.insert(numbers.end(), one->data(), one->data() + one->size());
   sum(numbers);
-  number = numbers.back();
-  buffer.engine()->upload(buffer.size(), numbers.data(), buffer.data());
+  const double* next = numbers.data();
+  for (const Buffer* one : buffers)
+    std::copy_n(std::exchange(next, next + one->size()), one->size(), one->data());
 }
 
 bool Ranks::any(bool flag) { return shared() ? header(flag, 0, kOutOfStep) : flag; }

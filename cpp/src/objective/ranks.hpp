@@ -20,8 +20,8 @@ class Ranks {
 
   void sum(std::span<double> numbers);
   void sum(const std::vector<double*>& scattered);
-  /// Sums a buffer and one more number in a single exchange.
-  void sum(const Buffer& buffer, double& number);
+  /// In a single exchange. They are on the host.
+  void sum_buffers(std::initializer_list<Buffer*> buffers);
   /// Whether the flag is set on any rank.
   bool any(bool flag);
   /// Throws on every rank unless all pass the same `digest`. `what` says what differs.

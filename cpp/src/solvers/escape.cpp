@@ -39,9 +39,10 @@ bool mix_in(FactoredDescent& descent, const Matrix& u, const Matrix& v, double v
   for (int attempt = 0; attempt < kAttempts; ++attempt, t /= kBacktrack) {
     auto point =
         descent.evaluate(beside(u.clone(std::sqrt(1 - t)), v.clone(std::sqrt(t / columns))));
-    const double slope =
-        dot(point.gradient.columns(u.cols(), v.cols()), v) / (2 * std::sqrt(t * columns));
-    if (point.value < value - noise || (point.value <= value + noise && slope < violation)) {
+    const auto slope = [&] {
+      return dot(point.gradient.columns(u.cols(), v.cols()), v) / (2 * std::sqrt(t * columns));
+    };
+    if (point.value < value - noise || (point.value <= value + noise && slope() < violation)) {
       descent.restart(std::move(point));
       return true;
     }
@@ -56,7 +57,7 @@ double escape(FactoredDescent& descent, const Matrix& slack, Index most_rank, do
   const Index room = std::min(most_rank - u.cols(), std::max(u.cols(), kLeastRoom));
   if (room == 0 || !std::isfinite(descent.point().value) || !std::isfinite(norm(slack))) return 0;
   // (1 - P) S (1 - P), with P = Q Q† the projector on the span, is S - Q B† - B Q†.
-  const Matrix basis = orthonormal(u);
+  const Matrix basis = orthonormal(descent.point().u, descent.point().gram);
   Matrix b = product(slack, basis);
   add_product(-0.5, basis, inner(basis, b), 1, b);
   Matrix outside = outer(basis, b);

@@ -98,9 +98,9 @@ FactoredDescent::Trial FactoredDescent::attempt(Matrix u, const Matrix* directio
   readout.number(std::move(at.value), point.value);
   readout.dot(at.gradient, at.gradient, square);
   if (direction != nullptr) readout.dot(at.gradient, *direction, trial.slope);
-  Matrix gram = readout.matrix(inner(u, u));
+  Matrix gram = readout.inner(u, u);
   const bool pushed = direction != nullptr && total_barrier_ > 0 && u.cols() > 1;
-  const Matrix moved = pushed ? readout.matrix(inner(u, *direction)) : Matrix();
+  const Matrix moved = pushed ? readout.inner(u, *direction) : Matrix();
   readout.finish();
 
   for (Index j = 0; j < gram.rows(); ++j) point.weight += gram(j, j).real();
@@ -162,6 +162,7 @@ void FactoredDescent::set_barrier(double total) {
   if (!old.matrix.empty()) change.add(-1, old.matrix);
   if (!barrier_.matrix.empty()) change.add(1, barrier_.matrix);
   push(change);
+  first_length_.reset();
 }
 
 void FactoredDescent::refine() {
@@ -181,13 +182,17 @@ void FactoredDescent::move_to(Point point, Barrier barrier) {
   barrier_ = std::move(barrier);
   if (!barrier_.matrix.empty()) push(barrier_.matrix);
   Readout readout(x_.u.engine());
-  projection_ = {readout.matrix(inner(x_.u, x_.gradient)),
-                 readout.matrix(inner(x_.gradient, x_.gradient)), barrier_.pushes};
+  projection_ = {readout.inner(x_.u, x_.gradient), readout.inner(x_.gradient, x_.gradient),
+                 barrier_.pushes};
   projection_.pushes.resize(rank());
   const double damping = objective_->totals().has_poles() ? kDampingNearPoles : 1;
   const Matrix metric = shifted_inverse(x_.gram, damping * x_.weight * state_error());
   metric_ = metric.moved_to(x_.u.engine());
   readout.finish();
+  first_length_.reset();
+  if (history_.size() == 0) {
+    first_length_ = std::sqrt(std::abs(dot(metric, product(projection_.squared, metric))));
+  }
   residual_ =
       std::sqrt(std::abs(dot(metric, projection_.squared))) * (free_trace_ ? 1 : x_.weight) / 2;
 }
@@ -200,9 +205,10 @@ void FactoredDescent::move_to(Point point) {
 Matrix FactoredDescent::direction() {
   if (history_.size() > 0) return history_.direction(x_.gradient, metric_);
   Matrix q = product(x_.gradient, metric_);
+  const double length = first_length_ ? *first_length_ : norm(q);
   const double inverse_curvature = x_.weight / objective_->totals().curvature_scale();
   q.scale(-std::min(x_.weight * inverse_curvature,
-                    kLongestFirstStep * std::sqrt(x_.weight) / (norm(q) + kTiny)));
+                    kLongestFirstStep * std::sqrt(x_.weight) / (length + kTiny)));
   return q;
 }
 

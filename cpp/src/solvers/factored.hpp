@@ -106,7 +106,8 @@ class FactoredDescent {
   Barrier barrier_;
   Projection projection_;
   History history_;
-  Matrix metric_;  ///< (U† U + damping)^-1.
+  Matrix metric_;                       ///< (U† U + damping)^-1.
+  std::optional<double> first_length_;  ///< Of the gradient times that, if it is known.
   double residual_ = 0;
   double flops_ = 0;
 };

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <cstring>
 #include <vector>
 
 #include "backend/cpu/simd.hpp"
@@ -81,7 +82,9 @@ void CpuBackend::release(double* memory) noexcept { ::operator delete(memory, kA
 
 void CpuBackend::zero(Index size, double* x) { std::fill_n(x, size, 0.0); }
 
-void CpuBackend::upload(Index size, const double* host, double* x) { std::copy_n(host, size, x); }
+void CpuBackend::upload(Index size, const double* host, double* x) {
+  if (size > 0) std::memcpy(x, host, sizeof(double) * size);
+}
 
 void CpuBackend::download_all(std::span<const Transfer> transfers) {
   for (const Transfer& one : transfers) std::copy_n(one.from, one.size, one.host);

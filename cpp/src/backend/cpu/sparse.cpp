@@ -38,9 +38,10 @@ void CpuBackend::pick(const double* table, const std::uint32_t* cells, Index cou
   for (Index i = 0; i < count; ++i) p[i] = table[cells[i]];
 }
 
-void CpuBackend::place(const double* w, const std::uint32_t* cells, const Repeat* /*repeats*/,
+void CpuBackend::place(const double* w, const std::uint32_t* cells, const Repeat* repeats,
                        Index count, double* table) {
-  for (Index i = 0; i < count; ++i) table[cells[i]] += w[i];
+  for (Index i = 0; i < count; ++i)
+    table[cells[i]] = repeats != nullptr ? table[cells[i]] + w[i] : w[i];
 }
 
 }  // namespace fockfit::cpu
