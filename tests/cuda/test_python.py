@@ -67,6 +67,55 @@ def test_a_stream_of_device_batches(cp):
     assert stream.result().fidelity(STATE) > 0.9
 
 
+def structured_data(to):
+    """A grid with repeats, and sets of shots that share a table but for one far out."""
+    axis = np.linspace(-3, 3, 33)
+    grid = np.concatenate([ff.grid(axis, axis).ravel(), axis + 0j])
+    values = ff.simulate.wigner(ref.random_state(8, 2), 8, grid, sigma=0.02).values
+    yield ff.Wigner(to(grid)[::-1], to(values)[::-1], sigma=0.02), 8
+    shots = ff.simulate.heterodyne(ff.states.cat(14, 1.5j), 14, 30_000, noise=0.3).shots
+    shots = shots.astype(np.complex64)
+    shots[7] = 9.5
+    yield [ff.Heterodyne(to(shots)[k::2], noise=0.3) for k in range(2)], 14
+
+
+def test_grids_and_tables_are_found_in_device_arrays(cp):
+    for (there, dim), (here, _) in zip(
+        structured_data(cp.asarray), structured_data(np.asarray), strict=True
+    ):
+        seen, expected = ff.reconstruct(there, dim), ff.reconstruct(here, dim)
+        assert (seen.device, seen.converged, seen.solver) == ("cuda:0", True, expected.solver)
+        assert seen.objective == pytest.approx(expected.objective, abs=seen.tol)
+        assert len(seen.warnings) == len(expected.warnings)
+
+
+def test_error_bars_from_device_data_are_those_from_the_host(cp):
+    shots = ff.simulate.heterodyne(STATE, DIMS, 3000, noise=0.2).shots
+    quadratures = ff.simulate.homodyne(STATE, DIMS, 2000)
+    for make in (
+        lambda to: ff.Wigner(to(ALPHA), to(VALUES), sigma=to(np.full(60, 0.01))),
+        lambda to: ff.Heterodyne(to(shots.astype(np.complex64))[::-1], noise=0.2),
+        lambda to: [
+            ff.Homodyne(to(quadratures.theta), to(quadratures.x)),
+            ff.Wigner(ALPHA, to(VALUES), sigma=0.01),
+        ],
+    ):
+        target = np.linalg.eigh(STATE)[1][:, -1]
+        seen = ff.reconstruct(make(cp.asarray), DIMS, tol=1e-6).estimate(cp.asarray(target))
+        expected = ff.reconstruct(make(np.asarray), DIMS, tol=1e-6).estimate(target)
+        assert_allclose([seen.low, seen.high], [expected.low, expected.high], atol=1e-3)
+        assert seen.low < np.vdot(target, STATE @ target).real < seen.high
+
+
+def test_error_bars_fetch_device_data_once(emulated):
+    shots = ff.simulate.heterodyne(STATE, DIMS, 3000).shots
+    r = ff.reconstruct(ff.Heterodyne(emulated.asarray(shots)), DIMS)
+    before = emulated.harness.harness_counter(2)
+    r.estimate(np.eye(4)[0])
+    r.estimate(np.eye(4)[1])
+    assert 1 <= (emulated.harness.harness_counter(2) - before) / shots.nbytes < 1.1
+
+
 def test_nothing_goes_through_the_host(emulated):
     alpha, matrices = (
         emulated.asarray(ref.points((4000, 2))),
