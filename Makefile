@@ -10,8 +10,8 @@ CONFIGURE = $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DPython_EXECUTABLE=$
 BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
-.PHONY: demo install test test-cuda test-sanitizers test-threads test-consumer test-packages \
-        test-bench fuzz lint format bench paper alarms coverage versus clean
+.PHONY: demo install test cuda-backends test-cuda test-sanitizers test-threads test-consumer test-packages \
+        test-bench fuzz lint format bench bench-gpu gpu-model paper alarms coverage versus clean
 
 demo: install
 	$(BIN)/fockfit demo
@@ -53,14 +53,17 @@ test-threads: $(VENV)/.has-build
 	$(BUILD) build/thread --target fockfit_tests
 	$(CTEST) build/thread -R cpu_baseline
 
-test-cuda: install $(VENV)/.has-test $(VENV)/.has-cupy
+BACKENDS = $(abspath build/cpp/lib/fockfit-backends)
+cuda-backends: install $(VENV)/.has-test $(VENV)/.has-cupy
 	$(CONFIGURE) -B build/cpp -DFOCKFIT_CUDA=ON -DFOCKFIT_CUDA_HARNESS=ON -DFOCKFIT_TESTS=ON
 	$(BUILD) build/cpp --target fockfit_conformance fockfit_counting
+
+test-cuda: cuda-backends
 	$(CTEST) build/cpp -R cuda_gpu
 	$(SANITIZE) -B build/address -DCMAKE_CXX_FLAGS="$(ADDRESS)" -DFOCKFIT_CUDA_HARNESS=ON
 	$(BUILD) build/address --target fockfit_conformance
 	$(CTEST) build/address -R cuda_emulated
-	FOCKFIT_TEST_BACKENDS=$(abspath build/cpp/lib/fockfit-backends) $(BIN)/python -m pytest tests/cuda
+	FOCKFIT_TEST_BACKENDS=$(BACKENDS) $(BIN)/python -m pytest tests/cuda
 
 test-consumer: $(VENV)/.has-build
 	$(CONFIGURE) -B build/cpp -DFOCKFIT_CUDA=OFF -DFOCKFIT_CUDA_HARNESS=OFF -DFOCKFIT_TESTS=OFF
@@ -101,6 +104,13 @@ bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/labs.py --out build/bench
 	$(BIN)/python bench/sampler.py --out build/bench
 	$(BIN)/python bench/estimates.py --out build/bench
+
+bench-gpu: cuda-backends
+	$(CTEST) build/cpp -R cuda_gpu
+	FOCKFIT_CUDA_LIBRARY=$(BACKENDS)/cuda.so $(BIN)/python bench/gpu.py --out build/bench
+
+gpu-model: cuda-backends
+	FOCKFIT_CUDA_LIBRARY=$(BACKENDS)/counting.so $(BIN)/python bench/gpu_model.py --out build/bench
 
 paper: install $(VENV)/.has-bench
 	$(BIN)/python bench/paper.py --out build/bench

@@ -75,7 +75,8 @@ PAPER_CASES = {
 }
 
 
-def _fit(make: Callable[[], Any], dims: Any, **options: Any) -> Fit:
+def prepared(make: Callable[[], Any], dims: Any, **options: Any) -> Fit:
+    """Make the data now, and fit them when called."""
     return partial(ff.reconstruct, make(), dims, **options)
 
 
@@ -93,7 +94,7 @@ def _w_state(dims: tuple[int, ...], count: int, noise: float = 0) -> ff.Data:
 def _warm_refit() -> Fit:
     grid, state = square_grid(3, 41), random_state(10, 2)
     before, now = (ff.simulate.wigner(state, 10, grid, sigma=0.02, seed=s) for s in (0, 1))
-    return _fit(lambda: ff.Wigner(grid, now.values), 10, initial=ff.reconstruct(before, 10).rho)
+    return prepared(lambda: ff.Wigner(grid, now.values), 10, initial=ff.reconstruct(before, 10).rho)
 
 
 def fits() -> dict[str, Callable[[], Fit]]:
@@ -110,7 +111,9 @@ def fits() -> dict[str, Callable[[], Fit]]:
         ),
         "homodyne, cat": (partial(ff.simulate.homodyne, ff.states.cat(20, 2), 20, 10**5), 20),
     }
-    calls: dict[str, Callable[[], Fit]] = {name: partial(_fit, *fit) for name, fit in cases.items()}
+    calls: dict[str, Callable[[], Fit]] = {
+        name: partial(prepared, *fit) for name, fit in cases.items()
+    }
     for d, modes, noise, exponent, threads in [
         *((*row, t) for row in [(2, 9, 0, 5), (5, 4, 0, 5), (2, 4, 4, 7)] for t in (1, 2)),
         *((2, 4, 0, exponent, 2) for exponent in (6, 7, 8)),
@@ -118,11 +121,11 @@ def fits() -> dict[str, Callable[[], Fit]]:
     ]:
         name = f"{modes} x {d} levels, noise {noise}, 1e{exponent} shots, threads={threads}"
         make = partial(_w_state, (d,) * modes, 10**exponent, noise)
-        calls[name] = partial(_fit, make, d, threads=threads)
+        calls[name] = partial(prepared, make, d, threads=threads)
     epoch = ff.ASSGr(batch_size=512, inner=12, epochs=1, step=1e-3, safeguards=False)
     for modes in (4, 9):
         make = partial(_w_state, (2,) * modes, 10**4)
-        calls[f"ASSG-r, {modes} modes"] = partial(_fit, make, 2, solver=epoch)
+        calls[f"ASSG-r, {modes} modes"] = partial(prepared, make, 2, solver=epoch)
     return calls | {"warm refit": _warm_refit}
 
 
