@@ -23,7 +23,9 @@ def tiny_cases() -> dict[str, Callable[[], Fit]]:
     """One for each form of a pass, at a size that emulated kernels can take."""
     wigner, shots, homodyne = ff.simulate.wigner, ff.simulate.heterodyne, ff.simulate.homodyne
     pairs = all_pairs(square_grid(1.5, 6), square_grid(1.5, 6))
+    plane = square_grid(3.5, 12)
     cases = {
+        "one mode's kets": (lambda: ff.Husimi(plane, ff.husimi(ff.states.cat(20, 2j), plane)), 20),
         "kets": (partial(shots, ff.states.w(5), 2, 1500), 2),
         "a small state": (partial(shots, random_state(4, 2), 2, 3000, noise=0.5), 2),
         "operators": (partial(wigner, random_state(20, 1), (4, 5), uniform_points(300, 2)), (4, 5)),

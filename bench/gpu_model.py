@@ -6,6 +6,7 @@ FOCKFIT_CUDA_LIBRARY names the counting back end of tests/cuda/harness; `make gp
 import ctypes
 import json
 import os
+import sys
 import time
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ COARSE_RATE, FINE_RATE, MEMORY_RATE, LINK_RATE = 48.7e12, 48.7e12 / 64, 717e9, 3
 # The rest is assumed: the share of those that is reached, and the seconds of a launch, of a wait,
 # and of each column of an eigensolve, which cuSOLVER takes one after the other.
 REACHED, LAUNCH, WAIT, COLUMN = 0.5, 5e-6, 15e-6, 20e-6
+
+#: What an iteration may take, on average over a fit.
+MOST_WAITS, MOST_LAUNCHES = 3, 40
 
 
 class Counts(NamedTuple):
@@ -81,7 +85,7 @@ def count(fit: Fit) -> Counted:
 
 
 def main() -> None:
-    """Print both tables, and keep the first as JSON too."""
+    """Print both tables, and keep the counts as JSON too. Fail if an iteration takes too much."""
     every = {name: make for name, make in fits().items() if not name.endswith("threads=1")}
     chosen = arguments(__doc__, list(every))
     os.environ["FOCKFIT_BACKEND"] = ff.reconstruct(ff.Wigner([0], [0.5]), 1).backend
@@ -109,6 +113,9 @@ def main() -> None:
                 *(f"{number:,.0f}" for number in (whole.launches, whole.waits)),
                 *map(seconds, (whole.modelled_seconds(), c.host_seconds)),
             )
+    for name, c in found.items():
+        if c.waits_each > MOST_WAITS or c.launches_each > MOST_LAUNCHES:
+            sys.exit(f"an iteration of {name!r} takes too many waits or launches")
 
 
 if __name__ == "__main__":

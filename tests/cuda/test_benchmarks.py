@@ -60,7 +60,7 @@ def test_an_iteration_waits_three_times_and_launches_forty_at_most(tmp_path):
 def test_the_benchmark_checks_the_device_against_the_cpu(tmp_path):
     done = run("gpu.py", "emulated.so", "--out", tmp_path, "--quick")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("agrees") == 6
+    assert done.stdout.count("agrees") == 7
 
 
 def test_the_benchmark_refuses_a_wrong_result(monkeypatch):
