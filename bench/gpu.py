@@ -6,6 +6,7 @@ Times are for whole calls on NumPy arrays, so they include the copy to the devic
 import sys
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def tiny_cases() -> dict[str, Callable[[], Fit]]:
     wigner, shots, homodyne = ff.simulate.wigner, ff.simulate.heterodyne, ff.simulate.homodyne
     pairs = all_pairs(square_grid(1.5, 6), square_grid(1.5, 6))
     plane = square_grid(3.5, 12)
-    cases = {
+    cases: dict[str, tuple[Callable[[], ff.Data], Any]] = {
         "one mode's kets": (lambda: ff.Husimi(plane, ff.husimi(ff.states.cat(20, 2j), plane)), 20),
         "kets": (partial(shots, ff.states.w(5), 2, 1500), 2),
         "a small state": (partial(shots, random_state(4, 2), 2, 3000, noise=0.5), 2),

@@ -104,7 +104,7 @@ __global__ void weigh_kernel(Between<T> slice, const __grid_constant__ Weighing 
 template <class T>
 class HalvesForm final : public FormBase<typename Entry<T>::Real> {
   using Real = typename Entry<T>::Real;
-  static constexpr Index kParts = sizeof(T) / sizeof(Real);
+  static constexpr Index kParts = Entry<T>::kComplex ? 2 : 1;
 
  public:
   HalvesForm(Device device, const Modes& modes, const Halves& halves, Index rank)

@@ -93,6 +93,9 @@ TEST(a_loss_channel_and_kets_are_the_lossy_operators) {
       CHECK_BELOW(std::abs(ours.value / direct.value - 1), 1e-13);
       CHECK_BELOW(mismatch(ours.gradient, direct.gradient), 1e-11);
       CHECK(mismatch(ours.gradient, direct.gradient) > 0);
+      if (objective.has_table()) continue;
+      // The channel's gain can be beyond the range of a float, so a coarse pass is exact too.
+      CHECK_BELOW(mismatch(objective.at(outer(u, u), {}, true).gradient, direct.gradient), 1e-11);
       CHECK_BELOW(mismatch(objective.hessian_times(outer(u, u), outer(v, v)),
                            reference.hessian_times(outer(u, u), outer(v, v), floored)),
                   1e-11);

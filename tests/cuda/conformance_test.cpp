@@ -310,7 +310,7 @@ TEST(an_iteration_allocates_nothing_and_moves_nothing_as_large_as_the_state) {
     CHECK(marks.size() == 9);
     const Index downloads = marks.back().downloads - marks.front().downloads;
     CHECK(downloads > 0 && downloads <= Index{8} * 3);
-    const Index small = options.rank ? 2 * 2 * Index{sizeof(Complex)} : 0;
+    const Index small = options.rank ? Index{sizeof(Complex)} * 2 * 2 : 0;
     for (const auto* record : {&marks, &independent}) {
       if (record->empty()) continue;
       CHECK(record->back().allocations == record->front().allocations);

@@ -227,11 +227,12 @@ void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
 void LinearMap::run_after_loss(const LossChannel& channel, const Pass& pass,
                                const Pointwise& pointwise) {
   Pass after = pass;
+  after.adjoint.coarse = false;  // The channel's gain can be beyond the range of a float.
   std::array<Buffer, 2> states;
   for (std::size_t k = 0; k < states.size(); ++k) {
     if (pass.operands[k].state == nullptr) continue;
     states[k] = channel.applied(pass.operands[k].state);
-    after.operands[k].state = states[k].data();
+    after.operands[k] = {Plan{}, states[k].data()};
   }
   const Buffer sum = Buffer::zeros(*engine_, layout().features(0));
   if (pass.sum != nullptr) after.sum = sum.data();
