@@ -196,6 +196,7 @@ void bind(py::module_& m) {
   m.def("husimi", husimi, Unlocked());
   m.def("project", project, Unlocked());
   m.def("fidelity", fidelity, Unlocked());
+  m.def("reduced", reduced, Unlocked());
   m.def("sample_points", sample_points, Unlocked());
   m.def("simulate_heterodyne", simulate::heterodyne, Unlocked());
   m.def("simulate_homodyne", simulate::homodyne, Unlocked());

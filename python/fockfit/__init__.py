@@ -18,7 +18,16 @@ from ._data import Custom, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
 from ._estimate import Estimate
 from ._files import load
 from ._fit import reconstruct
-from ._operators import displacement, fidelity, grid, husimi, project, sample_points, wigner
+from ._operators import (
+    displacement,
+    fidelity,
+    grid,
+    husimi,
+    project,
+    reduced,
+    sample_points,
+    wigner,
+)
 from ._posterior import Posterior, posterior
 from ._progress import Progress
 from ._result import Result
@@ -56,6 +65,7 @@ __all__ = [
     "posterior",
     "project",
     "reconstruct",
+    "reduced",
     "sample_points",
     "simulate",
     "states",

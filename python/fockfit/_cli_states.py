@@ -12,13 +12,18 @@ from numpy.typing import NDArray
 from . import states
 from ._files import load_array
 
-NAMES = "cat[:ALPHA], coherent[:ALPHA], fock[:N], thermal[:PHOTONS], binomial[:0|1] or w"
+NAMES = (
+    "cat[:ALPHA], coherent[:ALPHA], fock[:N], thermal[:PHOTONS], squeezed[:R], gkp[:DELTA], "
+    "binomial[:0|1] or w"
+)
 #: What makes each state of one mode, what reads its parameter, and the default of that.
 _MAKERS: dict[str, tuple[Callable[..., Any], Callable[[str], Any], str]] = {
     "cat": (states.cat, complex, "2"),
     "coherent": (states.coherent, complex, "1"),
     "fock": (states.fock, int, "1"),
     "thermal": (states.thermal, float, "1"),
+    "squeezed": (states.squeezed, float, "0.5"),
+    "gkp": (states.gkp, float, "0.3"),
     "binomial": (states.binomial, int, "0"),
 }
 #: A named target is made in this many levels, so that no cutoff deforms it.

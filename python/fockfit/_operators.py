@@ -1,5 +1,9 @@
 """Building blocks."""
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
 from . import _core
 from ._arguments import Dims, integer, is_sequence, seed_of
 from ._arrays import AUTO, Array, ArrayLike, Table, all_finite, as_array, device_of, empty, table
@@ -124,6 +128,32 @@ def named_fidelity(**states: State) -> float:
     """The same, with the names that errors are to use."""
     first, second = comparable(states)
     return _core.fidelity(first, second, AUTO)
+
+
+def reduced(state: State, keep: int | Sequence[int], dims: Dims | None = None) -> Array:
+    """Return the density matrix of some modes: the partial trace over all the others.
+
+    Args:
+        state: A ket, a density matrix, a Qobj or a Result. It is not normalised for you.
+        keep: The modes to keep, counted from 0. They come in the order that you list them.
+        dims: The levels per mode. None means one mode, or the dims of a Qobj or a Result.
+
+    >>> import fockfit as ff
+    >>> ff.reduced(ff.states.w(4), [0], 2).real.tolist()
+    [[0.75, 0.0], [0.0, 0.25]]
+    """
+    given, levels = state_and_dims(state, dims)
+    listed: Any = keep if is_sequence(keep) else [keep]
+    modes = [integer("keep", k, 0) for k in listed]
+    if not modes:
+        raise ValueError("keep is empty")
+    if max(modes) >= len(levels):
+        raise ValueError(f"keep has the mode {max(modes)}, but dims={levels} has no such mode")
+    kept = [levels[k] for k in set(modes)]
+    _core.require_memory(kept, 1)
+    out = empty((math.prod(kept),) * 2, complex, given.device)
+    _core.reduced(given, modes, levels, table(out), AUTO)
+    return out
 
 
 def rows_of_modes(count: int, dims: tuple[int, ...]) -> tuple[int, ...]:

@@ -11,7 +11,12 @@ from numpy.typing import NDArray
 
 from . import _arguments, _core
 
-__all__ = ["binomial", "cat", "coherent", "fock", "thermal", "w"]
+__all__ = ["binomial", "cat", "coherent", "fock", "gkp", "squeezed", "thermal", "w"]
+
+#: A GKP state with narrower peaks has half a million photons.
+_NARROWEST_PEAK = 1e-3
+#: So many widths further out, a Gaussian tail is below rounding.
+_PAST_TURNING_POINT = 10
 
 
 def _kept(state: NDArray[Any], weight: float, name: str) -> NDArray[np.complex128]:
@@ -68,6 +73,64 @@ def cat(dim: int, alpha: complex, phase: float = 0.0) -> NDArray[np.complex128]:
     if whole < 1e-14:
         raise ValueError(f"alpha={alpha} and phase={phase} cancel: there is no such state")
     return _kept(ket, float(np.vdot(ket, ket).real) / whole, "cat")
+
+
+def squeezed(dim: int, r: float, phase: float = 0.0) -> NDArray[np.complex128]:
+    """Return the squeezed vacuum exp((z* a^2 - z a†^2) / 2)|0>, where z = r exp(i phase).
+
+    Its quadrature at theta = phase / 2 has exp(-2 r) times the variance of the vacuum.
+    """
+    ket = np.zeros(_arguments.integer("dim", dim), np.complex128)
+    r, phase = _arguments.number("r", r), _arguments.number("phase", phase)
+    if not math.isfinite(r + phase):
+        raise ValueError(f"r and phase must be finite, got {r} and {phase}")
+    n = np.arange(2, len(ket), 2)
+    ket[::2] = np.cumprod([1, *(-cmath.exp(1j * phase) * math.tanh(r) * np.sqrt((n - 1) / n))])
+    sech = 2 * math.exp(-abs(r)) / (1 + math.exp(-2 * abs(r)))
+    return _kept(ket, float(np.vdot(ket, ket).real) * sech, "squeezed")
+
+
+def gkp(dim: int, delta: float, logical: int = 0) -> NDArray[np.complex128]:
+    """Return a word of the square GKP code with finite energy: exp(-delta^2 n) times the ideal one.
+
+    The ideal word has its peaks at x = (2 k + logical) sqrt(pi), where the vacuum's variance is
+    1/2. Each peak gets a variance of about delta^2 / 2, and there are about 1 / (2 delta^2) photons.
+    """
+    dim, word = _arguments.integer("dim", dim), _arguments.integer("logical", logical, 0, 1)
+    delta = _arguments.number("delta", delta)
+    if not _NARROWEST_PEAK <= delta <= 1 / _NARROWEST_PEAK:
+        raise ValueError(f"delta must be from 0.001 to 1000, got {delta}")
+    reach = math.ceil((math.sqrt(2 * dim) + _PAST_TURNING_POINT) / (2 * math.sqrt(math.pi)))
+    peaks = math.sqrt(math.pi) * np.arange(-2 * reach - word, 2 * reach + word + 1, 2)
+    ket = _hermite_sums(dim, peaks) * np.exp(-(delta**2) * np.arange(dim))
+    ket[1::2] = 0
+    return _kept(ket, float(ket @ ket) / _gkp_weight(delta, word), "GKP")
+
+
+def _hermite_sums(dim: int, x: NDArray[Any]) -> NDArray[Any]:
+    """The sum of each Hermite function over x. Their Gaussian is kept apart, or it underflows."""
+    sums = np.empty(dim)
+    before, now, logs = np.zeros_like(x), np.ones_like(x), -(x**2) / 2 - math.log(math.pi) / 4
+    for n in range(dim):
+        sums[n] = now @ np.exp(logs)
+        after = math.sqrt(2 / (n + 1)) * x * now - math.sqrt(n / (n + 1)) * before
+        scale = np.maximum(abs(after), 1)
+        before, now, logs = now / scale, after / scale, logs + np.log(scale)
+    return sums
+
+
+def _gkp_weight(delta: float, word: int) -> float:
+    """The squared norm in all levels: Mehler's kernel, summed over all pairs of peaks."""
+    t = math.tanh(delta**2)
+    reach = math.ceil(_PAST_TURNING_POINT / math.sqrt(t))
+    k = np.arange(-reach, reach + 1)
+    # The sum and the difference of two peaks' numbers are both even, or both odd.
+    pairs = sum(
+        np.exp(-math.pi * t * (2 * k + odd + word) ** 2).sum()
+        * np.exp(-math.pi / t * (2 * k + odd) ** 2).sum()
+        for odd in (0, 1)
+    )
+    return float(pairs / math.sqrt(-math.pi * math.expm1(-4 * delta**2)))
 
 
 def thermal(dim: int, photons: float) -> NDArray[np.complex128]:

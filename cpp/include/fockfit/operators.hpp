@@ -26,4 +26,8 @@ FOCKFIT_API void project(const View& matrices, Output<Complex> out, const Runtim
 /// If one is smaller, they count as states of one mode, and it is padded with empty levels.
 FOCKFIT_API double fidelity(const View& a, const View& b, const Runtime& runtime = {});
 
+/// The partial trace over all modes but those in `keep`, which come in that order.
+FOCKFIT_API void reduced(const View& state, const std::vector<Index>& keep, const Dims& dims,
+                         Output<Complex> out, const Runtime& runtime = {});
+
 }  // namespace fockfit

@@ -5,6 +5,7 @@
 
 #include "api/internal.hpp"
 #include "backend/loader.hpp"
+#include "backend/states.hpp"
 #include "checks/checks.hpp"
 #include "linear_map/edoc.hpp"
 #include "linear_map/linear_map.hpp"
@@ -118,6 +119,24 @@ double fidelity(const View& a, const View& b, const Runtime& runtime) {
   double root = 0;
   for (Index j = 0; j < rotated.cols(); ++j) root += norm(rotated.columns(j, 1));
   return std::min(root * root, 1.0);
+}
+
+void reduced(const View& state, const std::vector<Index>& keep, const Dims& dims,
+             Output<Complex> out, const Runtime& runtime) {
+  const Index whole = checked_size(dims);
+  Index size = 1;
+  for (const Index k : keep) {
+    if (k < 0 || k >= std::ssize(dims)) {
+      refuse("keep must hold modes from 0 to ", dims.size() - 1, ", got ", k);
+    }
+    if (std::ranges::count(keep, k) > 1) refuse("keep lists the mode ", k, " more than once");
+    size *= dims[k];
+  }
+  check_output(out, size * size);
+  Engine engine(runtime, common_device(state.device, out.device));
+  const Matrix part = partial_trace(load_state("state", engine.host(), state, whole), dims, keep);
+  const Matrix rows = part.transposed().moved_to(engine);
+  engine.deliver(rows.size(), rows.data(), reinterpret_cast<double*>(out.data), out.device);
 }
 
 }  // namespace fockfit

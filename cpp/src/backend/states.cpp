@@ -8,6 +8,20 @@ namespace {
 /// A column of U counts towards the rank from this share of the trace on.
 constexpr double kCountedWeight = 1e-4;
 
+/// For each basis state of these modes, its share of an index of the whole state.
+std::vector<Index> offsets_of(const Dims& dims, const std::vector<Index>& modes) {
+  std::vector<Index> offsets{0};
+  for (const Index k : modes) {
+    const Index stride = mode_stride(dims, k);
+    std::vector<Index> longer;
+    for (const Index offset : offsets) {
+      for (Index m = 0; m < dims[k]; ++m) longer.push_back(offset + m * stride);
+    }
+    offsets = std::move(longer);
+  }
+  return offsets;
+}
+
 }  // namespace
 
 Matrix mixed(const Matrix& rho, double weight) {
@@ -16,17 +30,33 @@ Matrix mixed(const Matrix& rho, double weight) {
   return result;
 }
 
-std::vector<Matrix> reduced_states(const Matrix& rho, const Dims& dims) {
-  std::vector<Matrix> all;
-  for (std::size_t k = 0; k < dims.size(); ++k) {
-    const Index d = dims[k];
-    const Index stride = mode_stride(dims, k);
-    Matrix& reduced = all.emplace_back(Matrix::zeros(rho.engine(), d, d));
-    for (Index col = 0; col < rho.cols(); ++col) {
-      const Index l = col / stride % d;
-      for (Index m = 0; m < d; ++m) reduced(m, l) += rho(col + (m - l) * stride, col);
+Matrix partial_trace(const Matrix& state, const Dims& dims, const std::vector<Index>& keep) {
+  std::vector<Index> others;
+  for (Index k = 0; k < std::ssize(dims); ++k) {
+    if (std::ranges::find(keep, k) == keep.end()) others.push_back(k);
+  }
+  const std::vector<Index> kept = offsets_of(dims, keep);
+  const std::vector<Index> traced = offsets_of(dims, others);
+  const Index size = std::ssize(kept);
+  if (state.cols() < state.rows()) {
+    Matrix u(state.engine(), size, std::ssize(traced));
+    for (Index j = 0; j < u.cols(); ++j) {
+      for (Index m = 0; m < size; ++m) u(m, j) = state(kept[m] + traced[j], 0);
+    }
+    return outer(u, u);
+  }
+  Matrix reduced = Matrix::zeros(state.engine(), size, size);
+  for (const Index shared : traced) {
+    for (Index l = 0; l < size; ++l) {
+      for (Index m = 0; m < size; ++m) reduced(m, l) += state(kept[m] + shared, kept[l] + shared);
     }
   }
+  return reduced;
+}
+
+std::vector<Matrix> reduced_states(const Matrix& rho, const Dims& dims) {
+  std::vector<Matrix> all;
+  for (Index k = 0; k < std::ssize(dims); ++k) all.push_back(partial_trace(rho, dims, {k}));
   return all;
 }
 

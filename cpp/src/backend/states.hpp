@@ -10,7 +10,9 @@ namespace fockfit {
 /// (1 - weight) rho + weight I / D.
 Matrix mixed(const Matrix& rho, double weight);
 
-// These two are for the host.
+// These three are for the host.
+/// Of a matrix, or of a ket's projector, over all modes but `keep`. Those come in the given order.
+Matrix partial_trace(const Matrix& state, const Dims& dims, const std::vector<Index>& keep);
 /// For each mode, the partial trace over all others.
 std::vector<Matrix> reduced_states(const Matrix& rho, const Dims& dims);
 /// The Kronecker product of one matrix for each mode.
