@@ -197,6 +197,10 @@ void bind(py::module_& m) {
   m.def("project", project, Unlocked());
   m.def("fidelity", fidelity, Unlocked());
   m.def("reduced", reduced, Unlocked());
+  m.def("design", [](const Data& like, const Dims& dims, Output<Complex> alpha,
+                     std::optional<double> limit, std::uint64_t seed, const Runtime& runtime) {
+    return without_gil([&] { return design(like, dims, alpha, {limit, seed, runtime}); });
+  });
   m.def("sample_points", sample_points, Unlocked());
   m.def("simulate_heterodyne", simulate::heterodyne, Unlocked());
   m.def("simulate_homodyne", simulate::homodyne, Unlocked());

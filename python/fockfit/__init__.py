@@ -15,6 +15,7 @@ from ._base import Data
 from ._bootstrap import Bootstrap, bootstrap
 from ._calibrate import ParityCalibration, calibrate_parity, estimate_noise
 from ._data import Custom, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
+from ._design import design
 from ._estimate import Estimate
 from ._files import load
 from ._fit import reconstruct
@@ -56,6 +57,7 @@ __all__ = [
     "Wigner",
     "bootstrap",
     "calibrate_parity",
+    "design",
     "displacement",
     "estimate_noise",
     "fidelity",

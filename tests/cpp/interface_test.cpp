@@ -233,5 +233,18 @@ TEST(misuse_is_an_exception) {
   CHECK_THROWS(OutOfMemory, "GB", reconstruct(data, {Index{1} << 40}));
 }
 
+TEST(a_design_takes_any_values_at_points_and_nothing_else) {
+  const std::vector<double> zeros(8);
+  std::vector<Complex> alpha(8);
+  const Wigner like(alpha, zeros);
+  const double condition = design(like, {3}, alpha, {.max_amplitude = 1, .seed = 1, .runtime = {}});
+  CHECK(condition > 1 && condition < 4);
+  CHECK(std::ranges::all_of(alpha, [](Complex a) { return std::abs(a) <= 1; }));
+  CHECK_THROWS(std::invalid_argument, "like must be values", design(Heterodyne(alpha), {3}, alpha));
+  CHECK_THROWS(std::invalid_argument, "dims", design(like, {2, 2}, alpha));
+  std::vector<Complex> few(7);
+  CHECK_THROWS(std::invalid_argument, "room for exactly 8", design(like, {3}, few));
+}
+
 }  // namespace
 }  // namespace fockfit::test

@@ -3,6 +3,7 @@
 
 #include "fockfit/core.hpp"
 #include "fockfit/data.hpp"
+#include "fockfit/design.hpp"
 #include "fockfit/estimate.hpp"
 #include "fockfit/operators.hpp"
 #include "fockfit/posterior.hpp"

@@ -1,0 +1,208 @@
+#include "design/criterion.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "backend/symmetric.hpp"
+#include "checks/checks.hpp"
+#include "cost/cost.hpp"
+#include "linear_map/linear_map.hpp"
+
+namespace fockfit {
+namespace {
+
+/// Of the central differences of the operators, which then have nine digits.
+constexpr double kStep = 1e-5;
+
+/// Added to M for each point, so that a start that misses a direction still has a way down. An
+/// operator's norm is about 1, so this is just above rounding.
+constexpr double kRidge = 1e-15;
+
+/// The share of the same criterion for the best direction, (1/p) log Tr[M^p]. Many designs are
+/// about as good in the worst direction, and this picks one whose condition number is small too.
+constexpr double kShareOfBest = 0.1;
+
+/// The condition number needs no more than three digits.
+constexpr int kSquaringsForExtremes = 12;
+
+}  // namespace
+
+Criterion::Criterion(Engine& host, const Measurement& like, const Dims& dims, double limit)
+    : host_(&host),
+      operators_(like.operators),
+      dims_(dims),
+      limit_(limit),
+      count_(like.count()),
+      unknowns_(checked_size(dims) * checked_size(dims)),
+      roots_(like.weights()),
+      identity_{1} {
+  host.require(bytes(), text("a design of ", count_, " points for dims ", dims_text(dims)));
+  Operators::each_view(operators_, [&](View& view) { view = host.reachable(view); });
+  const double mean = std::reduce(roots_.begin(), roots_.end()) / real(count_);
+  for (double& weight : roots_) weight = std::sqrt(weight / mean);
+  for (const Index d : dims) {
+    Numbers longer(identity_.size() * d * d);
+    for (Index i = 0; i < std::ssize(identity_); ++i) {
+      for (Index m = 0; m < d; ++m)
+        longer[i * d * d + m * (d + 1)] = identity_[i] / std::sqrt(real(d));
+    }
+    identity_ = std::move(longer);
+  }
+}
+
+double Criterion::bytes() const {
+  constexpr double kOfPoints = 5;  // A, its gradient, a derivative of A, and what makes that.
+  constexpr double kSquares = 5;
+  return sizeof(double) * real(unknowns_) * (kOfPoints * real(count_) + kSquares * real(unknowns_));
+}
+
+double Criterion::flops(int squarings) const {
+  constexpr double kSetUp = 1e6;  // For each of a mode's five sets of factors.
+  constexpr double kPerPoint = 3000;
+  const double n = real(unknowns_);
+  double sum = n * n * (4 * real(count_) + 2 * n * (2 * squarings + 3));
+  for (const Index d : dims_)
+    sum += 5 * (kSetUp + real(count_) * (kPerPoint + 2 * cost::assembly(d) + 10 * n));
+  return sum;
+}
+
+Complex Criterion::amplitude(Complex z) const {
+  const double turn = std::abs(z) / limit_;
+  return turn > 0 ? z * (std::sin(turn) / turn) : z;
+}
+
+Criterion::Numbers Criterion::factors(const Matrix& z, std::size_t mode, Complex shift) const {
+  std::array parts{Numbers(count_), Numbers(count_)};
+  for (Index i = 0; i < count_; ++i) {
+    const Complex alpha = amplitude(z(static_cast<Index>(mode) * count_ + i, 0) + shift);
+    parts[0][i] = alpha.real();
+    parts[1][i] = alpha.imag();
+  }
+  Operators own{count_, {operators_.modes[mode]}, 1, {}};
+  auto part = parts.begin();
+  for (Input& input : own.modes[0].inputs) {
+    if (input.role == Role::amplitude) input.view = std::move(*part++);
+  }
+  const Index d = dims_[mode];
+  Numbers packed = packed_factors(*host_, own, d);
+  for (Index i = 0; i < count_; ++i) {
+    for (Index a = 0; a < d * d; ++a)
+      packed[i * d * d + a] *= a % (d + 1) == 0 ? 1 : std::sqrt(2.0);
+  }
+  return packed;
+}
+
+Criterion::Numbers Criterion::columns(const std::vector<Numbers>& modes) const {
+  Numbers all = roots_;
+  for (const Numbers& mode : modes) {
+    const Index before = std::ssize(all) / count_;
+    const Index own = std::ssize(mode) / count_;
+    Numbers longer(all.size() * own);
+    for (Index i = 0; i < std::ssize(all); ++i) {
+      (*host_)->axpby(own, all[i], &mode[i / before * own], 0, &longer[i * own]);
+    }
+    all = std::move(longer);
+  }
+  return all;
+}
+
+Criterion::Numbers Criterion::information(Numbers& columns) const {
+  const Engine& host = *host_;
+  const Index n = unknowns_;
+  for (Index i = 0; i < count_; ++i) {
+    double* column = &columns[i * n];
+    host->axpby(n, -host->dot(n, column, identity_.data()), identity_.data(), 1, column);
+  }
+  Numbers m(n * n);
+  host->real_gemm(Op::none, Op::adjoint, n, n, count_, columns.data(), columns.data(), 0, m.data());
+  return m;
+}
+
+// The identity's direction gets an eigenvalue of 1 for the while.
+Criterion::Numbers Criterion::inverse(Numbers information) const {
+  const Engine& host = *host_;
+  const Index n = unknowns_;
+  Numbers root(n * n);
+  for (Index j = 0; j < n; ++j) {
+    host->axpby(n, identity_[j], identity_.data(), 1, &information[j * n]);
+    information[j * (n + 1)] += kRidge * real(count_);
+    root[j * (n + 1)] = 1;
+  }
+  if (!host->cholesky(n, information.data(), false)) return {};
+  divide_by_transpose(host, n, n, information.data(), root.data());
+  Numbers& b = information;
+  host->real_gemm(Op::none, Op::adjoint, n, n, n, root.data(), root.data(), 0, b.data());
+  for (Index j = 0; j < n; ++j) host->axpby(n, -identity_[j], identity_.data(), 1, &b[j * n]);
+  return information;
+}
+
+double Criterion::raise(Numbers& b, int squarings) const {
+  const Engine& host = *host_;
+  const Index n = unknowns_;
+  Numbers square(n * n);
+  double logarithm = 0;
+  for (int done = 0;; ++done) {
+    double trace = kTiny;
+    for (Index j = 0; j < n; ++j) trace += b[j * (n + 1)];
+    host->axpby(n * n, 1 / trace, b.data(), 0, b.data());
+    logarithm = 2 * logarithm + std::log(trace);
+    if (done == squarings) return logarithm;
+    host.poll();
+    host->real_gemm(Op::none, Op::none, n, n, n, b.data(), b.data(), 0, square.data());
+    std::swap(b, square);
+  }
+}
+
+// With B = M^-1, the derivative in A^T is -2 B^(p+1) A^T / Tr[B^p].
+std::pair<double, Matrix> Criterion::at(const Matrix& z, int squarings) const {
+  const Engine& host = *host_;
+  const Index n = unknowns_;
+  host.poll();
+  std::vector<Numbers> modes;
+  for (std::size_t k = 0; k < dims_.size(); ++k) modes.push_back(factors(z, k, 0));
+  Numbers a = columns(modes);
+  Numbers m = information(a);
+  const Numbers b = inverse(m);
+  if (b.empty()) return {HUGE_VAL, Matrix::zeros(*host_, z.rows(), 1)};
+  Numbers power = b;
+  const double worst = raise(power, squarings);
+  const double value = std::ldexp(worst + kShareOfBest * raise(m, squarings), -squarings);
+  // Tr[M^p] has the derivative 2 M^p B A^T over itself, so both end with the same product.
+  host->axpby(n * n, -kShareOfBest, m.data(), 1, power.data());
+  Numbers higher(n * n);
+  host->real_gemm(Op::none, Op::none, n, n, n, power.data(), b.data(), 0, higher.data());
+  Numbers pull(a.size());
+  host->real_gemm(Op::none, Op::none, n, count_, n, higher.data(), a.data(), 0, pull.data());
+
+  Matrix gradient = Matrix::zeros(*host_, z.rows(), 1);
+  for (std::size_t k = 0; k < dims_.size(); ++k) {
+    Numbers own = std::move(modes[k]);
+    for (const Complex axis : {Complex(1, 0), Complex(0, 1)}) {
+      modes[k] = factors(z, k, kStep * axis);
+      host->axpby(std::ssize(own), -1, factors(z, k, -kStep * axis).data(), 1, modes[k].data());
+      const Numbers change = columns(modes);
+      for (Index i = 0; i < count_; ++i) {
+        gradient(static_cast<Index>(k) * count_ + i, 0) -=
+            axis * host->dot(n, &pull[i * n], &change[i * n]) / kStep;
+      }
+    }
+    modes[k] = std::move(own);
+  }
+  return {value, std::move(gradient)};
+}
+
+double Criterion::condition(const Matrix& z) const {
+  std::vector<Numbers> modes;
+  for (std::size_t k = 0; k < dims_.size(); ++k) modes.push_back(factors(z, k, 0));
+  Numbers a = columns(modes);
+  Numbers m = information(a);
+  Numbers b = inverse(m);
+  if (b.empty()) return HUGE_VAL;
+  const auto largest = [&](Numbers& matrix) {
+    return std::exp(std::ldexp(raise(matrix, kSquaringsForExtremes), -kSquaringsForExtremes));
+  };
+  const double lowest = 1 / largest(b);
+  return lowest > 2 * kRidge * real(count_) ? std::sqrt(largest(m) / lowest) : HUGE_VAL;
+}
+
+}  // namespace fockfit

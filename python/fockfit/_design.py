@@ -1,0 +1,83 @@
+"""Where to measure."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._arguments import Dims, dims_for, integer, number, seed_of
+from ._arrays import AUTO, Array, table
+from ._base import Data
+from ._data import Husimi, PhotonNumber, Wigner
+from ._files import KINDS
+from ._operators import rows_of_modes
+
+#: The kinds that have points to choose, with their settings beside those of `load`.
+_KINDS = {"wigner": (), "parity": (), "husimi": (), "number": ("photons",)}
+#: Past this condition number, the worst direction needs a million times the shots of the best.
+_POOR_CONDITION = 1e3
+
+
+def design(kind: str, dims: Dims, n: int, *, seed: int = 0, **settings: Any) -> Array:
+    """Return n points alpha at which the worst-measured direction of a state is measured best.
+
+    The search is local, from several random starts. The shape is (n,) for one mode, and (n, modes)
+    for more. The points serve any state within ``dims``, and are blind to the levels beyond.
+
+    Args:
+        kind: "wigner", "parity", "husimi" or "number".
+        dims: The levels: one number for one mode, or one for each mode.
+        n: How many points. A state of D levels in all needs at least D^2 - 1.
+        seed: For the starts.
+        **settings: ``max_amplitude`` bounds each mode's abs(alpha). For "number", ``photons`` is
+            the number that is counted, as `PhotonNumber` takes its n; by default, each mode's
+            highest level. The others are those of the data, such as noise.
+
+    >>> import fockfit as ff
+    >>> alpha = ff.design("parity", 3, 8, max_amplitude=1)
+    >>> alpha.shape, bool(abs(alpha).max() <= 1)
+    ((8,), True)
+    """
+    if not isinstance(kind, str) or kind.lower() not in _KINDS:
+        raise ValueError(f"kind must be one of {list(_KINDS)}, which have points; got {kind!r}")
+    kind = kind.lower()
+    known = ("max_amplitude", *_KINDS[kind], *KINDS[kind])
+    if unknown := sorted(settings.keys() - known):
+        raise TypeError(f"a {kind} design takes no option {unknown[0]}; its settings are {known}")
+    limit = settings.pop("max_amplitude", None)
+    limit = None if limit is None else number("max_amplitude", limit)
+    levels = dims_for(dims, 1)
+    alpha = np.zeros(rows_of_modes(integer("n", n), levels), complex)
+    like = _data_like(kind, alpha.copy(), levels, settings)
+    condition = _core.design(like._native, levels, table(alpha), limit, seed_of(seed), AUTO)
+    if condition > _POOR_CONDITION:
+        how = (
+            f"{condition:.2g} times worse than the best"
+            if math.isfinite(condition)
+            else "not at all"
+        )
+        warnings.warn(
+            f"even these points measure a direction of the state {how}: "
+            "take fewer levels, a larger max_amplitude or another kind of measurement",
+            stacklevel=2,
+        )
+    return alpha
+
+
+def _data_like(kind: str, alpha: Array, dims: tuple[int, ...], settings: dict[str, Any]) -> Data:
+    values = np.zeros(len(alpha))
+    if kind != "number":
+        return (Husimi if kind == "husimi" else Wigner)(alpha, values, **settings)
+    photons = np.asarray(settings.pop("photons", [d - 1 for d in dims]))
+    if photons.dtype.kind not in "iuf" or (photons < 0).any() or (photons != photons.round()).any():
+        raise ValueError(f"photons must be whole numbers that are not negative, got {photons}")
+    try:
+        each = np.broadcast_to(photons, alpha.shape)
+    except ValueError:
+        raise ValueError(
+            f"photons must be one number, one for each mode or have the shape {alpha.shape}; "
+            f"got the shape {photons.shape}"
+        ) from None
+    return PhotonNumber(alpha, each, values, **settings)
