@@ -22,7 +22,7 @@ Resampler: TypeAlias = Callable[[np.random.Generator], "Data"]
 _LEAST_FREEDOM = 0.2
 #: Weights that are no multiples of anything and add up to less than this are shares, not shots.
 _LEAST_SHOTS = 100
-_MOST_MODES = 64
+MOST_MODES = 64
 
 
 class Data:
@@ -191,7 +191,7 @@ class Shots(Data):
 
 
 def _mode_count(name: str, length: int) -> int:
-    if length > _MOST_MODES:
+    if length > MOST_MODES:
         raise ValueError(
             f"the last axis of {name} counts modes, but has {length} entries: is it transposed?"
         )

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from . import _pictures
 from ._arguments import number, numbers_list
-from ._arrays import Array, ArrayLike, as_array, broadcast, frozen, table, to_host
-from ._base import Shots, Values
+from ._arrays import Array, ArrayLike, as_array, broadcast, frozen, reshaped, table, to_host
+from ._base import MOST_MODES, Shots, Values
 from ._labels import Axes, aligned, axes_of, in_radians, rows_first
 from ._state_arguments import Noise, noise_list
 
@@ -201,7 +201,8 @@ class Homodyne(Shots):
 
     Args:
         theta: The phase in radians: one number, one per shot, or one per shot and mode.
-        x: The outcomes, of shape (n,) or (n, modes).
+        x: The outcomes, of shape (n,) or (n, modes). For one mode it may also have a row of shots
+            for each phase in ``theta``. Such rows must be longer than 64 and than their number.
         efficiency: Of the detector, in (0, 1]: one for all modes, or a list.
         counts: How often each outcome occurred, or weights of any scale.
         vacuum_variance: The variance of x that the vacuum gives.
@@ -217,6 +218,10 @@ class Homodyne(Shots):
         vacuum_variance: float = 0.5,
     ) -> None:
         self.x = aligned("x", x, rows_first(x), real=True)
+        if _has_a_row_for_each_phase(theta, self.x):
+            theta = reshaped(phases_for(theta, self.x.shape), -1)
+            counts = None if counts is None else _counts_by_phase(counts, x)
+            self.x = x = reshaped(self.x, -1)
         outcomes = self._place("x", self.x)
         self.theta = phases_for(theta, self.x.shape, rows_first(x))
         weights = self._weigh(counts, outcomes.rows)
@@ -236,6 +241,20 @@ class Homodyne(Shots):
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
         return _pictures.mode_by_mode(_pictures.quadratures, self, rho, dims)
+
+
+def _has_a_row_for_each_phase(theta: ArrayLike, x: Array) -> bool:
+    """Whether the rows are too long to be the modes of one shot."""
+    if x.ndim != 2 or x.shape[1] <= max(MOST_MODES, len(x)):
+        return False
+    return as_array("theta", theta).shape in ((len(x),), (len(x), 1))
+
+
+def _counts_by_phase(counts: ArrayLike, x: ArrayLike) -> Array:
+    each, shape = aligned("counts", counts, axes_of(x), real=True), as_array("x", x).shape
+    if each.shape != shape:
+        raise ValueError(f"counts must have the shape of x, {shape}; got {each.shape}")
+    return reshaped(each, -1)
 
 
 def phases_for(theta: ArrayLike, shape: tuple[int, ...], axes: Axes | None = None) -> Array:

@@ -94,7 +94,7 @@ def gkp(dim: int, delta: float, logical: int = 0) -> NDArray[np.complex128]:
     """Return a word of the square GKP code with finite energy: exp(-delta^2 n) times the ideal one.
 
     The ideal word has its peaks at x = (2 k + logical) sqrt(pi), where the vacuum's variance is
-    1/2. Each peak gets a variance of about delta^2 / 2, and there are about 1 / (2 delta^2) photons.
+    1/2. Each peak gets a variance of about delta^2 / 2, and the state about 1/(2 delta^2) photons.
     """
     dim, word = _arguments.integer("dim", dim), _arguments.integer("logical", logical, 0, 1)
     delta = _arguments.number("delta", delta)

@@ -50,6 +50,9 @@ def test_building_blocks_with_strides_and_other_types(cp):
         lambda to: ff.wigner(to(STATE), to(ALPHA.astype(np.complex64))[::2, ::-1], DIMS),
         lambda to: ff.husimi(STATE[0], to(ALPHA), DIMS, noise=[to(STATE), 1]),
         lambda to: ff.reduced(to(STATE)[::-1, ::-1], [1], DIMS),
+        lambda to: ff.Homodyne(to(VALUES[:2]), to(np.sin(np.arange(140).reshape(2, 70)))).operators(
+            2
+        ),
         lambda to: ff.project(to(ALPHA.reshape(30, 2, 2))[::3]),
         lambda to: ff.Homodyne(to(theta[:, 0]), to(ALPHA.real)).predict(STATE, DIMS),
         lambda to: ff.PhotonNumber(to(ALPHA), to(whole), VALUES).operators(DIMS),

@@ -63,3 +63,24 @@ def test_a_state_copied_from_a_paper(dim, decimals, error):
     assert abs(q - ff.husimi([0, 1], 2 * ALPHA, noise=exact)).max() < error
     with pytest.raises(ValueError, match="positive semidefinite"):
         ff.fidelity(exact - 0.02 * np.eye(dim), exact)
+
+
+def test_homodyne_takes_a_row_of_shots_for_each_phase():
+    state, phases = ref.random_state(4, 2), np.arange(7) * np.pi / 7
+    runs = [ff.simulate.homodyne(state, 4, 900, theta=t, seed=k) for k, t in enumerate(phases)]
+    x = np.array([run.x for run in runs])
+    expected = np.concatenate([run.predict(state, 4) for run in runs])
+    degrees = xr.DataArray(np.degrees(phases), dims="phase", attrs={"units": "deg"})
+    for data in (
+        ff.Homodyne(phases, x),
+        ff.Homodyne(phases[:, None].tolist(), np.asfortranarray(x), counts=np.ones(x.shape)),
+        ff.Homodyne(degrees, xr.DataArray(x, dims=("phase", "shot"))),
+    ):
+        assert (data.modes, len(data)) == (1, 6300)
+        np.testing.assert_allclose(data.predict(state, 4), expected, rtol=1e-12)
+        assert ff.bootstrap(data, 4, replicas=2).result.fidelity(state) > 0.97
+    assert ff.Homodyne(phases, x[:, :3]).modes == 3
+    with pytest.raises(ValueError, match="counts must have the shape of x"):
+        ff.Homodyne(phases, x, counts=np.ones(7))
+    with pytest.raises(ValueError, match="is it transposed"):
+        ff.Homodyne(phases[:5], x)
