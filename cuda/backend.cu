@@ -154,7 +154,7 @@ void CudaBackend::gather(const View& view, const Rows& rows, const Target& targe
 Summary CudaBackend::summarise(const View& view) {
   if (view.device < 0) return summarise_on_host(view);
   const Source source = source_of(view);
-  auto* result = packed_.get<Summary>(1);
+  auto* result = scratch_.get<Summary>(1);
   context_.tally({8.0 * static_cast<double>(parts_of(view.type)), 8}, view.rows * view.cols);
   sums_.reduce<Summary>(
       view.rows * view.cols,

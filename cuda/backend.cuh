@@ -95,7 +95,8 @@ class CudaBackend final : public Backend {
   Context context_;
   SharedSpace working_{context_};
   Sums sums_{context_};
-  Workspace scratch_{context_}, packed_{context_}, info_{context_}, deferred_{context_};
+  Workspace scratch_{context_}, info_{context_}, deferred_{context_};
+  Workspace packed_{context_};  ///< For download_all() alone, so that no source lies in it.
   Index unread_infos_ = 0;
   std::vector<double> host_scratch_;
 };
