@@ -41,12 +41,9 @@ Criterion::Criterion(Engine& host, const Measurement& like, const Dims& dims, do
   const double mean = std::reduce(roots_.begin(), roots_.end()) / real(count_);
   for (double& weight : roots_) weight = std::sqrt(weight / mean);
   for (const Index d : dims) {
-    Numbers longer(identity_.size() * d * d);
-    for (Index i = 0; i < std::ssize(identity_); ++i) {
-      for (Index m = 0; m < d; ++m)
-        longer[i * d * d + m * (d + 1)] = identity_[i] / std::sqrt(real(d));
-    }
-    identity_ = std::move(longer);
+    Numbers own(d * d);
+    for (Index m = 0; m < d; ++m) own[m * (d + 1)] = 1 / std::sqrt(real(d));
+    identity_ = kronecker_products(host, 1, identity_, own);
   }
 }
 
@@ -92,17 +89,15 @@ Criterion::Numbers Criterion::factors(const Matrix& z, std::size_t mode, Complex
   return packed;
 }
 
+std::vector<Criterion::Numbers> Criterion::factors(const Matrix& z) const {
+  std::vector<Numbers> modes;
+  for (std::size_t k = 0; k < dims_.size(); ++k) modes.push_back(factors(z, k, 0));
+  return modes;
+}
+
 Criterion::Numbers Criterion::columns(const std::vector<Numbers>& modes) const {
   Numbers all = roots_;
-  for (const Numbers& mode : modes) {
-    const Index before = std::ssize(all) / count_;
-    const Index own = std::ssize(mode) / count_;
-    Numbers longer(all.size() * own);
-    for (Index i = 0; i < std::ssize(all); ++i) {
-      (*host_)->axpby(own, all[i], &mode[i / before * own], 0, &longer[i * own]);
-    }
-    all = std::move(longer);
-  }
+  for (const Numbers& mode : modes) all = kronecker_products(*host_, count_, all, mode);
   return all;
 }
 
@@ -158,8 +153,7 @@ std::pair<double, Matrix> Criterion::at(const Matrix& z, int squarings) const {
   const Engine& host = *host_;
   const Index n = unknowns_;
   host.poll();
-  std::vector<Numbers> modes;
-  for (std::size_t k = 0; k < dims_.size(); ++k) modes.push_back(factors(z, k, 0));
+  std::vector<Numbers> modes = factors(z);
   Numbers a = columns(modes);
   Numbers m = information(a);
   const Numbers b = inverse(m);
@@ -192,9 +186,7 @@ std::pair<double, Matrix> Criterion::at(const Matrix& z, int squarings) const {
 }
 
 double Criterion::condition(const Matrix& z) const {
-  std::vector<Numbers> modes;
-  for (std::size_t k = 0; k < dims_.size(); ++k) modes.push_back(factors(z, k, 0));
-  Numbers a = columns(modes);
+  Numbers a = columns(factors(z));
   Numbers m = information(a);
   Numbers b = inverse(m);
   if (b.empty()) return HUGE_VAL;

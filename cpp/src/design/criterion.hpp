@@ -32,6 +32,8 @@ class Criterion {
   using Numbers = std::vector<double>;
   /// One mode's orthonormal coordinates at each point, with z moved by `shift`.
   [[nodiscard]] Numbers factors(const Matrix& z, std::size_t mode, Complex shift) const;
+  /// Those of every mode, at z itself.
+  [[nodiscard]] std::vector<Numbers> factors(const Matrix& z) const;
   /// A^T, with the identity's direction still in it.
   [[nodiscard]] Numbers columns(const std::vector<Numbers>& modes) const;
   /// M, after that direction has been taken out of `columns`.

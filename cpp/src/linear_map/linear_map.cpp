@@ -83,6 +83,18 @@ std::vector<double> packed_factors(Engine& host, const Operators& operators, Ind
   return packed;
 }
 
+std::vector<double> kronecker_products(const Engine& host, Index count,
+                                       const std::vector<double>& slow,
+                                       const std::vector<double>& fast) {
+  const Index before = std::ssize(slow) / count;
+  const Index own = std::ssize(fast) / count;
+  std::vector<double> products(slow.size() * own);
+  for (Index i = 0; i < std::ssize(slow); ++i) {
+    host->axpby(own, slow[i], &fast[i / before * own], 0, &products[i * own]);
+  }
+  return products;
+}
+
 // A projector's column is its ket times a number, which is safest where the diagonal is largest.
 Matrix kets_of(Engine& host, const Operators& operators, const Dims& dims) {
   const Index size = checked_size(dims);

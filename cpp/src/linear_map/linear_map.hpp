@@ -115,6 +115,11 @@ std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u);
 /// The factors of one mode's operators, on the host, each packed as FactorSpec describes.
 std::vector<double> packed_factors(Engine& host, const Operators& operators, Index dim);
 
+/// The Kronecker products of `count` pairs of vectors. In all three, one follows the other.
+std::vector<double> kronecker_products(const Engine& host, Index count,
+                                       const std::vector<double>& slow,
+                                       const std::vector<double>& fast);
+
 /// For factors that are all kets, their Kronecker products as columns, each up to a phase.
 Matrix kets_of(Engine& host, const Operators& operators, const Dims& dims);
 

@@ -53,16 +53,10 @@ std::vector<double> tensors_of(Engine& host, const Operators& operators, const D
                                const std::vector<Index>& rows) {
   std::vector<double> tensors(rows.size(), 1);
   for (std::size_t k = first; k < last; ++k) {
-    const Index before = features_of(dims, first, k);
-    const Index own = dims[k] * dims[k];
     Operators chosen{std::ssize(rows), {operators.modes[k]}, 1, {}};
     Operators::each_view(chosen, [&](View& view) { view = copy_to_host(view, rows); });
-    const std::vector<double> factors = packed_factors(host, chosen, dims[k]);
-    std::vector<double> longer(tensors.size() * own);
-    for (Index i = 0; i < std::ssize(tensors); ++i) {
-      host->axpby(own, tensors[i], &factors[i / before * own], 0, &longer[i * own]);
-    }
-    tensors = std::move(longer);
+    tensors =
+        kronecker_products(host, chosen.count, tensors, packed_factors(host, chosen, dims[k]));
   }
   return tensors;
 }
@@ -106,8 +100,7 @@ ProductGrid ProductGrid::of_plane(Engine& host, const Operators& operators, Inde
 std::unique_ptr<ProductGrid> ProductGrid::find(Engine& engine, const Operators& operators,
                                                const Dims& dims, double flops) {
   const auto is_table = [](const Mode& mode) { return mode.family == Family::table; };
-  if (operators.count < kFewestGridPoints || operators.binned ||
-      std::ranges::any_of(operators.modes, is_table) ||
+  if (operators.count < kFewestGridPoints || std::ranges::any_of(operators.modes, is_table) ||
       (dims.size() == 1 && !CartesianBasis::suits(operators.modes[0], dims[0]))) {
     return nullptr;
   }
@@ -152,11 +145,12 @@ ProductGrid::ProductGrid(Engine& engine, const Operators& operators, const Dims&
   }
   std::vector<std::uint32_t> cells = std::move(sides[0].labels);
   std::vector<char> seen(pairs());
+  bool repeated = false;
   for (std::size_t i = 0; i < cells.size(); ++i) {
     cells[i] += sides[1].labels[i] * thin_.count;
-    has_repeats_ = std::exchange(seen[cells[i]], 1) != 0 || has_repeats_;
+    repeated = std::exchange(seen[cells[i]], 1) != 0 || repeated;
   }
-  if (has_repeats_) repeats_ = {engine, repeats_of(cells, pairs())};
+  if (repeated) repeats_ = {engine, repeats_of(cells, pairs())};
   cells_ = {engine, std::move(cells)};
 }
 
@@ -165,11 +159,11 @@ void ProductGrid::pick(const Buffer& table, Index first, Index count, double* p)
 }
 
 void ProductGrid::begin_adjoint() {
-  if (weights_.empty() || has_repeats_) weights_ = Buffer::zeros(thin_.columns.engine(), pairs());
+  if (weights_.empty() || has_repeats()) weights_ = Buffer::zeros(thin_.columns.engine(), pairs());
 }
 
 void ProductGrid::place(const double* w, Index first, Index count) const {
-  const Repeat* repeats = has_repeats_ ? repeats_.data() + first : nullptr;
+  const Repeat* repeats = has_repeats() ? repeats_.data() + first : nullptr;
   weights_.engine()->place(w, cells_.data() + first, repeats, count, weights_.data());
 }
 

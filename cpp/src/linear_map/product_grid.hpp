@@ -38,7 +38,7 @@ class ProductGrid {
   void place(const double* w, Index first, Index count) const;
   void finish_adjoint(double* tensor) const { add_adjoint(weights_, tensor); }
   [[nodiscard]] Index pairs() const { return thin_.count * wide_.count; }
-  [[nodiscard]] bool has_repeats() const { return has_repeats_; }
+  [[nodiscard]] bool has_repeats() const { return !repeats_.on_host().empty(); }
 
   [[nodiscard]] const cost::GridShape& shape() const { return shape_; }
 
@@ -60,8 +60,7 @@ class ProductGrid {
   bool wide_first_ = false;  ///< Its modes come first, and so are the slow index of a tensor.
   Mirrored<std::uint32_t> cells_;
   Mirrored<Repeat> repeats_;  ///< Empty if there are none.
-  bool has_repeats_ = false;
-  Buffer weights_;  ///< For every pair. Those without a point stay 0.
+  Buffer weights_;            ///< For every pair. Those without a point stay 0.
 };
 
 }  // namespace fockfit
