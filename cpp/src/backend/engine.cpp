@@ -229,6 +229,11 @@ View copy_to_host(const View& view, const std::vector<Index>& rows) {
   return packed_view(std::move(numbers), view);
 }
 
+void gather_to_host(const Engine& host, const View& view, const Rows& rows, const Target& target) {
+  if (view.device < 0) return host->gather(view, rows, target);
+  host->gather(copy_to_host(view, rows), {0, rows.count}, target);
+}
+
 std::vector<double> column_or_ones(const View& view, Index count) {
   return view.rows > 0 ? column_on_host(view) : std::vector<double>(count, 1.0);
 }

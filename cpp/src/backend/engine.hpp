@@ -138,6 +138,9 @@ View copy_to_host(const View& view, const Rows& rows);
 /// The same for the listed rows.
 View copy_to_host(const View& view, const std::vector<Index>& rows);
 
+/// Backend::gather() into host memory, wherever the view is.
+void gather_to_host(const Engine& host, const View& view, const Rows& rows, const Target& target);
+
 /// A real column, wherever it is.
 std::vector<double> column_on_host(const View& view);
 /// The same, or `count` ones if the view is empty.

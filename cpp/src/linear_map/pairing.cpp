@@ -25,13 +25,7 @@ class Labeller {
   void add(const Engine& host, const Rows& rows) {
     const Index width = std::ssize(columns_);
     piece_.resize(rows.count * width);
-    for (Index j = 0; j < width; ++j) {
-      if (columns_[j].device < 0) {
-        host->gather(columns_[j], rows, {&piece_[j], width});
-      } else {
-        host->gather(copy_to_host(columns_[j], rows), {0, rows.count}, {&piece_[j], width});
-      }
-    }
+    for (Index j = 0; j < width; ++j) gather_to_host(host, columns_[j], rows, {&piece_[j], width});
     for (Index i = 0; i < rows.count; ++i) {
       const double* key = &piece_[i * width];
       std::uint32_t& slot = slot_of(key);

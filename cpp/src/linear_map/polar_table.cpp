@@ -36,9 +36,8 @@ double wave_number(const Mode& mode, Index dim) {
 }
 
 std::vector<double> column_of(const Tiles& tiles, const View& view) {
-  if (view.device >= 0) return column_on_host(copy_to_host(view, tiles.rows()));
   std::vector<double> column(tiles.rows().count);
-  tiles.engine().host()->gather(view, tiles.rows(), {column.data()});
+  gather_to_host(tiles.engine().host(), view, tiles.rows(), {column.data()});
   return column;
 }
 
