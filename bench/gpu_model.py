@@ -36,7 +36,6 @@ class Counts(NamedTuple):
     memory_bytes: float
     fine_flops: float
     coarse_flops: float
-    eigensolves: float
     eigensolve_columns: float
     stand_in_seconds: float
 

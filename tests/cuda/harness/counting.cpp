@@ -27,7 +27,7 @@ constexpr Index kPiece = 256;
 struct Counts {
   double launches, tile_launches, waits, link_bytes;
   Work work;
-  double eigensolves, eigensolve_columns;
+  double eigensolve_columns;
   double seconds;  ///< That the CPU has spent in the device's place.
 } counts{};
 
@@ -180,7 +180,6 @@ class CountingBackend final : public Backend {
     return both(&Backend::cholesky, n, a, complex);
   }
   void eigh(Index batch, Index n, double* a, double* values, bool vectors) override {
-    counts.eigensolves += 1;
     counts.eigensolve_columns += static_cast<double>(n);
     both(&Backend::eigh, batch, n, a, values, vectors);
   }
