@@ -24,7 +24,7 @@ def design(kind: str, dims: Dims, n: int, *, seed: int = 0, **settings: Any) -> 
     """Return n points alpha at which the worst-measured direction of a state is measured best.
 
     The search is local, from several random starts. The shape is (n,) for one mode, and (n, modes)
-    for more. The points serve any state within ``dims``, and are blind to the levels beyond.
+    for more. The points serve any state within ``dims``, and no account is taken of higher levels.
 
     Args:
         kind: "wigner", "parity", "husimi" or "number".
