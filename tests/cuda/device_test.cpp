@@ -41,7 +41,7 @@ TEST(harness_working_memory_is_bounded_by_what_is_free) {
     const std::int64_t before = counted(harness::kBytesAllocated);
     const auto dense = (*engine)->contraction(layout, {});
     const auto thin = (*engine)->contraction(layout, {Form::ket, size / 3});
-    CHECK(layout.tile >= 16384);
+    CHECK(layout.tile == Index{1} << 20);  // Eight points for each of 2^17 threads.
     // Their sums, and the working space, which may have grown once.
     CHECK_BELOW(real(counted(harness::kBytesAllocated) - before),
                 real(16 * size * size) + kFree / 4.0);
