@@ -35,22 +35,28 @@ void build_halves(Context& context, const Modes& modes, const double* factors, I
   const auto features = static_cast<double>(first.slow.features * first.fast.features +
                                             second.slow.features * second.fast.features);
   if (threads == 0) return;
-  context.tally(work_of<T>(features, (Entry<T>::kComplex ? 12 : 2) * features), count);
+  context.tally(work_of<T>(features, (Entry<T>::kComplex ? 12 : 2) * features),
+                count * modes.products);
   context.tally({modes.bytes()}, count);
   context.for_each(count * threads, {}, [=] __device__(Index at) {
     const Index i = at % count;
     const Index row = at / count;
     const Building<T>& half = row < first.slow.features ? first : second;
     const Index own = row < first.slow.features ? row : row - first.slow.features;
-    auto scale = Entry<T>::one();
-    auto digits = static_cast<unsigned>(own);
-    for (int k = half.slow.last - 1; k >= half.slow.first; digits /= modes.width<T>(k--)) {
-      scale = times(scale, modes.feature<T>(factors + i, k, digits % modes.width<T>(k)));
-    }
-    T made[kFeaturesPerThread];
-    modes.expand(factors + i, half.fast, scale, made, 1);
-    for (int j = 0; j < half.fast.features; ++j) {
-      half.out[(own * half.fast.features + j) * ld + i] = made[j];
+    for (int t = 0; t < modes.products; ++t) {
+      const double* point = factors + t * modes.starts[modes.count] * modes.tile + i;
+      auto scale = Entry<T>::one();
+      auto digits = static_cast<unsigned>(own);
+      for (int k = half.slow.last - 1; k >= half.slow.first; digits /= modes.width<T>(k--)) {
+        scale = times(scale, modes.feature<T>(point, k, digits % modes.width<T>(k)));
+      }
+      T made[kFeaturesPerThread];
+      modes.expand(point, half.fast, scale, made, 1);
+      for (int j = 0; j < half.fast.features; ++j) {
+        T& to = half.out[(own * half.fast.features + j) * ld + i];
+        if (t > 0) add_to(made[j], to);
+        to = made[j];
+      }
     }
   });
 }

@@ -36,7 +36,10 @@ struct Run {
 /// real ones are the coordinates of the operator, as FactorSpec packs them.
 struct Modes {
   explicit Modes(const Layout& layout)
-      : tile(layout.tile), count(static_cast<int>(layout.dims.size())), kets(layout.kets ? 1 : 0) {
+      : tile(layout.tile),
+        count(static_cast<int>(layout.dims.size())),
+        kets(layout.kets ? 1 : 0),
+        products(static_cast<int>(layout.products)) {
     for (int k = 0; k < count; ++k) {
       dims[k] = static_cast<int>(layout.dims[k]);
       starts[k + 1] = starts[k] + static_cast<int>(layout.features(k));
@@ -54,7 +57,7 @@ struct Modes {
     return made;
   }
   /// Of the factors of one point.
-  [[nodiscard]] double bytes() const { return 8.0 * starts[count]; }
+  [[nodiscard]] double bytes() const { return 8.0 * starts[count] * products; }
 
   /// `point` is where its first feature is stored.
   FOCKFIT_HD families::Strided<const double> of(const double* point, int k) const {
@@ -93,6 +96,7 @@ struct Modes {
   Index tile;
   int count;
   int kets;
+  int products;
   int dims[kMostModes] = {};
   int starts[kMostModes + 1] = {};  ///< In features.
 };

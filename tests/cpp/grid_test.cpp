@@ -40,10 +40,12 @@ void check_grid(const Data& data, const Dims& dims) {
   Engine host({"cpu", 2, {}});
   Ranks alone;
   LinearMap map(engine, measurement_of(data).operators, dims);
-  CHECK(map.grid() != nullptr && map.grid()->pairs() == Index{30} * 45);
+  CHECK(map.grid() != nullptr && map.grid()->pairs() == data.size());
   // Parts that are too small for a grid.
   std::vector<Measurement> parts;
-  for (const Index first : {0, 675}) parts.push_back(measurement_of(data).slice(first, 675));
+  for (Index first = 0; first < data.size(); first += 675) {
+    parts.push_back(measurement_of(data).slice(first, 675));
+  }
   Objective on_tiles(host, parts, dims, alone);
   Objective on_grid(engine, {measurement_of(data)}, dims, alone);
   CHECK(on_grid.flops(0) < on_tiles.flops(0));
@@ -68,6 +70,10 @@ TEST(a_grid_is_found_and_agrees_with_tiles) {
       const View alpha = pairs_of(std::ssize(dims), split, random_pairs);
       check_grid(Wigner(alpha, values, sigma), dims);
       check_grid(Husimi(alpha, values, {}, {0.5}), dims);
+      check_grid(Characteristic(alpha, gaussians(1350, random, 0.1), sigma), dims);
+      std::vector<double> angles = uniforms(std::ssize(dims), random, 1, 3);
+      if (dims.size() > 2) angles[1] = kPi;
+      check_grid(Wigner(alpha, values, sigma, true, angles), dims);
     }
   }
 }
@@ -82,6 +88,9 @@ TEST(one_modes_x_and_y_are_a_grid) {
       check_grid(Wigner(alpha, values, sigma), {dim});
       check_grid(Husimi(alpha, values, {}, {0.5}), {dim});
       check_grid(Husimi(alpha, values, sigma, {}), {dim});
+      check_grid(Characteristic(alpha, gaussians(1350, random, 0.1), sigma), {dim});
+      check_grid(Characteristic(alpha, values), {dim});
+      check_grid(Wigner(alpha, values, sigma, true, {2.1}), {dim});
     }
   }
 }

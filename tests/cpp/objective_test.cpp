@@ -5,6 +5,7 @@
 #include "check.hpp"
 #include "linear_map/edoc.hpp"
 #include "linear_map/linear_map.hpp"
+#include "linear_map/product_sum.hpp"
 #include "objective/certificate.hpp"
 #include "samples.hpp"
 
@@ -45,7 +46,7 @@ void check_forms(const Data& data, const Dims& dims, Index rank) {
   for (const Plan plan :
        {Plan{}, Plan{Form::tensor, 0, true}, Plan{thin, rank}, Plan{thin, rank, true}}) {
     const bool whole = plan.form == Form::tensor;
-    const auto contraction = engine->contraction(tiles.layout(), plan);
+    const auto contraction = make_contraction(engine, tiles.layout(), plan);
     contraction->begin(whole ? tensor.data() : u.data());
     std::vector<double> p(data.size() + tiles.layout().tile);
     tiles.each(1, nullptr, [&](const Tile& tile) {

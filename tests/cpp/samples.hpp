@@ -90,6 +90,8 @@ inline std::vector<Data> every_kind(const Dims& dims, Index count) {
       Homodyne(theta, x, {0.6}, spread, 0.25),
       PhotonNumber(alpha, View(std::move(photons), modes), values, spread),
       Custom(stacks, values, spread),
+      Characteristic(alpha, gaussians(count, random, 0.1), spread),
+      Wigner(alpha, values, spread, true, uniforms(modes, random, 1, 3)),
   };
   if (modes == 1) {
     all.push_back(

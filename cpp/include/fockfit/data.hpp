@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <numbers>
 #include <vector>
 
 #include "fockfit/core.hpp"
@@ -49,7 +50,15 @@ class FOCKFIT_API Data {
 
 /// W(alpha) = (2/pi)^m Tr[rho D P D†], or the parity (pi/2)^m W.
 struct FOCKFIT_API Wigner : Data {
-  Wigner(const View& alpha, const View& values, const View& sigma = {}, bool parity = false);
+  /// P is cos(sum angle_k n_k), with one `angle` for all modes or one for each.
+  Wigner(const View& alpha, const View& values, const View& sigma = {}, bool parity = false,
+         const std::vector<double>& angle = {std::numbers::pi});
+};
+
+/// Tr[rho D(beta)]. Real values are its real part. A complex one counts as two points, its real
+/// part and then its imaginary part, which share their sigma.
+struct FOCKFIT_API Characteristic : Data {
+  Characteristic(const View& beta, const View& values, const View& sigma = {});
 };
 
 /// Q(alpha) = Tr[rho D rho_h D†] / pi^m.

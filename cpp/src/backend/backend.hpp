@@ -23,16 +23,20 @@ struct Layout {
   Dims dims;
   bool kets = false;
   Index tile = 0;  ///< The room for points: a multiple of Traits::granule.
+  /// A point's operator is the sum of this many Kronecker products, stored one after the other.
+  /// Of a back end's functions, only the Gram form reads more than the first.
+  Index products = 1;
 
   [[nodiscard]] Index features(std::size_t mode) const {
     return kets ? 2 * dims[mode] : dims[mode] * dims[mode];
   }
-  /// Where a mode starts; for dims.size(), the size of the whole.
+  /// Where a mode starts; for dims.size(), where the next product does.
   [[nodiscard]] Index offset(std::size_t mode) const {
     Index sum = 0;
     for (std::size_t k = 0; k < mode; ++k) sum += features(k);
     return sum * tile;
   }
+  [[nodiscard]] Index size() const { return products * offset(dims.size()); }
 };
 
 enum class Form : std::uint8_t {

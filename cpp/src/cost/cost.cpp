@@ -26,7 +26,7 @@ double factor(const FactorSpec& spec) {
   constexpr double kComplexProduct = 8;
   const double d = real(spec.dim);
   double sum = kExponential + kPerElement * real(families::stored_size(spec));
-  if (families::is_quadrature(spec.family)) sum += kSineAndCosine;
+  if (families::is_quadrature(spec.family) || is_unitary(spec.family)) sum += kSineAndCosine;
   if (spec.family == Family::table) sum += kPerScalarElement * d * d;
   if (spec.family == Family::number) sum += kPerScalarElement * d * real(spec.reach);
   // D rho_h D†: D itself, its product with a band matrix, and half of a full product.
@@ -40,6 +40,9 @@ bool beats_memory(double flops, double numbers, double bytes) {
 }
 
 double contraction(const Layout& layout, const Plan& plan) {
+  if (layout.products > 1 && plan.form != Form::gram) {
+    return real(layout.products) * contraction({layout.dims, layout.kets, layout.tile}, plan);
+  }
   constexpr double kLoss = 200;  // A logarithm and a division.
   const Dims& dims = layout.dims;
   const double size = size_of(dims);
@@ -106,9 +109,9 @@ double grid_pass(const GridShape& shape) {
   constexpr double kPerProduct = 5;
   constexpr double kIdleThreads = 2;  // One mode's products are too small to share out.
   constexpr double kPerPair = 40;     // To write it and to clear it, out of cache.
-  const auto& [features, counts, points, dim] = shape;
+  const auto& [features, counts, points, dim, products] = shape;
   const std::size_t wide = features[0] >= features[1] ? 0 : 1;
-  const double sum = kPerProduct * real(features[1 - wide]) * real(counts[wide]) *
+  const double sum = kPerProduct * real(products * features[1 - wide]) * real(counts[wide]) *
                          real(features[wide] + counts[1 - wide]) +
                      kPerPair * real(counts[0]) * real(counts[1]) + kGridPoint * real(points) +
                      2 * cartesian_basis(dim);
@@ -240,7 +243,7 @@ double contraction_bytes(const Layout& layout) {
   const double rank = size / (2 * levels) + 1;
   const double modewise =
       2 * kBothPrecisions * size * rank * real(layout.tile) + 4 * kWidestVector * largest * largest;
-  return bytes + (layout.kets ? 0 : modewise);
+  return bytes + (layout.kets ? 0 : real(layout.products) * modewise);
 }
 
 double device_contraction_bytes(const Layout& layout) {
@@ -255,8 +258,9 @@ double grid_bytes(const GridShape& shape) {
   constexpr double kTables = 3;       // Two operands and the weights.
   constexpr double kLabelBytes = 16;  // A cell, and the other points in it.
   constexpr double kCopies = 5;       // Of a set's tensors, while they are assembled.
-  const auto& [features, counts, points, dim] = shape;
-  const double sets = real(features[0]) * real(counts[0]) + real(features[1]) * real(counts[1]);
+  const auto& [features, counts, points, dim, products] = shape;
+  const double sets =
+      real(products) * (real(features[0]) * real(counts[0]) + real(features[1]) * real(counts[1]));
   constexpr double kSquares = 16;  // The coefficients, and what makes the beam splitter.
   const double basis = real(dim * dim) * (real(dim) / 2 + kSquares);
   return sizeof(double) * (kTables * real(counts[0]) * real(counts[1]) + kCopies * sets + basis) +

@@ -49,6 +49,7 @@ struct GridShape {
   std::array<Index, 2> features, counts;
   Index points;
   Index dim = 0;  ///< Of the CartesianBasis, if the sets are one mode's x and y.
+  Index products = 1;
 };
 /// A whole pass over those in the grid form, with its adjoint.
 double grid_pass(const GridShape& shape);

@@ -29,15 +29,17 @@ constexpr int kSquaringsForExtremes = 12;
 
 Criterion::Criterion(Engine& host, const Measurement& like, const Dims& dims, double limit)
     : host_(&host),
-      operators_(like.operators),
       dims_(dims),
       limit_(limit),
       count_(like.count()),
+      parts_(like.parts),
       unknowns_(checked_size(dims) * checked_size(dims)),
       roots_(like.weights()),
       identity_{1} {
   host.require(bytes(), text("a design of ", count_, " points for dims ", dims_text(dims)));
-  Operators::each_view(operators_, [&](View& view) { view = host.reachable(view); });
+  Operators operators = like.operators;
+  Operators::each_view(operators, [&](View& view) { view = host.reachable(view); });
+  products_ = hermitian_products(operators.modes);
   const double mean = std::reduce(roots_.begin(), roots_.end()) / real(count_);
   for (double& weight : roots_) weight = std::sqrt(weight / mean);
   for (const Index d : dims) {
@@ -59,7 +61,8 @@ double Criterion::flops(int squarings) const {
   const double n = real(unknowns_);
   double sum = n * n * (4 * real(count_) + 2 * n * (2 * squarings + 3));
   for (const Index d : dims_)
-    sum += 5 * (kSetUp + real(count_) * (kPerPoint + 2 * cost::assembly(d) + 10 * n));
+    sum += 5 * real(std::ssize(products_)) *
+           (kSetUp + real(count_) * (kPerPoint + 2 * cost::assembly(d) + 10 * n));
   return sum;
 }
 
@@ -68,37 +71,42 @@ Complex Criterion::amplitude(Complex z) const {
   return turn > 0 ? z * (std::sin(turn) / turn) : z;
 }
 
-Criterion::Numbers Criterion::factors(const Matrix& z, std::size_t mode, Complex shift) const {
-  std::array parts{Numbers(count_), Numbers(count_)};
-  for (Index i = 0; i < count_; ++i) {
-    const Complex alpha = amplitude(z(static_cast<Index>(mode) * count_ + i, 0) + shift);
-    parts[0][i] = alpha.real();
-    parts[1][i] = alpha.imag();
-  }
-  Operators own{count_, {operators_.modes[mode]}, 1, {}};
-  auto part = parts.begin();
-  for (Input& input : own.modes[0].inputs) {
-    if (input.role == Role::amplitude) input.view = std::move(*part++);
-  }
+Criterion::Factor Criterion::factors(const Matrix& z, std::size_t mode, Complex shift) const {
+  std::vector<Complex> points(count_);
+  for (Index i = 0; i < count_; ++i) points[i] = amplitude(z(place(mode, i), 0) + shift);
+  const std::array axes{real_part(points), imag_part(points)};
   const Index d = dims_[mode];
-  Numbers packed = packed_factors(*host_, own, d);
-  for (Index i = 0; i < count_; ++i) {
-    for (Index a = 0; a < d * d; ++a)
-      packed[i * d * d + a] *= a % (d + 1) == 0 ? 1 : std::sqrt(2.0);
+  Factor all;
+  for (const std::vector<Mode>& product : products_) {
+    Operators own{count_, {product[mode]}, 1, {}};
+    auto axis = axes.begin();
+    for (Input& input : own.modes[0].inputs) {
+      if (is_probe(input.role)) input.view = *axis++;
+    }
+    Numbers& packed = all.emplace_back(packed_factors(*host_, own, d));
+    for (Index i = 0; i < count_; ++i) {
+      for (Index a = 0; a < d * d; ++a)
+        packed[i * d * d + a] *= a % (d + 1) == 0 ? 1 : std::sqrt(2.0);
+    }
   }
-  return packed;
+  return all;
 }
 
-std::vector<Criterion::Numbers> Criterion::factors(const Matrix& z) const {
-  std::vector<Numbers> modes;
+std::vector<Criterion::Factor> Criterion::factors(const Matrix& z) const {
+  std::vector<Factor> modes;
   for (std::size_t k = 0; k < dims_.size(); ++k) modes.push_back(factors(z, k, 0));
   return modes;
 }
 
-Criterion::Numbers Criterion::columns(const std::vector<Numbers>& modes) const {
-  Numbers all = roots_;
-  for (const Numbers& mode : modes) all = kronecker_products(*host_, count_, all, mode);
-  return all;
+Criterion::Numbers Criterion::columns(const std::vector<Factor>& modes) const {
+  Numbers sum;
+  for (std::size_t t = 0; t < products_.size(); ++t) {
+    Numbers all = roots_;
+    for (const Factor& mode : modes) all = kronecker_products(*host_, count_, all, mode[t]);
+    if (t > 0) (*host_)->axpby(std::ssize(all), 1, sum.data(), 1, all.data());
+    sum = std::move(all);
+  }
+  return sum;
 }
 
 Criterion::Numbers Criterion::information(Numbers& columns) const {
@@ -153,7 +161,7 @@ std::pair<double, Matrix> Criterion::at(const Matrix& z, int squarings) const {
   const Engine& host = *host_;
   const Index n = unknowns_;
   host.poll();
-  std::vector<Numbers> modes = factors(z);
+  std::vector<Factor> modes = factors(z);
   Numbers a = columns(modes);
   Numbers m = information(a);
   const Numbers b = inverse(m);
@@ -170,14 +178,16 @@ std::pair<double, Matrix> Criterion::at(const Matrix& z, int squarings) const {
 
   Matrix gradient = Matrix::zeros(*host_, z.rows(), 1);
   for (std::size_t k = 0; k < dims_.size(); ++k) {
-    Numbers own = std::move(modes[k]);
+    Factor own = std::move(modes[k]);
     for (const Complex axis : {Complex(1, 0), Complex(0, 1)}) {
       modes[k] = factors(z, k, kStep * axis);
-      host->axpby(std::ssize(own), -1, factors(z, k, -kStep * axis).data(), 1, modes[k].data());
+      const Factor behind = factors(z, k, -kStep * axis);
+      for (std::size_t t = 0; t < own.size(); ++t) {
+        host->axpby(std::ssize(own[t]), -1, behind[t].data(), 1, modes[k][t].data());
+      }
       const Numbers change = columns(modes);
       for (Index i = 0; i < count_; ++i) {
-        gradient(static_cast<Index>(k) * count_ + i, 0) -=
-            axis * host->dot(n, &pull[i * n], &change[i * n]) / kStep;
+        gradient(place(k, i), 0) -= axis * host->dot(n, &pull[i * n], &change[i * n]) / kStep;
       }
     }
     modes[k] = std::move(own);

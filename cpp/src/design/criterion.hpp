@@ -30,12 +30,17 @@ class Criterion {
 
  private:
   using Numbers = std::vector<double>;
-  /// One mode's orthonormal coordinates at each point, with z moved by `shift`.
-  [[nodiscard]] Numbers factors(const Matrix& z, std::size_t mode, Complex shift) const;
+  using Factor = std::vector<Numbers>;  ///< For each of the hermitian_products().
+  /// One mode's orthonormal coordinates in each row, with z moved by `shift`.
+  [[nodiscard]] Factor factors(const Matrix& z, std::size_t mode, Complex shift) const;
   /// Those of every mode, at z itself.
-  [[nodiscard]] std::vector<Numbers> factors(const Matrix& z) const;
+  [[nodiscard]] std::vector<Factor> factors(const Matrix& z) const;
+  /// The entry of z that a mode's factor in this row depends on.
+  [[nodiscard]] Index place(std::size_t mode, Index row) const {
+    return (static_cast<Index>(mode) * count_ + row) / parts_;
+  }
   /// A^T, with the identity's direction still in it.
-  [[nodiscard]] Numbers columns(const std::vector<Numbers>& modes) const;
+  [[nodiscard]] Numbers columns(const std::vector<Factor>& modes) const;
   /// M, after that direction has been taken out of `columns`.
   [[nodiscard]] Numbers information(Numbers& columns) const;
   /// Empty if M is not positive.
@@ -44,10 +49,10 @@ class Criterion {
   double raise(Numbers& b, int squarings) const;
 
   Engine* host_;
-  Operators operators_;
+  std::vector<std::vector<Mode>> products_;
   Dims dims_;
   double limit_;
-  Index count_, unknowns_;
+  Index count_, parts_, unknowns_;
   Numbers roots_;     ///< Of the points' weights, whose mean is 1.
   Numbers identity_;  ///< Its coordinates, of unit norm.
 };

@@ -71,15 +71,17 @@ void improve(const Criterion& criterion, int squarings, Index steps, Candidate& 
   }
 }
 
-Matrix random_start(Engine& host, const Operators& like, const Dims& dims, double limit,
+Matrix random_start(Engine& host, const Measurement& like, const Dims& dims, double limit,
                     Random& random) {
   const double share = kLeastReach + (kMostReach - kLeastReach) * random.uniform();
-  Matrix z(host, like.count * std::ssize(dims), 1);
+  const Index points = like.count() / like.parts;
+  Matrix z(host, points * std::ssize(dims), 1);
   for (Index k = 0; k < std::ssize(dims); ++k) {
-    const double reach = std::sqrt(real(std::max(dims[k], like.modes[k].top_level + 1)));
+    const Mode& mode = like.operators.modes[k];
+    const double reach = std::sqrt(real(std::max(dims[k], mode.top_level + 1))) / mode.zoom();
     // That is as far as z has to go for an amplitude at the limit.
     const double radius = std::min(share * reach, limit * kPi / 2);
-    for (Index i = 0; i < like.count; ++i) z(k * like.count + i, 0) = radius * random.in_disc();
+    for (Index i = 0; i < points; ++i) z(k * points + i, 0) = radius * random.in_disc();
   }
   return z;
 }
@@ -88,19 +90,20 @@ void check_design(const Measurement& like, const Dims& dims, Output<Complex> alp
   const Index size = checked_size(dims);
   like.operators.check_dims(dims);
   const auto is_probed = [](const Mode& mode) {
-    return std::ranges::count(mode.inputs, Role::amplitude, &Input::role) == 2;
+    return std::ranges::count_if(mode.inputs, is_probe, &Input::role) == 2;
   };
   if (!std::ranges::all_of(like.operators.modes, is_probed)) {
     refuse("like must be values at points alpha, got ", like.name, " data");
   }
   if (size == 1) refuse("dims ", dims_text(dims), " leave nothing to measure");
   if (like.count() < size * size - 1) {
-    refuse("n must be at least ", size * size - 1, ", the unknowns of a state with dims ",
-           dims_text(dims), ", got ", like.count());
+    refuse("n must be at least ", ceil_div(size * size - 1, like.parts),
+           ", for the unknowns of a state with dims ", dims_text(dims), ", got ",
+           like.count() / like.parts);
   }
   if (!(limit > 0)) refuse("max_amplitude must be positive, got ", limit);
   if (alpha.device >= 0) refuse("alpha must be host memory");
-  check_output(alpha, like.count() * std::ssize(dims));
+  check_output(alpha, like.count() / like.parts * std::ssize(dims));
 }
 
 }  // namespace
@@ -122,7 +125,7 @@ double design(const Data& like, const Dims& dims, Output<Complex> alpha,
   Random random(options.seed);
   std::vector<Candidate> candidates;
   for (Index i = 0; i < starts; ++i) {
-    candidates.push_back({random_start(host, set.operators, dims, limit, random)});
+    candidates.push_back({random_start(host, set, dims, limit, random)});
   }
   for (const int squarings : kSquarings) {
     for (Candidate& one : candidates) improve(criterion, squarings, steps, one);
@@ -132,11 +135,12 @@ double design(const Data& like, const Dims& dims, Output<Complex> alpha,
 
   const Matrix& best = candidates[0].z;
   const Index modes = std::ssize(dims);
+  const Index points = best.rows() / modes;
   for (Index i = 0; i < best.rows(); ++i) {
     const Complex point = criterion.amplitude(best(i, 0));
     // Rounding must not carry a point past the limit.
     const double inside = std::min(limit * (1 - kAboveRounding) / (std::abs(point) + kTiny), 1.0);
-    alpha.data[i % set.count() * modes + i / set.count()] = inside * point;
+    alpha.data[i % points * modes + i / points] = inside * point;
   }
   return criterion.condition(best);
 }

@@ -80,8 +80,12 @@ std::pair<double, double> sensitivity(Engine& host, const std::vector<Measuremen
   const Index n = std::ssize(window) * std::ssize(window);
   Matrix information = Matrix::zeros(host, n, n);
   for (const Measurement& all : data) {
-    const Measurement points = points_of(all, mode, most);
-    add_information(points, window, real(all.count()) / real(points.count()), information);
+    Measurement points = points_of(all, mode, most);
+    // Beside others like it, a unitary factor is seen with both its Hermitian parts.
+    for (const std::vector<Mode>& product : hermitian_products(all.operators.modes)) {
+      points.operators.modes[0].turn = product[mode].turn;
+      add_information(points, window, real(all.count()) / real(points.count()), information);
+    }
   }
   const std::vector<double> values = eigenvalues(std::move(information));
   return {values[1], values.back()};  // The first belongs to the trace, which is known.

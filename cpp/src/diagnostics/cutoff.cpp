@@ -48,14 +48,16 @@ Index reach_of(const Measurement& set, std::size_t k) {
   const Mode& mode = set.operators.modes[k];
   double amplitude = 0;
   for (const Input& input : mode.inputs) {
-    if (input.role == Role::phase) continue;
+    if (input.role == Role::phase || (input.role == Role::other && is_unitary(mode.family)))
+      continue;
     for (const double x : column_on_host(input.view)) {
       if (std::isfinite(x)) amplitude = std::max(amplitude, std::abs(x));
     }
   }
   // Of N shots, the furthest is about sqrt(log N) widths from the state.
   if (set.has_poles()) amplitude -= mode.width() * (std::sqrt(std::log(real(set.count()))) - 1);
-  amplitude = std::max(amplitude, 0.0) * mode.input_scale / std::sqrt(mode.efficiency);
+  amplitude =
+      std::max(amplitude, 0.0) * mode.input_scale * mode.zoom() / std::sqrt(mode.efficiency);
   if (phase_of(mode) != nullptr) amplitude /= std::numbers::sqrt2;
   const double levels = std::pow(amplitude + std::sqrt(real(mode.top_level)) + kAmplitudeMargin, 2);
   return static_cast<Index>(std::clamp(std::ceil(levels), 2.0, kLargestFirstTrial));

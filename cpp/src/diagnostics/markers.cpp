@@ -59,7 +59,8 @@ void check_markers(Evidence& evidence, const std::string& name, const Sizes& siz
 }
 
 double plausible_amplitude(const Mode& mode, Index dim) {
-  return (std::sqrt(2 * real(std::max(dim, mode.top_level))) + kFarWidths) * mode.width();
+  return (std::sqrt(2 * real(std::max(dim, mode.top_level))) + kFarWidths) * mode.width() /
+         mode.zoom();
 }
 
 bool check_input(Evidence& evidence, const Measurement& all, std::size_t k, const Input& input) {

@@ -14,6 +14,27 @@ std::vector<double> square_roots(Index count) {
   return roots;
 }
 
+// sqrt(i + 1) g_{i+1} = sqrt(2) (1 - z) x g_i + z sqrt(i) g_{i-1}, from g_0 = exp(-(1 - z) x^2).
+// Each g_i gets the factor twist^i.
+template <class T>
+std::vector<T> axis_recurrence(T z, T twist, Index n, const std::vector<double>& places) {
+  const std::vector<double> roots = square_roots(n + 2);
+  const T rise = roots[2] * (1.0 - z) * twist;
+  const T fall = z * twist * twist;
+  std::vector<T> g;
+  g.reserve(places.size() * n);
+  for (const double x : places) {
+    T previous = 0;
+    T value = std::exp((z - 1.0) * x * x);
+    for (Index i = 0; i < n; ++i) {
+      g.push_back(value);
+      const T next = rise * (x * value) + fall * roots[i] * previous;
+      previous = std::exchange(value, next * (1 / roots[i + 1]));
+    }
+  }
+  return g;
+}
+
 }  // namespace
 
 bool CartesianBasis::suits(const Mode& mode, Index dim) {
@@ -21,24 +42,30 @@ bool CartesianBasis::suits(const Mode& mode, Index dim) {
          dim <= kLargestCartesian;
 }
 
-// sqrt(i + 1) g_{i+1} = sqrt(2) (1 - z) x g_i + z sqrt(i) g_{i-1}, from g_0 = exp(-(1 - z) x^2).
 std::vector<double> CartesianBasis::functions(const Mode& mode, Index dim,
                                               const std::vector<double>& places) {
-  const Index n = order(dim);
-  const double z = mode.ratio;
-  const std::vector<double> roots = square_roots(n + 2);
-  std::vector<double> g;
-  g.reserve(places.size() * n);
-  for (const double x : places) {
-    double previous = 0;
-    double value = std::exp((z - 1) * x * x);
-    for (Index i = 0; i < n; ++i) {
-      g.push_back(value);
-      const double next = roots[2] * (1 - z) * (x * value) + z * roots[i] * previous;
-      previous = std::exchange(value, next * (1 / roots[i + 1]));
-    }
+  return axis_recurrence(mode.ratio, 1.0, order(dim), places);
+}
+
+bool CartesianBasis::suits_complex(const Mode& mode, Index dim) {
+  return is_unitary(mode.family) && dim <= kLargestCartesian;
+}
+
+// The characteristic function is the Fourier transform of W, which swaps the axes, and which has
+// Hermite's functions for its eigenfunctions.
+std::size_t CartesianBasis::input_along(const Mode& mode, std::size_t axis) {
+  return mode.family == Family::characteristic ? 1 - axis : axis;
+}
+
+std::vector<Complex> CartesianBasis::complex_functions(const Mode& mode, Index dim,
+                                                       std::size_t axis,
+                                                       const std::vector<double>& places) {
+  if (mode.family == Family::rotation) {
+    return axis_recurrence<Complex>(std::polar(1.0, mode.angle), 1, order(dim), places);
   }
-  return g;
+  std::vector<double> halves = places;
+  for (double& x : halves) x /= 2;
+  return axis_recurrence<Complex>(-1, {0, axis == 0 ? 1.0 : -1.0}, order(dim), halves);
 }
 
 // Risbo's recurrence, which is stable: (m + l) |m, l> = sqrt(m) s |m-1, l> + sqrt(l) t |m, l-1>,

@@ -22,6 +22,13 @@ class CartesianBasis {
   static std::vector<double> functions(const Mode& mode, Index dim,
                                        const std::vector<double>& places);
 
+  /// A unitary family has the same form, with complex functions.
+  static bool suits_complex(const Mode& mode, Index dim);
+  /// Which of a mode's inputs are the places along `axis`: 0 for the index i, and 1 for j.
+  static std::size_t input_along(const Mode& mode, std::size_t axis);
+  static std::vector<Complex> complex_functions(const Mode& mode, Index dim, std::size_t axis,
+                                                const std::vector<double>& places);
+
   CartesianBasis(Engine& engine, Index dim);
 
   /// Of a tensor. That of g_i(x) g_j(y) is at i * order + j. They last until the next call.

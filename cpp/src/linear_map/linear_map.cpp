@@ -4,6 +4,7 @@
 
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
+#include "linear_map/product_sum.hpp"
 
 namespace fockfit {
 namespace {
@@ -15,27 +16,6 @@ constexpr Index kRankAgainstGrid = 2;
 /// dense ones by this factor, which repays it within the few passes of Newton's method.
 constexpr Index kRankAgainstTable = 3;
 constexpr double kGainOverDense = 2;
-
-/// Operators are written out about this many entries at a time, which stay in cache.
-constexpr Index kEntriesAtOnce = Index{1} << 15;
-
-/// Visits each point's dense operator, row-major and without Operators::scale, on the host.
-void each_operator(Engine& host, const Operators& operators, const Dims& dims,
-                   const std::function<void(Index, const Complex*)>& visit) {
-  const Index entries = checked_size(dims) * checked_size(dims);
-  const Index step = round_up(ceil_div(kEntriesAtOnce, entries), host.traits().granule);
-  std::vector<Complex> dense(std::min(step, operators.count) * entries);
-  for (Index first = 0; first < operators.count; first += step) {
-    TileOptions part;
-    part.rows = {first, std::min(step, operators.count - first)};
-    Tiles tiles(host, operators, dims, part);
-    tiles.each(1, nullptr, [&](const Tile& tile) {
-      host->assemble(tiles.layout(), tile.factors, tile.count, 1,
-                     reinterpret_cast<double*>(dense.data()));
-      for (Index i = 0; i < tile.count; ++i) visit(first + tile.first + i, &dense[i * entries]);
-    });
-  }
-}
 
 }  // namespace
 
@@ -67,47 +47,6 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
   std::vector<double> p(operators.count);
   LinearMap(u.engine(), operators, dims).apply(u, true, p);
   return p;
-}
-
-std::vector<double> packed_factors(Engine& host, const Operators& operators, Index dim) {
-  std::vector<double> packed(operators.count * dim * dim);
-  each_operator(host, operators, {dim}, [&](Index i, const Complex* from) {
-    double* to = &packed[i * dim * dim];
-    for (Index m = 0; m < dim; ++m) {
-      for (Index l = 0; l <= m; ++l) {
-        to[l * dim + m] = from[m * dim + l].imag();
-        to[m * dim + l] = from[m * dim + l].real();
-      }
-    }
-  });
-  return packed;
-}
-
-std::vector<double> kronecker_products(const Engine& host, Index count,
-                                       const std::vector<double>& slow,
-                                       const std::vector<double>& fast) {
-  const Index before = std::ssize(slow) / count;
-  const Index own = std::ssize(fast) / count;
-  std::vector<double> products(slow.size() * own);
-  for (Index i = 0; i < std::ssize(slow); ++i) {
-    host->axpby(own, slow[i], &fast[i / before * own], 0, &products[i * own]);
-  }
-  return products;
-}
-
-// A projector's column is its ket times a number, which is safest where the diagonal is largest.
-Matrix kets_of(Engine& host, const Operators& operators, const Dims& dims) {
-  const Index size = checked_size(dims);
-  Matrix kets(host, size, operators.count);
-  each_operator(host, operators, dims, [&](Index i, const Complex* projector) {
-    Index top = 0;
-    for (Index m = 1; m < size; ++m) {
-      if (projector[m * (size + 1)].real() > projector[top * (size + 1)].real()) top = m;
-    }
-    const double scale = 1 / std::sqrt(projector[top * (size + 1)].real() + kTiny);
-    for (Index m = 0; m < size; ++m) kets(m, i) = scale * projector[m * size + top];
-  });
-  return kets;
 }
 
 LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
@@ -209,7 +148,7 @@ Contraction& LinearMap::contraction(Slot& slot, const Plan& plan) {
     return (plan.rank > 0 && old.rank > 0 && old.rank != plan.rank) ||
            (plan.form == Form::gram && old.form == Form::gram);
   });
-  return *slot.contractions.emplace_back(plan, (*engine_)->contraction(layout(), plan)).second;
+  return *slot.contractions.emplace_back(plan, make_contraction(*engine_, layout(), plan)).second;
 }
 
 void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
@@ -339,21 +278,6 @@ Matrix LinearMap::adjoint(const View& weights) {
     engine->axpby(tile.count, scale(), p[0], 0, p[0]);
   });
   return from_tensor(engine, layout().dims, sum.data());
-}
-
-void LinearMap::assemble(Output<Complex> out) {
-  Engine& engine = *engine_;
-  const Index size = checked_size(layout().dims) * checked_size(layout().dims);
-  check_output(out, count() * size);
-  const bool direct = out.device == engine.traits().device;
-  const Buffer staged(engine, direct ? 0 : 2 * layout().tile * size);
-  const int active = direct ? workers(count(), real(size), cost::kWorker) : 1;
-  tiles_.each(active, nullptr, [&](const Tile& tile) {
-    auto* to = reinterpret_cast<double*>(out.data + tile.first * size);
-    engine->assemble(layout(), tile.factors, tile.count, scale(), direct ? to : staged.data());
-    if (!direct) engine.deliver(2 * tile.count * size, staged.data(), to, out.device);
-  });
-  engine->synchronize();
 }
 
 }  // namespace fockfit

@@ -112,6 +112,7 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
 /// bins.cpp: the same for bins. For one state it is far cheaper than their operators.
 std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u);
 
+// These three are in dense_operators.cpp.
 /// The factors of one mode's operators, on the host, each packed as FactorSpec describes.
 std::vector<double> packed_factors(Engine& host, const Operators& operators, Index dim);
 

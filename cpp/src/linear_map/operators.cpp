@@ -6,6 +6,13 @@
 
 namespace fockfit {
 
+double Mode::zoom() const {
+  // Near a whole turn, amplitudes of any size are alike.
+  constexpr double kLeastZoom = 1e-3;
+  if (family == Family::rotation) return std::max(std::abs(std::sin(angle / 2)), kLeastZoom);
+  return family == Family::characteristic ? 0.5 : 1;
+}
+
 int Operators::device() const {
   int found = -1;
   each_view(*this, [&](const View& view) { found = common_device(found, view.device); });
@@ -54,6 +61,25 @@ Operators Operators::marginal(std::size_t mode) const {
   Operators one = *this;
   one.modes = {modes[mode]};
   return one;
+}
+
+// Each real part is half a sum of two conjugates. Of the 2^n terms of their product, the sum over
+// these n phases with alternating signs keeps the first and the last.
+Complex turn(Index n, Index t, Index k) {
+  const double size = std::pow(std::ldexp(1 / real(n), static_cast<int>(n - 1)), 1 / real(n));
+  return std::polar(size, kPi * real(t) / real(n)) * (k == 0 && t % 2 == 1 ? -1.0 : 1.0);
+}
+
+std::vector<std::vector<Mode>> hermitian_products(const std::vector<Mode>& modes) {
+  const Index n = std::ranges::count_if(modes, is_unitary, &Mode::family);
+  std::vector products(std::max<Index>(n, 1), modes);
+  for (Index t = 0; t < n; ++t) {
+    Index k = 0;
+    for (Mode& mode : products[t]) {
+      if (is_unitary(mode.family)) mode.turn *= turn(n, t, k++);
+    }
+  }
+  return products;
 }
 
 Operators at_points(const std::string& name, const View& alpha, Role role) {

@@ -12,10 +12,14 @@ namespace fockfit {
 /// What an input means. The checks of a fit go by this, and assume nothing of `other`.
 enum class Role : std::uint8_t {
   other,
-  amplitude,  ///< Re or Im of the point that was probed.
-  outcome,    ///< A continuous result of a shot, about as wide as Mode::width() for the vacuum.
-  phase,      ///< theta: the factor is that at 0, turned by exp(i theta n).
+  amplitude,     ///< Re or Im of the point that was probed.
+  displacement,  ///< The same for a probe that is not local: it sees the whole plane.
+  outcome,       ///< A continuous result of a shot, about as wide as Mode::width() for the vacuum.
+  phase,         ///< theta: the factor is that at 0, turned by exp(i theta n).
 };
+
+/// Whether it is a part of the alpha that the experimenter chose.
+inline bool is_probe(Role role) { return role == Role::amplitude || role == Role::displacement; }
 
 struct Input {
   std::string name;  ///< The argument that it comes from.
@@ -37,7 +41,11 @@ struct Mode {
   Index noise_band = 0;
   double noise_photons = 0;
   Index fixed_dim = 0;  ///< Of a table.
+  double angle = 0;     ///< The argument of z, in Family::rotation.
+  Complex turn = 1;
 
+  /// The point at which the parity has an operator of the same envelope, over this one's.
+  [[nodiscard]] double zoom() const;
   /// sqrt(2) times the standard deviation of an outcome for the vacuum.
   [[nodiscard]] double width() const { return std::sqrt(1 + noise_photons) / input_scale; }
   /// The same for what smooths the outcomes' density. A general rho_h may not smooth it at all.
@@ -47,7 +55,7 @@ struct Mode {
 struct Operators {
   Index count = 0;
   std::vector<Mode> modes;
-  double scale = 1;  ///< Pi is this times the Kronecker product of the factors...
+  double scale = 1;  ///< Pi is this times the Hermitian part of the factors' Kronecker product...
   View log_scale;    ///< ...and, for a table that was normalised, times the exponential of this.
   /// There is one mode, whose inputs are the edges x0, x1, y0, y1 of bins that tile a rectangle.
   /// Its factor is to be integrated over each.
@@ -70,6 +78,12 @@ struct Operators {
   /// One mode's own factors. Their scale is right only up to a constant.
   [[nodiscard]] Operators marginal(std::size_t mode) const;
 };
+
+/// The real part of a product of n complex numbers is a sum of n products of real ones:
+///   Re prod(z_k) = sum_t prod_k Re(turn(n, t, k) z_k).
+Complex turn(Index n, Index t, Index k);
+/// So the modes' operators are a sum of these Kronecker products of Hermitian factors.
+std::vector<std::vector<Mode>> hermitian_products(const std::vector<Mode>& modes);
 
 /// One mode for each column of the complex `alpha`, with its two parts as inputs.
 Operators at_points(const std::string& name, const View& alpha, Role role);

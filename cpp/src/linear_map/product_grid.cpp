@@ -30,47 +30,80 @@ std::vector<View> inputs_of(std::span<const Mode> modes) {
   return columns;
 }
 
-/// The columns of the modes before `split`, and of the rest. One mode has those of x, and of y.
+/// The columns of the modes before `split`, and of the rest. One mode has those of its two axes.
 std::array<std::vector<View>, 2> columns_of(std::span<const Mode> modes, std::size_t split) {
   if (modes.size() > 1) return {inputs_of(modes.first(split)), inputs_of(modes.subspan(split))};
   const std::vector<View> all = inputs_of(modes);
+  if (modes[0].family == Family::characteristic) return {{{all[1], all[2]}, {all[0]}}};
   const auto middle = all.begin() + std::ssize(all) / 2;
   return {{{all.begin(), middle}, {middle, all.end()}}};
 }
 
-cost::GridShape shape_of(const Dims& dims, std::size_t split, const std::array<Index, 2>& counts,
-                         Index points) {
+cost::GridShape shape_of(const Operators& operators, const Dims& dims, std::size_t split,
+                         const std::array<Index, 2>& counts) {
+  const Index unitary = std::ranges::count_if(operators.modes, is_unitary, &Mode::family);
   if (dims.size() == 1) {
     const Index order = CartesianBasis::order(dims[0]);
-    return {{order, order}, counts, points, dims[0]};
+    return {{order, order}, counts, operators.count, dims[0], 1 + unitary};
   }
-  return {{features_of(dims, 0, split), features_of(dims, split, dims.size())}, counts, points};
+  return {{features_of(dims, 0, split), features_of(dims, split, dims.size())},
+          counts,
+          operators.count,
+          0,
+          std::max<Index>(unitary, 1)};
 }
 
 /// The Kronecker products of the factors of the modes [first, last), one after the other.
 std::vector<double> tensors_of(Engine& host, const Operators& operators, const Dims& dims,
                                std::size_t first, std::size_t last,
                                const std::vector<Index>& rows) {
-  std::vector<double> tensors(rows.size(), 1);
-  for (std::size_t k = first; k < last; ++k) {
-    Operators chosen{std::ssize(rows), {operators.modes[k]}, 1, {}};
-    Operators::each_view(chosen, [&](View& view) { view = copy_to_host(view, rows); });
-    tensors =
-        kronecker_products(host, chosen.count, tensors, packed_factors(host, chosen, dims[k]));
+  std::vector<double> all;
+  for (const std::vector<Mode>& modes : hermitian_products(operators.modes)) {
+    std::vector<double> tensors(rows.size(), 1);
+    for (std::size_t k = first; k < last; ++k) {
+      Operators chosen{std::ssize(rows), {modes[k]}, 1, {}};
+      Operators::each_view(chosen, [&](View& view) { view = copy_to_host(view, rows); });
+      tensors =
+          kronecker_products(host, chosen.count, tensors, packed_factors(host, chosen, dims[k]));
+    }
+    if (!all.empty()) tensors.insert(tensors.begin(), all.begin(), all.end());
+    all = std::move(tensors);
   }
-  return tensors;
+  return all;
+}
+
+std::vector<double> input_at(const Mode& mode, std::size_t input, const std::vector<Index>& rows) {
+  return column_on_host(copy_to_host(mode.inputs[input].view, rows));
+}
+
+/// The real part of a product of two complex functions is a sum of two products of real ones.
+std::vector<double> unitary_functions(const Mode& mode, Index dim, std::size_t axis,
+                                      const std::vector<Index>& rows) {
+  std::vector<Complex> g = CartesianBasis::complex_functions(
+      mode, dim, axis, input_at(mode, CartesianBasis::input_along(mode, axis), rows));
+  if (mode.family == Family::characteristic && axis == 0) {
+    auto value = g.begin();
+    for (const double phi : input_at(mode, 2, rows)) {
+      const Complex phase = std::polar(1.0, phi);
+      for (Index i = 0; i < CartesianBasis::order(dim); ++i) *value++ *= phase;
+    }
+  }
+  std::vector<double> both;
+  for (const Index t : {0, 1}) {
+    const Complex own = turn(2, t, static_cast<Index>(axis)) * (axis == 0 ? mode.turn : 1);
+    for (const Complex& value : g) both.push_back((own * value).real());
+  }
+  return both;
 }
 
 /// One mode's functions of x or of y at these rows, or their integrals over those bins.
 std::vector<double> axis_functions(const Operators& operators, Index dim, std::size_t axis,
                                    const std::vector<Index>& rows) {
   const Mode& mode = operators.modes[0];
-  const auto column = [&](std::size_t j) {
-    return column_on_host(copy_to_host(mode.inputs[j].view, rows));
-  };
-  if (!operators.binned) return CartesianBasis::functions(mode, dim, column(axis));
+  if (is_unitary(mode.family)) return unitary_functions(mode, dim, axis, rows);
+  if (!operators.binned) return CartesianBasis::functions(mode, dim, input_at(mode, axis, rows));
   const BinQuadrature quadrature(mode, dim);
-  const std::array edges{column(2 * axis), column(2 * axis + 1)};
+  const std::array edges{input_at(mode, 2 * axis, rows), input_at(mode, 2 * axis + 1, rows)};
   std::vector<double> all;
   for (std::size_t i = 0; i < rows.size(); ++i) {
     std::ranges::copy(quadrature.functions(edges[0][i], edges[1][i]), std::back_inserter(all));
@@ -101,14 +134,15 @@ std::unique_ptr<ProductGrid> ProductGrid::find(Engine& engine, const Operators& 
                                                const Dims& dims, double flops) {
   const auto is_table = [](const Mode& mode) { return mode.family == Family::table; };
   if (operators.count < kFewestGridPoints || std::ranges::any_of(operators.modes, is_table) ||
-      (dims.size() == 1 && !CartesianBasis::suits(operators.modes[0], dims[0]))) {
+      (dims.size() == 1 && !CartesianBasis::suits(operators.modes[0], dims[0]) &&
+       !CartesianBasis::suits_complex(operators.modes[0], dims[0]))) {
     return nullptr;
   }
   std::size_t best = 0;
   std::array<Side, 2> sides;
   for (std::size_t split = 1; split < std::max<std::size_t>(dims.size(), 2); ++split) {
     const auto shape = [&](Index first, Index second) {
-      return shape_of(dims, split, {first, second}, operators.count);
+      return shape_of(operators, dims, split, {first, second});
     };
     auto found = find_pairing(engine.host(), columns_of(operators.modes, split),
                               [&](Index first, Index second) {
@@ -126,8 +160,8 @@ std::unique_ptr<ProductGrid> ProductGrid::find(Engine& engine, const Operators& 
 
 ProductGrid::ProductGrid(Engine& engine, const Operators& operators, const Dims& dims,
                          std::size_t split, std::array<Side, 2> sides)
-    : shape_(shape_of(dims, split, {std::ssize(sides[0].examples), std::ssize(sides[1].examples)},
-                      operators.count)) {
+    : shape_(shape_of(operators, dims, split,
+                      {std::ssize(sides[0].examples), std::ssize(sides[1].examples)})) {
   const auto columns = [&](std::size_t k) {
     const std::vector<Index>& rows = sides[k].examples;
     if (dims.size() > 1) {
@@ -176,25 +210,30 @@ Buffer ProductGrid::contract(const double* tensor) const {
   Engine& engine = thin_.columns.engine();
   if (const CartesianBasis* plane = basis()) tensor = plane->coefficients(tensor);
   const Buffer half(engine, thin_.features * wide_.count);
-  engine->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
-                    wide_.features, tensor, wide_.columns.data(), 0, half.data());
   Buffer table(engine, pairs());
-  engine->real_gemm(Op::adjoint, Op::none, thin_.count, wide_.count, thin_.features,
-                    thin_.columns.data(), half.data(), 0, table.data());
+  for (Index t = 0; t < shape_.products; ++t) {
+    engine->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
+                      wide_.features, tensor, wide_.of(t), 0, half.data());
+    engine->real_gemm(Op::adjoint, Op::none, thin_.count, wide_.count, thin_.features, thin_.of(t),
+                      half.data(), t == 0 ? 0 : 1, table.data());
+  }
   return table;
 }
 
 void ProductGrid::add_adjoint(const Buffer& weights, double* tensor) const {
   Engine& engine = thin_.columns.engine();
-  const Set half{thin_.features, wide_.count, Buffer(engine, thin_.features * wide_.count)};
-  engine->real_gemm(Op::none, Op::none, half.features, half.count, thin_.count,
-                    thin_.columns.data(), weights.data(), 0, half.columns.data());
+  const Index depth = shape_.products * wide_.count;
+  const Set half{thin_.features, wide_.count, Buffer(engine, thin_.features * depth)};
+  for (Index t = 0; t < shape_.products; ++t) {
+    engine->real_gemm(Op::none, Op::none, half.features, half.count, thin_.count, thin_.of(t),
+                      weights.data(), 0, half.of(t));
+  }
   const Set& fast = wide_first_ ? half : wide_;
   const Set& slow = wide_first_ ? wide_ : half;
   const CartesianBasis* plane = basis();
   const Buffer coefficients(engine, plane != nullptr ? fast.features * slow.features : 0);
-  engine->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, half.count,
-                    fast.columns.data(), slow.columns.data(), plane != nullptr ? 0 : 1,
+  engine->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, depth, fast.columns.data(),
+                    slow.columns.data(), plane != nullptr ? 0 : 1,
                     plane != nullptr ? coefficients.data() : tensor);
   if (plane != nullptr) plane->add_adjoint(coefficients, tensor);
 }

@@ -1,6 +1,7 @@
 // The grid form. Where the points are pairs from two sets, the predictions for all pairs are the
 // matrix product A X B^T, with a row of A or B for each member of a set. The sets are the
-// points of two groups of modes, or one mode's x and y.
+// points of two groups of modes, or one mode's x and y. Complex factors make a sum of such
+// products.
 #pragma once
 
 #include <memory>
@@ -47,7 +48,11 @@ class ProductGrid {
   struct Set {
     Index features = 0;
     Index count = 0;
-    Buffer columns;
+    Buffer columns;  ///< For one product after the other.
+
+    [[nodiscard]] double* of(Index product) const {
+      return columns.data() + product * features * count;
+    }
   };
 
   /// For one mode, it makes X from a tensor, and is itself made when it is first needed.

@@ -32,10 +32,12 @@ TileOptions with_rows(TileOptions options, Index count) {
 Factors::Factors(Engine& engine, const std::vector<Mode>& modes, const Dims& dims, bool normalise,
                  Index count)
     : engine_(&engine), layout_{dims, is_ket(modes[0].family), 1} {
+  const auto products = hermitian_products(modes);
+  layout_.products = std::ssize(products);
   const Traits& traits = engine.traits();
   const Index room =
       traits.tile_doubles * (dims.size() > 1 && engine.on_host() ? kRoomForProducts : 1);
-  const Index most = std::clamp(room / layout_.offset(dims.size()), traits.granule, traits.tile);
+  const Index most = std::clamp(room / layout_.size(), traits.granule, traits.tile);
   const Index tiles = round_up(ceil_div(std::max<Index>(count, 1), most), traits.workers);
   const Index fair = std::max(ceil_div(count, tiles), std::min({most, count, kLeastTile}));
   layout_.tile = round_up(std::max<Index>(fair, 1), traits.granule);
@@ -60,6 +62,13 @@ Factors::Factors(Engine& engine, const std::vector<Mode>& modes, const Dims& dim
     spec.noise = mode.noise.empty() ? nullptr : spec.roots + 2 * (spec.reach + 1);
     spec.noise_dim = mode.noise_dim;
     spec.noise_band = mode.noise_band;
+    spec.rotation = {std::cos(mode.angle), std::sin(mode.angle)};
+  }
+  specs_.resize(products.size() * dims.size());
+  for (std::size_t i = 0; i < specs_.size(); ++i) {
+    const Complex own = products[i / dims.size()][i % dims.size()].turn;
+    specs_[i] = specs_[i % dims.size()];
+    specs_[i].turn = {own.real(), own.imag()};
   }
 }
 
@@ -68,7 +77,7 @@ Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileO
       operators_(prepared(engine, operators, dims, options.normalise)),
       options_(with_rows(std::move(options), operators.count)),
       factors_(engine, operators_.modes, dims, options_.normalise, rows().count),
-      log_scale_at_(layout().offset(dims.size())),
+      log_scale_at_(layout().size()),
       carried_at_(log_scale_at_ + (options_.normalise ? layout().tile : 0)),
       record_size_(carried_at_ + std::ssize(options_.carried) * layout().tile) {
   choose_sources();
@@ -91,11 +100,12 @@ void Tiles::choose_sources() {
   log_scale_input_ = operators_.log_scale;
   std::vector<View*> views{&log_scale_input_};
   for (View& view : carried_inputs_) views.push_back(&view);
-  mode_inputs_.resize(operators_.modes.size());
+  const std::vector<Mode>& modes = operators_.modes;
+  mode_inputs_.resize(layout().products * modes.size());
   for (std::size_t k = 0; k < mode_inputs_.size(); ++k) {
     auto& [spec, columns] = mode_inputs_[k];
     spec = factors_.spec(k);
-    for (const Input& input : operators_.modes[k].inputs) columns.push_back(input.view);
+    for (const Input& input : modes[k % modes.size()].inputs) columns.push_back(input.view);
     for (View& view : columns) views.push_back(&view);
   }
   if (engine_->on_host() || options_.cache_bytes == 0) return;
@@ -104,7 +114,7 @@ void Tiles::choose_sources() {
 
 double Tiles::flops() const {
   double sum = 0;
-  for (std::size_t k = 0; k < layout().dims.size(); ++k) sum += cost::factor(factors_.spec(k));
+  for (const ModeInputs& mode : mode_inputs_) sum += cost::factor(mode.spec);
   return sum;
 }
 
@@ -142,7 +152,7 @@ void Tiles::fill(const Rows& rows, double* inputs, double* record) const {
       engine->gather(columns[j], rows, {inputs + j * tile, 1, tile, imaginary});
     }
     engine->factors(spec, tile, rows.count, inputs, record, log_scale);
-    record += layout().features(k) * tile;
+    record += layout().features(k % layout().dims.size()) * tile;
   }
 }
 

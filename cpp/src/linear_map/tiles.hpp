@@ -18,7 +18,8 @@ class Factors {
 
   [[nodiscard]] Engine& engine() const { return *engine_; }
   [[nodiscard]] const Layout& layout() const { return layout_; }
-  [[nodiscard]] const FactorSpec& spec(std::size_t mode) const { return specs_[mode]; }
+  /// Mode after mode, for one product after the other.
+  [[nodiscard]] const FactorSpec& spec(std::size_t index) const { return specs_[index]; }
 
  private:
   Engine* engine_;

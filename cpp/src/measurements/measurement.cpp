@@ -7,6 +7,17 @@
 
 namespace fockfit {
 
+std::vector<Mistake> as_outcomes(const char* plus, const char* minus) {
+  const auto chance = [](double full, double sign, const auto&... advice) {
+    return Mistake{Mistake::Of::values, sign * full / 2, full / 2,
+                   text("they look like ", advice...)};
+  };
+  return {chance(1, 1, "0/1 outcomes or probabilities p of ", plus, ": give 2 p - 1"),
+          chance(1, -1, "0/1 outcomes or probabilities p of ", minus, ": give 1 - 2 p"),
+          chance(100, 1, "the percent p of ", plus, ": give p / 50 - 1"),
+          chance(100, -1, "the percent p of ", minus, ": give 1 - p / 50")};
+}
+
 int Measurement::device() const {
   int found = -1;
   each_view(*this, [&](const View& view) { found = common_device(found, view.device); });

@@ -25,12 +25,16 @@ inline Mistake in_percent() {
   return {Mistake::Of::values, 100, 0, "they look like percent: divide by 100"};
 }
 
+/// For the mean of outcomes that are 1 and -1, and have these names.
+std::vector<Mistake> as_outcomes(const char* plus, const char* minus);
+
 struct Measurement {
   std::string name;  ///< For messages only: "the <name> data".
   Operators operators;
   Loss loss;
   std::vector<Mistake> mistakes = {};
   std::string calibration = "the calibration";  ///< What to check if the scale is off.
+  Index parts = 1;  ///< The rows for each point that the caller gave: 2 if its value is complex.
 
   /// Calls visit(View&) on every table that has one row per point.
   template <class Self, class Visit>

@@ -42,27 +42,41 @@ void set_noise_matrix(const View& matrix, Mode& mode) {
   }
 }
 
+/// An angle this near to an odd multiple of pi is one, up to its rounding.
+constexpr double kExactParity = 1e-14;
+
+void set_angles(const std::vector<double>& angles, Operators& operators) {
+  const std::vector<double> each = per_mode("angle", angles, std::ssize(operators.modes));
+  for (std::size_t k = 0; k < each.size(); ++k) {
+    if (!(std::abs(each[k]) <= kLargestNumber)) refuse("angle must be finite, got ", each[k]);
+    if (std::abs(std::remainder(each[k] - kPi, 2 * kPi)) < kExactParity) continue;
+    Mode& mode = operators.modes[k];
+    mode.family = Family::rotation;
+    mode.angle = each[k];
+    for (Input& input : mode.inputs) input.role = Role::displacement;
+  }
+}
+
 std::shared_ptr<const Measurement> wigner_data(const View& alpha, const View& values,
-                                               const View& sigma, bool parity) {
-  const Operators operators = wigner_at(alpha, parity);
+                                               const View& sigma, bool parity,
+                                               const std::vector<double>& angle) {
+  Operators operators = wigner_at(alpha, parity);
+  set_angles(angle, operators);
   const double to_wigner = std::pow(2 / kPi, alpha.cols);
   const double to_parity = parity ? 1 : 1 / to_wigner;
-  const auto outcomes = [&](double full, double sign, const char* what) {
-    return Mistake{Mistake::Of::values, sign * to_parity * full / 2, full / 2,
-                   text("they look like ", what, parity ? "" : ", and pass parity=True")};
-  };
+  std::vector mistakes{
+      Mistake{Mistake::Of::values, parity ? to_wigner : to_parity, 0,
+              parity
+                  ? "they look like W given as parity: leave out parity=True, or use --kind wigner"
+                  : "they look like parity given as W: pass parity=True, or use --kind parity"},
+      in_percent()};
+  for (Mistake& one : as_outcomes("even parity", "odd parity")) {
+    one.gain *= to_parity;
+    if (!parity) one.advice += ", and pass parity=True";
+    mistakes.push_back(std::move(one));
+  }
   return finished(
-      {parity ? "parity" : "Wigner",
-       operators,
-       Squares::of(values, sigma, alpha.rows),
-       {{Mistake::Of::values, parity ? to_wigner : to_parity, 0,
-         parity ? "they look like W given as parity: leave out parity=True, or use --kind wigner"
-                : "they look like parity given as W: pass parity=True, or use --kind parity"},
-        in_percent(),
-        outcomes(1, 1, "0/1 outcomes or probabilities p of even parity: give 2 p - 1"),
-        outcomes(1, -1, "0/1 outcomes or probabilities p of odd parity: give 1 - 2 p"),
-        outcomes(100, 1, "the percent p of even outcomes: give p / 50 - 1"),
-        outcomes(100, -1, "the percent p of odd outcomes: give 1 - p / 50")}});
+      {parity ? "parity" : "Wigner", operators, Squares::of(values, sigma, alpha.rows), mistakes});
 }
 
 std::shared_ptr<const Measurement> husimi_data(const View& alpha, const View& values,
@@ -122,8 +136,9 @@ Operators husimi_at(const std::string& name, const View& alpha, Role role, const
   return operators;
 }
 
-Wigner::Wigner(const View& alpha, const View& values, const View& sigma, bool parity)
-    : Data(wigner_data(alpha, values, sigma, parity)) {}
+Wigner::Wigner(const View& alpha, const View& values, const View& sigma, bool parity,
+               const std::vector<double>& angle)
+    : Data(wigner_data(alpha, values, sigma, parity, angle)) {}
 
 Husimi::Husimi(const View& alpha, const View& values, const View& sigma, const Noises& noise)
     : Data(husimi_data(alpha, values, sigma, noise)) {}

@@ -28,7 +28,7 @@ bool count_alike(const Likelihood& a, const Likelihood& b) {
 bool are_alike(const Measurement& a, const Measurement& b) {
   const auto settings = [](const Mode& m) {
     return std::tuple(m.family, m.ratio, m.efficiency, m.input_scale, m.top_level, m.noise,
-                      m.fixed_dim, is_complex(m.inputs[0].view.type));
+                      m.fixed_dim, m.angle, is_complex(m.inputs[0].view.type));
   };
   const auto same = [&](const Mode& x, const Mode& y) { return settings(x) == settings(y); };
   return a.loss.index() == b.loss.index() && a.operators.scale == b.operators.scale &&

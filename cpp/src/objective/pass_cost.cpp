@@ -25,7 +25,7 @@ void PassCost::add(const LinearMap& map) {
     dense_flops_ += points * map.dense_flops();
     return;
   }
-  (map.layout().kets ? ket_points_ : operator_points_) += points;
+  (map.layout().kets ? ket_points_ : operator_points_) += points * real(map.layout().products);
   factor_flops_ += points * map.tiles().flops();
 }
 

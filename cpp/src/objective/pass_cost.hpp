@@ -27,7 +27,8 @@ class PassCost {
 
  private:
   double points_ = 0;
-  /// Those that are contracted one by one in any form, by the kind of their factors.
+  /// Those that are contracted one by one in any form, by the kind of their factors. Each
+  /// counts once for each of its Kronecker products.
   double ket_points_ = 0;
   double operator_points_ = 0;
   double factor_flops_ = 0;

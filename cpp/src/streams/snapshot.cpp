@@ -101,8 +101,9 @@ void transfer(Archive& archive, View& view, Index rows) {
 }
 
 void transfer(Archive& archive, Mode& mode, Index rows) {
-  archive.whole(mode.family,
-                static_cast<Index>(Family::table));  // These numbers are stored, so they stay.
+  // The families' numbers are stored, so they stay.
+  archive.whole(mode.family, static_cast<Index>(Family::rotation));
+  if (mode.family == Family::rotation) archive.fixed({&mode.angle, 1});
   archive.fixed({&mode.ratio, 1});
   for (double* number : {&mode.efficiency, &mode.input_scale, &mode.noise_photons}) {
     archive.amount(*number);

@@ -18,7 +18,8 @@ class TensorForm final : public Contraction {
         gram_(plan.form == Form::gram),
         split_(gram_ ? whole(layout.dims) : best_split<Real>(layout.dims, 2, 1)),
         inner_(layout.tile, split_.inner),
-        outer_(gram_ ? Panels<Real>() : Panels<Real>(layout.tile, split_.outer)),
+        outer_(gram_ && layout.products == 1 ? Panels<Real>()
+                                             : Panels<Real>(layout.tile, split_.outer)),
         factor_(square(*std::max_element(layout.dims.begin(), layout.dims.end()))),
         p_(layout.tile / kLanes<Real>),
         weighted_(kColumns * layout.tile / kLanes<Real>),
@@ -137,7 +138,14 @@ class TensorForm final : public Contraction {
 
   void build(const double* factors, Index panels) {
     kronecker(factors, panels, split_.at, layout_.dims.size(), inner_);
-    if (!gram_) kronecker(factors, panels, 0, split_.at, outer_);
+    if (!gram_) return kronecker(factors, panels, 0, split_.at, outer_);
+    const std::size_t modes = layout_.dims.size();
+    for (Index t = 1; t < layout_.products; ++t) {
+      kronecker(factors + t * layout_.offset(modes), panels, 0, modes, outer_);
+      for (Index panel = 0; panel < panels; ++panel) {
+        for (Index v = 0; v < 2 * split_.inner; ++v) inner_[panel][v] += outer_[panel][v];
+      }
+    }
   }
 
   /// The product of modes [first, last). Two levels get a loop of their own, to be unrolled.

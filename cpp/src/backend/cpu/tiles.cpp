@@ -31,9 +31,23 @@ struct VectorMath {
   }
 };
 
+families::Point<V> read_lane_by_lane(const FactorSpec& spec, const double* inputs, Index tile,
+                                     Index first, Index count) {
+  families::Point<V> all{};
+  for (Index i = 0; i < std::min(kWidth, count - first); ++i) {
+    const auto one = families::read_point(spec, {inputs + first + i, tile});
+    all.alpha.re[i] = one.alpha.re;
+    all.alpha.im[i] = one.alpha.im;
+    all.phase.re[i] = one.phase.re;
+    all.phase.im[i] = one.phase.im;
+  }
+  return all;
+}
+
 /// Lanes past `count` hold the origin, so that padding is finite.
 families::Point<V> read_points(const FactorSpec& spec, const double* inputs, Index tile,
                                Index first, Index count) {
+  if (is_unitary(spec.family)) return read_lane_by_lane(spec, inputs, tile, first, count);
   const V a = load_until<double>(inputs, first, count) * spec.input_scale;
   const V b = load_until<double>(inputs + tile, first, count);
   if (!families::is_quadrature(spec.family)) return {{a, b * spec.input_scale}, 0, {V{}, V{}}, V{}};

@@ -105,15 +105,27 @@ enum class Family : std::uint8_t {
   sandwich,          ///< x, y: the operator D rho_h D†.
   lossy_quadrature,  ///< x, theta: |x, theta><x, theta| seen with an `efficiency`.
   table,             ///< The real parts, then the imaginary parts, of a row-major matrix.
+  characteristic,    ///< x, y, phi: exp(i phi) D.
+  rotation,          ///< x, y: D z^n D†, with z = `rotation` on the unit circle.
 };
 
 FOCKFIT_HD constexpr bool is_ket(Family family) { return family <= Family::quadrature; }
+/// These are not Hermitian. What is stored is the Hermitian part of `turn` times the operator.
+FOCKFIT_HD constexpr bool is_unitary(Family family) {
+  return family == Family::characteristic || family == Family::rotation;
+}
 
 /// How many real numbers a family reads for each point.
 constexpr Index input_count(Family family, Index dim) {
   if (family == Family::table) return 2 * dim * dim;
-  return family == Family::number ? 3 : 2;
+  return family == Family::number || family == Family::characteristic ? 3 : 2;
 }
+
+/// A complex number that a kernel can take by value.
+struct Phasor {
+  double re = 1;
+  double im = 0;
+};
 
 /// One mode's factor. A ket is stored as d real parts, then d imaginary parts. An operator F is
 /// stored as d^2 reals: Re F[m, l] at m d + l for m >= l, and Im F[m, l] at l d + m for m > l.
@@ -129,6 +141,8 @@ struct FactorSpec {
   const double* noise = nullptr;  ///< rho_h, complex and row-major.
   Index noise_dim = 0;
   Index noise_band = 0;  ///< rho_h[j, k] = 0 for |j - k| > noise_band.
+  Phasor rotation = {};  ///< These two are of the families that are unitary.
+  Phasor turn = {};
 
   /// How many numbers of scratch space one point needs.
   [[nodiscard]] FOCKFIT_HD Index scratch() const {

@@ -46,7 +46,16 @@ FOCKFIT_HD inline Point<double> read_point(const FactorSpec& spec, Strided<const
     return {{}, 0, {::cos(input[1]), ::sin(input[1])}, input[0] * spec.input_scale};
   }
   const Index n = spec.family == Family::number ? static_cast<Index>(input[2]) : 0;
-  return {{input[0] * spec.input_scale, input[1] * spec.input_scale}, n, {}, 0};
+  Cx<double> alpha{input[0] * spec.input_scale, input[1] * spec.input_scale};
+  if (!is_unitary(spec.family)) return {alpha, n, {}, 0};
+  double phi = 0;
+  if (spec.family == Family::characteristic) {
+    phi = input[2];
+  } else {  // D(alpha) z^n D(alpha)† = exp(i |alpha|^2 Im z) D((1 - z) alpha) z^n.
+    phi = (alpha.re * alpha.re + alpha.im * alpha.im) * spec.rotation.im;
+    alpha = turned(alpha, {1 - spec.rotation.re, -spec.rotation.im});
+  }
+  return {alpha, 0, turned(Cx<double>{::cos(phi), ::sin(phi)}, spec.turn), 0};
 }
 
 struct ScalarMath {

@@ -31,7 +31,12 @@ FOCKFIT_HD Cx<T> scaled(const Cx<T>& a, const S& s) {
   return {a.re * s, a.im * s};
 }
 
-/// One point. A family reads either alpha and n, or the phase and x.
+template <class T>
+FOCKFIT_HD Cx<T> turned(const Cx<T>& a, const Phasor& b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+/// One point. A family reads alpha and n, the phase and x or, if unitary, alpha and the phase.
 template <class T>
 struct Point {
   Cx<T> alpha;
@@ -51,7 +56,7 @@ FOCKFIT_HD T gaussian_exponent(const FactorSpec& spec, const Point<T>& point) {
                        ? point.x * point.x
                        : point.alpha.re * point.alpha.re + point.alpha.im * point.alpha.im;
   if (spec.family == Family::displaced) return square * (spec.ratio - 1);
-  return square * (is_ket(spec.family) ? -0.5 : -1.0);
+  return square * (is_ket(spec.family) || is_unitary(spec.family) ? -0.5 : -1.0);
 }
 
 /// Whether doubles hold every intermediate value: they stay below exp(-exponent) 2^(reach / 2).
@@ -149,6 +154,32 @@ template <class T, class Sink>
 FOCKFIT_HD void number(const FactorSpec& spec, const Point<T>& point, const T& scale, Sink& out) {
   displacement_block(spec, point.alpha, scale, spec.dim, point.n, point.n + 1,
                      [&](Index m, Index, const Cx<T>& v) { out.ket(m, v); });
+}
+
+/// The Hermitian part of phase D(alpha) z^n, with z = `rotation`. Above its diagonal, D has the
+/// conjugate elements times (-1)^k.
+template <class T, class Sink>
+FOCKFIT_HD void unitary(const FactorSpec& spec, const Point<T>& point, const T& scale, Sink& out) {
+  const T s = point.alpha.re * point.alpha.re + point.alpha.im * point.alpha.im;
+  const Phasor forth{-spec.rotation.re, -spec.rotation.im};
+  const Phasor back{forth.re, -forth.im};
+  Cx<T> first_below = scaled(point.phase, scale * 0.5);
+  Cx<T> first_above{first_below.re, -first_below.im};
+  for (Index k = 0; k < spec.dim; ++k) {
+    Diagonal<T> diagonal(spec, -1, s, k);
+    Cx<T> below = first_below;
+    Cx<T> above = first_above;
+    for (Index l = 0; l + k < spec.dim; ++l) {
+      out.element(l + k, l,
+                  scaled(Cx<T>{below.re + above.re, below.im + above.im}, diagonal.value()));
+      diagonal.advance();
+      below = turned(below, forth);
+      above = turned(above, back);
+    }
+    const Cx<T> step = scaled(point.alpha, inverse_root(spec, k + 1));
+    first_below = times(first_below, step);
+    first_above = turned(times(first_above, step), back);
+  }
 }
 
 /// D rho_h D†, where `scale` multiplies the product.
@@ -258,6 +289,9 @@ FOCKFIT_HD void emit(const FactorSpec& spec, const Point<T>& point, const T& sca
       return sandwich(spec, point, scale, scratch, out);
     case Family::lossy_quadrature:
       return lossy_quadrature(spec, point, scale, scratch, out);
+    case Family::characteristic:
+    case Family::rotation:
+      return unitary(spec, point, scale, out);
     case Family::table:
       return;
   }
