@@ -37,7 +37,8 @@ void bind_data(py::module_& m) {
   const auto kind = [&](const char* name, auto make_data) {
     kinds[name] = py::cpp_function(make_data, Unlocked());
   };
-  kind("wigner", make<Wigner, V, V, V, bool>);
+  kind("wigner", make<Wigner, V, V, V, bool, const std::vector<double>&>);
+  kind("characteristic", make<Characteristic, V, V, V>);
   kind("husimi", make<Husimi, V, V, V, const Noises&>);
   kind("heterodyne", make<Heterodyne, V, const Noises&, V>);
   kind("histogram", Heterodyne::histogram);

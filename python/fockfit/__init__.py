@@ -14,7 +14,7 @@ from . import _core, simulate, states
 from ._base import Data
 from ._bootstrap import Bootstrap, bootstrap
 from ._calibrate import ParityCalibration, calibrate_parity, estimate_noise
-from ._data import Custom, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
+from ._data import Characteristic, Custom, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
 from ._design import design
 from ._estimate import Estimate
 from ._files import load
@@ -42,6 +42,7 @@ __all__ = [
     "SSG",
     "ASSGr",
     "Bootstrap",
+    "Characteristic",
     "Custom",
     "Data",
     "Estimate",

@@ -129,6 +129,15 @@ def table(array: Array, cols: int = 1) -> Table:
     return Table(pointer, scalar, flat.shape[0], cols, row_stride, col_stride, device, flat)
 
 
+def as_reals(column: Table) -> Table:
+    """A column without gaps, with each complex entry as two rows."""
+    if column.owner.dtype.kind != "c":
+        return column
+    size = column.owner.dtype.itemsize // 2
+    real = _SCALARS[np.dtype(f"f{size}")]
+    return column._replace(scalar=real, rows=2 * column.rows, row_stride=size, col_stride=size)
+
+
 def device_of(*tables: Table | None) -> int:
     """The CUDA device of any of these, or -1."""
     return max((one.device for one in tables if one is not None), default=-1)

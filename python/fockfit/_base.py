@@ -11,7 +11,19 @@ from numpy.typing import NDArray
 
 from . import _core, _pictures
 from ._arguments import Dims, dims_for
-from ._arrays import AUTO, Array, ArrayLike, Table, as_array, device_of, empty, table, to_host
+from ._arrays import (
+    AUTO,
+    Array,
+    ArrayLike,
+    Table,
+    as_array,
+    as_reals,
+    device_of,
+    empty,
+    table,
+    to_host,
+)
+from ._devices import beside
 from ._labels import Axes, aligned, axes_of, axes_of_grid
 from ._state_arguments import State, state_table
 
@@ -30,6 +42,8 @@ class Data:
 
     #: The number of modes.
     modes: int
+    #: The core's rows for each point: 2 for the parts of a complex value.
+    _parts = 1
 
     def _bind(
         self,
@@ -80,18 +94,20 @@ class Data:
         """Return Tr[rho Pi_i] for each point, flat: the value, density or bin probability."""
         levels = dims_for(dims, self.modes)
         given = state_table("state", state, levels)
-        out = empty((len(self),), float, max(self._device, given.device))
-        self._native.predict(given, levels, table(out), AUTO)
+        kind = complex if self._parts == 2 else float
+        out = empty((len(self),), kind, max(self._device, given.device))
+        self._native.predict(given, levels, as_reals(table(out)), AUTO)
         return out
 
     def operators(self, dims: Dims) -> Array:
         """Return the dense operators Pi_i, of shape (n, D, D). A fit never builds these."""
         levels = dims_for(dims, self.modes)
-        _core.require_memory(levels, len(self))
+        _core.require_memory(levels, len(self) * self._parts**2)
         size = math.prod(levels)
-        out = empty((len(self), size, size), complex, self._device)
+        out = empty((len(self) * self._parts, size, size), complex, self._device)
         self._native.operators(levels, table(out), AUTO)
-        return out
+        with beside(out):
+            return out if self._parts == 1 else out[::2] + 1j * out[1::2]
 
 
 class Values(Data):
@@ -99,11 +115,14 @@ class Values(Data):
 
     alpha: Array
 
+    #: The name of the points' argument, and whether the values may be complex.
+    _points, _may_be_complex = "alpha", False
+
     def _observe(
         self, values: ArrayLike, sigma: ArrayLike | None, axes: Axes | None = None
     ) -> tuple[Table, Table | None]:
         axes = axes or axes_of(values)
-        self.values = aligned("values", values, axes, real=True)
+        self.values = aligned("values", values, axes, real=not self._may_be_complex)
         self.sigma = None if sigma is None else aligned("sigma", sigma, axes, real=True)
         if self.sigma is None:
             return table(self.values), None
@@ -120,16 +139,16 @@ class Values(Data):
         """Arrays that name their axes are put in the same order, which is that of a plain grid."""
         self._axes = axes_of(values)
         if set(self._axes or ()) == {"x", "y"} and not {"x", "y"} <= set(axes_of(alpha) or ()):
-            self._axes = axes_of_grid(as_array("alpha", alpha)) or self._axes
+            self._axes = axes_of_grid(as_array(self._points, alpha)) or self._axes
         observed = self._observe(values, sigma, self._axes)
-        self.alpha = aligned("alpha", alpha, self._axes)
+        self.alpha = aligned(self._points, alpha, self._axes)
         shape, wanted = self.alpha.shape, self.values.shape
         if wanted not in (shape, shape[:-1]):
             raise ValueError(
-                f"alpha must have the shape of values, {wanted}, or that plus a last axis of "
-                f"modes; got {shape}"
+                f"{self._points} must have the shape of values, {wanted}, or that plus a last "
+                f"axis of modes; got {shape}"
             )
-        self.modes = 1 if shape == wanted else _mode_count("alpha", shape[-1])
+        self.modes = 1 if shape == wanted else _mode_count(self._points, shape[-1])
         return table(self.alpha, self.modes), *observed
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
@@ -140,7 +159,7 @@ class Values(Data):
         predicted = to_host(self.predict(rho, dims)).reshape(self.values.shape)
         if self.sigma is not None:
             sigma = to_host(self.sigma)
-            return lambda rng: self._replace(values=rng.normal(predicted, sigma))
+            return lambda rng: self._replace(values=with_noise(predicted, sigma, rng))
         if freedom < _LEAST_FREEDOM:
             raise ValueError(
                 "sigma is needed: there are too few values to tell their noise from a fit"
@@ -188,6 +207,14 @@ class Shots(Data):
         return lambda rng: self._replace(
             counts=unit * rng.multinomial(round(total / unit), weights / total).reshape(shape)
         )
+
+
+def with_noise(values: NDArray[Any], sigma: Any, rng: np.random.Generator) -> NDArray[Any]:
+    """Plus Gaussian noise, in both parts if they are complex."""
+    noisy = rng.normal(values.real, sigma)
+    return np.asarray(
+        noisy + 1j * rng.normal(values.imag, sigma) if np.iscomplexobj(values) else noisy
+    )
 
 
 def _mode_count(name: str, length: int) -> int:

@@ -81,7 +81,7 @@ def _warn_of_bias(values: NDArray[np.float64], fitted: NDArray[np.float64]) -> N
 def _resamplers(parts: list[Data], fit: Result) -> list[Resampler]:
     rho = to_host(fit.rho)
     rank = int((np.linalg.eigvalsh(rho) > _LEAST_WEIGHT).sum())
-    freedom = 1 - (2 * len(rho) * rank - rank**2 - 1) / sum(len(part) for part in parts)
+    freedom = 1 - (2 * len(rho) * rank - rank**2 - 1) / sum(len(p) * p._parts for p in parts)
     return [part._resampler(fit.rho, fit.dims, freedom) for part in parts]
 
 

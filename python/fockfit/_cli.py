@@ -16,8 +16,9 @@ from ._cli_simulate import add_simulate
 from ._cli_states import read_target
 from ._estimate import Estimate
 from ._extras import require
-from ._files import KINDS, load
+from ._files import load
 from ._fit import dims_of, reconstruct
+from ._kinds import KINDS
 from ._operators import grid
 from ._result import Result
 from ._solvers import NAMES
@@ -25,7 +26,7 @@ from ._state_arguments import observable_within
 
 _LOAD_OPTIONS = (
     *("columns", "x", "y", "layout", "scale", "negate", "conjugate", "transpose", "decimal"),
-    *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance"),
+    *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance", "angle"),
 )
 _FIT_OPTIONS = (
     "solver",
@@ -96,6 +97,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--max-bytes", type=float, help="the size limit (text: 100e6; an array: 4e9)")
     add = parser.add_argument_group("the measurement").add_argument
     add("--sigma", type=float, help="the standard deviation of the values")
+    add("--angle", type=numbers, help="of a generalised parity, in radians per photon (pi)")
     add("--noise", type=numbers, help="thermal photons that the amplifier adds")
     add("--efficiency", type=numbers, help="of the homodyne detector")
     add("--vacuum-variance", type=float, help="of the quadratures (0.5)")
@@ -200,7 +202,7 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
     _add_fit(command("fit", "reconstruct the state from a file"))
-    add_simulate(command("simulate", "write simulated data that fit reads"), whole_numbers)
+    add_simulate(command("simulate", "write simulated data that fit reads"), whole_numbers, numbers)
     demo = command("demo", "reconstruct a simulated cat state")
     demo.add_argument("--plot", metavar="FILE", help="save a figure")
     demo.set_defaults(run=_demo)

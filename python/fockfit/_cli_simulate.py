@@ -11,15 +11,21 @@ from numpy.typing import NDArray
 
 from . import simulate
 from ._arguments import generator, integer, number, seed_of
+from ._base import with_noise
 from ._cli_states import NAMES, named_state
-from ._operators import grid, husimi, sample_points
+from ._kinds import KINDS
+from ._operators import grid, sample_points
 from ._store import atomic
 
 
-def add_simulate(parser: argparse.ArgumentParser, dims_type: Callable[[str], list[int]]) -> None:
+def add_simulate(
+    parser: argparse.ArgumentParser,
+    dims_type: Callable[[str], list[int]],
+    numbers: Callable[[str], list[float]],
+) -> None:
     """Give the command its flags."""
     add = parser.add_argument
-    kinds = ("wigner", "parity", "husimi", "heterodyne", "homodyne")
+    kinds = [name for name, kind in KINDS.items() if not kind.inputs]
     add("-o", "--output", required=True, metavar="FILE", help=".csv, .tsv, .txt, .npy or .npz")
     add("--kind", type=str.lower, choices=kinds, default="wigner", help="what to measure (wigner)")
     add("--state", default="cat", help=f"{NAMES} (cat:2)")
@@ -28,6 +34,7 @@ def add_simulate(parser: argparse.ArgumentParser, dims_type: Callable[[str], lis
     add("--points", type=int, default=41, help="per axis; several modes get its square (41)")
     add("--extent", type=float, default=4.0, help="the largest Re and Im alpha of the grid (4)")
     add("--sigma", type=float, default=0.0, help="Gaussian noise on the values (0)")
+    add("--angle", type=numbers, default=math.pi, help="of a generalised parity, in radians (pi)")
     add("--noise", type=float, default=0.0, help="thermal photons that the amplifier adds (0)")
     add("--efficiency", type=float, default=1.0, help="of the homodyne detector (1)")
     add("--seed", type=int, default=0, help="of the random numbers (0)")
@@ -52,16 +59,20 @@ def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
     if not 0 <= number("--sigma", a.sigma) < math.inf:
         raise ValueError(f"--sigma must be finite and not negative, got {a.sigma}")
     axis = np.linspace(-a.extent, a.extent, integer("--points", a.points, 2, 10_000))
-    alpha = (
-        sample_points(state, dims, a.points**2, seed=seed) if dims[1:] else grid(axis, axis).ravel()
-    )
-    if a.kind == "husimi":
-        values = husimi(state, alpha, dims, noise=a.noise)
+    kind = KINDS[a.kind]
+    if not dims[1:]:
+        alpha = grid(axis, axis).ravel()
+    elif kind.is_complex:  # The characteristic function lives on the differences of such points.
+        pairs = sample_points(state, dims, 2 * a.points**2, seed=seed)
+        alpha = pairs[: a.points**2] - generator(seed, 1).permutation(pairs[a.points**2 :])
     else:
-        values = simulate.wigner(state, dims, alpha, parity=a.kind == "parity").values
-    values = values + generator(seed).normal(0, a.sigma, values.shape)
+        alpha = sample_points(state, dims, a.points**2, seed=seed)
+    settings = {name: getattr(a, name) for name in ("noise", "angle") if name in kind.settings}
+    values = kind.at(alpha, len(dims), **settings).predict(state, dims)
+    values = with_noise(values, a.sigma, generator(seed))
+    seen = {"re_chi": values.real, "im_chi": values.imag} if kind.is_complex else {a.kind: values}
     errors = {"sigma": np.full(values.shape, a.sigma)} if a.sigma else {}
-    return {**_per_mode(("re", "im"), alpha.real, alpha.imag), a.kind: values, **errors}
+    return {**_per_mode(("re", "im"), alpha.real, alpha.imag), **seen, **errors}
 
 
 def _run(arguments: argparse.Namespace) -> None:

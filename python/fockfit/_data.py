@@ -1,5 +1,6 @@
 """The kinds of measurement data."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,8 @@ class Wigner(Values):
         values: The measured values.
         sigma: Their standard deviation: one number, or one per value.
         parity: Whether the values are parities, (pi/2)^m W, in [-1, 1].
+        angle: For the generalised parity Tr[rho D cos(sum angle_k n_k) D†]: the radians that each
+            photon turns the qubit by, for all modes or as a list. The usual parity has pi.
     """
 
     def __init__(
@@ -31,15 +34,43 @@ class Wigner(Values):
         *,
         sigma: ArrayLike | None = None,
         parity: bool = False,
+        angle: float | Sequence[float] = math.pi,
     ) -> None:
         points, *observed = self._observe_at(alpha, values, sigma)
-        self.parity = bool(parity)
+        self.parity, self.angle = bool(parity), angle
         given = {"alpha": self.alpha, "values": self.values, "sigma": self.sigma, "parity": parity}
-        self._bind(Wigner, given, "wigner", points, *observed, self.parity)
+        settings = self.parity, numbers_list("angle", angle)
+        self._bind(Wigner, {**given, "angle": angle}, "wigner", points, *observed, *settings)
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
         name = "parity" if self.parity else "Wigner"
         return _pictures.over_the_plane(self, rho, dims, name, signed=True)
+
+
+class Characteristic(Values):
+    """Values of the characteristic function Tr[rho D(beta)].
+
+    Args:
+        beta: The complex displacements, in the shape of ``values``, or that shape plus a last axis
+            of modes.
+        values: The measured values. Real ones are the real part, which sees no coherence between
+            even and odd photon numbers. `predict` and `operators` then give that part too.
+        sigma: The standard deviation of each part: one number, or one per value.
+    """
+
+    _points, _may_be_complex = "beta", True
+
+    def __init__(
+        self, beta: ArrayLike, values: ArrayLike, *, sigma: ArrayLike | None = None
+    ) -> None:
+        tables = self._observe_at(beta, values, sigma)
+        self.beta = self.alpha
+        self._parts = 2 if self.values.dtype.kind == "c" else 1
+        given = {"beta": self.beta, "values": self.values, "sigma": self.sigma}
+        self._bind(Characteristic, given, "characteristic", *tables)
+
+    def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
+        return _pictures.over_the_plane(self, rho, dims, "\u03c7", signed=True, point="\u03b2")
 
 
 class Husimi(Values):

@@ -10,12 +10,11 @@ from . import _core
 from ._arguments import Dims, dims_for, integer, number, seed_of
 from ._arrays import AUTO, Array, table
 from ._base import Data
-from ._data import Husimi, PhotonNumber, Wigner
-from ._files import KINDS
+from ._kinds import KINDS
 from ._operators import rows_of_modes
 
-#: The kinds that have points to choose, with their settings beside those of `load`.
-_KINDS = {"wigner": (), "parity": (), "husimi": (), "number": ("photons",)}
+#: The kinds that have points to choose.
+_KINDS = [name for name, kind in KINDS.items() if not kind.are_shots]
 #: Past this condition number, the worst direction needs a million times the shots of the best.
 _POOR_CONDITION = 1e3
 
@@ -27,9 +26,10 @@ def design(kind: str, dims: Dims, n: int, *, seed: int = 0, **settings: Any) -> 
     for more. The points serve any state within ``dims``, and no account is taken of higher levels.
 
     Args:
-        kind: "wigner", "parity", "husimi" or "number".
+        kind: "wigner", "parity", "husimi", "number" or "characteristic".
         dims: The levels: one number for one mode, or one for each mode.
-        n: How many points. A state of D levels in all needs at least D^2 - 1.
+        n: How many points. A state of D levels in all needs at least D^2 - 1, or half as
+            many if the values are complex.
         seed: For the starts.
         **settings: ``max_amplitude`` bounds each mode's abs(alpha). For "number", ``photons`` is
             the number that is counted, as `PhotonNumber` takes its n; by default, each mode's
@@ -41,9 +41,9 @@ def design(kind: str, dims: Dims, n: int, *, seed: int = 0, **settings: Any) -> 
     ((8,), True)
     """
     if not isinstance(kind, str) or kind.lower() not in _KINDS:
-        raise ValueError(f"kind must be one of {list(_KINDS)}, which have points; got {kind!r}")
+        raise ValueError(f"kind must be one of {_KINDS}, which have points; got {kind!r}")
     kind = kind.lower()
-    known = ("max_amplitude", *_KINDS[kind], *KINDS[kind])
+    known = ("max_amplitude", *(["photons"] if KINDS[kind].inputs else []), *KINDS[kind].settings)
     if unknown := sorted(settings.keys() - known):
         raise TypeError(f"a {kind} design takes no option {unknown[0]}; its settings are {known}")
     limit = settings.pop("max_amplitude", None)
@@ -67,9 +67,8 @@ def design(kind: str, dims: Dims, n: int, *, seed: int = 0, **settings: Any) -> 
 
 
 def _data_like(kind: str, alpha: Array, dims: tuple[int, ...], settings: dict[str, Any]) -> Data:
-    values = np.zeros(len(alpha))
-    if kind != "number":
-        return (Husimi if kind == "husimi" else Wigner)(alpha, values, **settings)
+    if not KINDS[kind].inputs:
+        return KINDS[kind].at(alpha, len(dims), **settings)
     photons = np.asarray(settings.pop("photons", [d - 1 for d in dims]))
     if photons.dtype.kind not in "iuf" or (photons < 0).any() or (photons != photons.round()).any():
         raise ValueError(f"photons must be whole numbers that are not negative, got {photons}")
@@ -80,4 +79,4 @@ def _data_like(kind: str, alpha: Array, dims: tuple[int, ...], settings: dict[st
             f"photons must be one number, one for each mode or have the shape {alpha.shape}; "
             f"got the shape {photons.shape}"
         ) from None
-    return PhotonNumber(alpha, each, values, **settings)
+    return KINDS[kind].at(alpha, len(dims), each, **settings)

@@ -45,6 +45,7 @@ _GREEK = {
     "\u03b8": "theta",
     "\u03c6": "phi",
     "\u03c3": "sigma",
+    "\u03c7": "chi",
 }
 #: Radians in each unit of angle. The first that a label holds counts.
 _ANGLES = {
@@ -62,7 +63,7 @@ def key(name: str) -> tuple[str, int]:
     plain = unicodedata.normalize("NFKC", name.rpartition("/")[2] or name).lower()
     if unit := re.search(rf"(/\s*(m?v|a\.?u\.?|%)|[/_ ]\s*({_ANY_ANGLE}))$", name.lower()):
         plain = name.lower()[: unit.start()].rpartition("/")[2]
-    plain = re.sub(r"\[.*?\]|\((?!\s*(?:alpha|beta|[\u03b1\u03b2])).*?\)", "", plain)
+    plain = re.sub(r"\[.*?\]|\((?!\s*(?:alpha|beta|chi|[\u03b1\u03b2\u03c7])).*?\)", "", plain)
     for letter, spelled in _GREEK.items():
         plain = plain.replace(letter, spelled)
     digits = re.search(r"[0-9]{1,3}", plain)

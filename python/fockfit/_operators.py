@@ -51,17 +51,23 @@ def displacement(alpha: ArrayLike, dim: int, *, work_dim: int | None = None) -> 
     return out
 
 
+def shape_of_values(
+    name: str, shape: tuple[int, ...], modes: int, dims: Dims | None
+) -> tuple[int, ...]:
+    """For points of this shape, which may have a last axis of modes."""
+    if modes > 1 and shape[-1:] != (modes,):
+        raise ValueError(f"{name} must have a last axis of {modes} modes, got the shape {shape}")
+    has_axis = modes > 1 or (is_sequence(dims) and len(shape) > 1 and shape[-1] == 1)
+    return shape[:-1] if has_axis else shape
+
+
 def _phase_space(
     state: State, alpha: ArrayLike, dims: Dims | None
 ) -> tuple[tuple[Table, Table, tuple[int, ...], Table], Array]:
     given, levels = state_and_dims(state, dims)
     amplitudes = as_array("alpha", alpha)
-    shape, modes = amplitudes.shape, len(levels)
-    if modes > 1 and shape[-1:] != (modes,):
-        raise ValueError(f"alpha must have a last axis of {modes} modes, got the shape {shape}")
-    if modes > 1 or (is_sequence(dims) and len(shape) > 1 and shape[-1] == 1):
-        shape = shape[:-1]
-    points = table(amplitudes, modes)
+    shape = shape_of_values("alpha", amplitudes.shape, len(levels), dims)
+    points = table(amplitudes, len(levels))
     out = empty(shape, float, device_of(given, points))
     return (given, points, levels, table(out)), out
 

@@ -52,7 +52,7 @@ class Comparison:
             size = np.clip(2.5e4 / z.size, 2, 40)
             shown = ax.scatter(self.x, self.y, size, z, linewidths=0, rasterized=True, **colours)
         ax.set(title=title, xlabel=self.labels[0], ylabel=self.labels[1])
-        ax.set_aspect("equal" if self.labels == _PLANE else "auto")
+        ax.set_aspect("equal" if self.labels[0].startswith("Re") else "auto")
         ax.figure.colorbar(shown, ax=ax, shrink=0.8)
 
 
@@ -62,36 +62,59 @@ def reduced_state(rho: NDArray[Any], dims: tuple[int, ...], mode: int) -> NDArra
     return np.asarray(np.einsum("ambalb->ml", rho.reshape(shape * 2)))
 
 
+def _seen_and_fit(
+    data: Any, rho: NDArray[Any], dims: tuple[int, ...], name: str
+) -> list[tuple[str, NDArray[Any], NDArray[Any]]]:
+    """Flat, and with a title. Complex values come as their two parts."""
+    seen, fit = to_host(data.values).ravel(), to_host(data.predict(rho, dims))
+    if not np.iscomplexobj(seen):
+        return [(name, seen, fit)]
+    return [(f"Re {name}", seen.real, fit.real), (f"Im {name}", seen.imag, fit.imag)]
+
+
 def over_the_plane(
-    data: Any, rho: NDArray[Any], dims: tuple[int, ...], name: str, *, signed: bool = False
+    data: Any,
+    rho: NDArray[Any],
+    dims: tuple[int, ...],
+    name: str,
+    *,
+    signed: bool = False,
+    point: str = "\u03b1",
 ) -> list[Panel]:
     """Values at the amplitudes that were probed, if there is one mode."""
     if data.modes > 1:
         return point_by_point(data, rho, dims, name)
-    seen, fit = to_host(data.values).ravel(), to_host(data.predict(rho, dims))
     alpha = to_host(data.alpha).ravel()
     x, column = np.unique(alpha.real, return_inverse=True)
     y, row = np.unique(alpha.imag, return_inverse=True)
     if min(len(x), len(y)) > 1 and len(x) * len(y) == len(alpha) == len(np.unique(alpha)):
         order = np.lexsort((column, row)).reshape(len(y), len(x))
-        return Comparison(name, x, y, seen[order], fit[order], signed).panels()
-    return Comparison(name, alpha.real, alpha.imag, seen, fit, signed).panels()
+    else:
+        x, y, order = alpha.real, alpha.imag, np.arange(len(alpha))
+    labels = f"Re {point}", f"Im {point}"
+    return [
+        panel
+        for title, seen, fit in _seen_and_fit(data, rho, dims, name)
+        for panel in Comparison(title, x, y, seen[order], fit[order], signed, labels).panels()
+    ]
 
 
 def point_by_point(data: Any, rho: NDArray[Any], dims: tuple[int, ...], name: str) -> list[Panel]:
     """Values of any kind, in their order and against the fit."""
-    seen, fit = to_host(data.values).ravel(), to_host(data.predict(rho, dims))
-    step = max(1, len(seen) // 20_000)
+    step, index = max(1, len(data) // 20_000), np.arange(len(data))
 
     def dots(x: NDArray[Any], y: NDArray[Any], title: str, xlabel: str, ax: Any) -> None:
         ax.plot(x[::step], y[::step], ".", markersize=3, alpha=0.5, rasterized=True)
         ax.set(title=title, xlabel=xlabel)
 
-    index = np.arange(len(seen))
     return [
-        partial(dots, index, seen, f"{name}: data", "point"),
-        partial(dots, fit, seen, "data against fit", "fit"),
-        partial(dots, index, seen - fit, "data \u2212 fit", "point"),
+        panel
+        for title, seen, fit in _seen_and_fit(data, rho, dims, name)
+        for panel in (
+            partial(dots, index, seen, f"{title}: data", "point"),
+            partial(dots, fit, seen, "data against fit", "fit"),
+            partial(dots, index, seen - fit, "data \u2212 fit", "point"),
+        )
     ]
 
 

@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _arguments, _arrays, _core, _devices, _operators
 from ._arguments import Dims
 from ._arrays import ArrayLike
-from ._data import Heterodyne, Homodyne, Wigner, phases_for
+from ._base import Values, with_noise
+from ._data import Characteristic, Heterodyne, Homodyne, Wigner, phases_for
 from ._state_arguments import Noise, State, noise_list, state_and_dims
 
-__all__ = ["heterodyne", "homodyne", "wigner"]
+__all__ = ["characteristic", "heterodyne", "homodyne", "wigner"]
+
+_Values = TypeVar("_Values", bound=Values)
 
 
 def heterodyne(
@@ -61,21 +66,36 @@ def wigner(
     *,
     sigma: float | None = None,
     parity: bool = False,
+    angle: float | Sequence[float] = math.pi,
     seed: int = 0,
 ) -> Wigner:
     """Give W, or the parity, at ``alpha``, plus Gaussian noise of standard deviation ``sigma``."""
-    values = _operators.wigner(state, alpha, dims)
-    if parity:
-        with _devices.beside(values):
-            values = values * (math.pi / 2) ** len(state_and_dims(state, dims)[1])
+    like = Wigner(alpha, _zeros_at("alpha", alpha, state, dims), parity=parity, angle=angle)
+    return _measured(like, state, dims, sigma, seed)
+
+
+def characteristic(
+    state: State, dims: Dims, beta: ArrayLike, *, sigma: float | None = None, seed: int = 0
+) -> Characteristic:
+    """Give Tr[rho D(beta)], plus Gaussian noise of standard deviation ``sigma`` in each part."""
+    like = Characteristic(beta, _zeros_at("beta", beta, state, dims) + 0j)
+    return _measured(like, state, dims, sigma, seed)
+
+
+def _zeros_at(name: str, points: ArrayLike, state: State, dims: Dims) -> NDArray[Any]:
+    shape, levels = _arrays.as_array(name, points).shape, state_and_dims(state, dims)[1]
+    return np.zeros(_operators.shape_of_values(name, shape, len(levels), dims))
+
+
+def _measured(like: _Values, state: State, dims: Dims, sigma: float | None, seed: int) -> _Values:
     sigma = 0.0 if sigma is None else _arguments.number("sigma", sigma)
-    if sigma == 0:
-        return Wigner(alpha, values, parity=parity)
-    if not 0 < sigma < math.inf:
+    if not 0 <= sigma < math.inf:
         raise ValueError(f"sigma must be finite and not negative, got {sigma}")
-    errors = _arguments.generator(seed).normal(0, sigma, values.shape)
-    with _devices.beside(values):
-        if _devices.on_device(values):
-            errors = _devices.cupy().asarray(errors)
-        values = values + errors
-    return Wigner(alpha, values, sigma=sigma, parity=parity)
+    values = like.predict(state, state_and_dims(state, dims)[1])
+    values = _arrays.reshaped(values, *like.values.shape)
+    if sigma > 0:
+        errors = with_noise(like.values, sigma, _arguments.generator(seed))
+        with _devices.beside(values):
+            on_device = _devices.on_device(values)
+            values = values + (_devices.cupy().asarray(errors) if on_device else errors)
+    return cast(_Values, like._replace(values=values, sigma=sigma or None))

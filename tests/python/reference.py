@@ -139,3 +139,31 @@ def assert_physical(rho):
     assert np.array_equal(rho, rho.conj().T)
     assert abs(np.trace(rho) - 1) < 1e-12
     assert np.linalg.eigvalsh(rho)[0] > -1e-12
+
+
+def hermitian_part(operator_stack):
+    return (operator_stack + operator_stack.conj().swapaxes(1, 2)) / 2
+
+
+def displacements(beta, dims):
+    """D(beta) on all modes, each cut from QuTiP's in a large space."""
+    beta = np.reshape(beta, (-1, len(dims)))
+    return kron_rows(
+        [[qutip.displace(BIG, b).full()[:d, :d] for b in beta[:, k]] for k, d in enumerate(dims)]
+    )
+
+
+def generalised_parities(alpha, dims, angles):
+    """D cos(sum angle_k n_k) D†."""
+    cores = [np.diag(np.exp(1j * angle * np.arange(BIG))) for angle in angles]
+    return hermitian_part(operators(cores, alpha, dims))
+
+
+def characteristic(rho, beta):
+    """Tr[rho D(beta)] of one mode, as the parity at beta / 2 of P rho."""
+    signs = (-1.0) ** np.arange(len(rho))
+    total = np.zeros(np.size(beta), complex)
+    for first in range(0, len(total), 500):
+        parities = np.pi / 2 * wigner_factors(np.ravel(beta)[first : first + 500] / 2, len(rho))
+        total[first : first + 500] = np.einsum("imn,n,nm->i", parities, signs, rho)
+    return total.reshape(np.shape(beta))

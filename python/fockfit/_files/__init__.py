@@ -1,5 +1,5 @@
 """Reading a lab's files."""
 
-from .load import KINDS, load, load_array
+from .load import load, load_array
 
-__all__ = ["KINDS", "load", "load_array"]
+__all__ = ["load", "load_array"]

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from .._arrays import as_array
 from .._base import Data
-from .._data import Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
+from .._data import Heterodyne, Homodyne
+from .._kinds import KINDS
 from .layout import Arrays
 from .source import FileError
 
@@ -73,13 +74,15 @@ def _histogram(arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
     return Heterodyne.histogram(arrays["counts"], x, y, **settings)
 
 
-def _points(arrays: Arrays) -> NDArray[Any]:
-    if "alpha" in arrays:
-        return arrays["alpha"]
-    x, y = as_array("x", arrays["x"], real=True), as_array("y", arrays["y"], real=True)
+def _complex(arrays: Arrays, real: str, imag: str) -> NDArray[Any]:
+    x, y = (as_array(role, arrays[role], real=True) for role in (real, imag))
     if x.shape != y.shape:
-        raise FileError(f"x and y must have one shape, got {x.shape} and {y.shape}")
+        raise FileError(f"{real} and {imag} must have one shape, got {x.shape} and {y.shape}")
     return np.asarray(x + 1j * y)
+
+
+def _points(arrays: Arrays) -> NDArray[Any]:
+    return arrays["alpha"] if "alpha" in arrays else _complex(arrays, "x", "y")
 
 
 def build(kind: str, arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
@@ -98,6 +101,8 @@ def build(kind: str, arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> 
         shots = frame(_points(arrays))
         shots = shots[:, 0] if shots.shape[1:] == (1,) else shots
         return Heterodyne(shots, counts=arrays.get("counts"), **settings)
+    if "imag" in arrays:
+        arrays = {**arrays, "values": _complex(arrays, "values", "imag")}
     if _is_grid(arrays, "values"):
         arrays = _oriented(arrays, "x", "y", frame, 0)
         x, y = np.meshgrid(arrays["x"], arrays["y"])
@@ -105,8 +110,5 @@ def build(kind: str, arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> 
     else:
         alpha = frame(_points(arrays))
     settings = {"sigma": arrays.get("sigma"), **settings}
-    if kind == "number":
-        return PhotonNumber(alpha, arrays["n"], arrays["values"], **settings)
-    if kind == "husimi":
-        return Husimi(alpha, arrays["values"], **settings)
-    return Wigner(alpha, arrays["values"], **{"parity": kind == "parity", **settings})
+    inputs = [arrays[role] for role in KINDS[kind].inputs]
+    return KINDS[kind].make(alpha, *inputs, arrays["values"], **settings)

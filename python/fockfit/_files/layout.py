@@ -39,7 +39,7 @@ def _in_plain_units(role: str, array: NDArray[Any], labels: list[str]) -> NDArra
     if role == "theta":
         size = next((size for size in map(radians_in, labels) if size != 1), 1)
     else:
-        size = 0.01 if role in ("values", "sigma") and any(map(is_percent, labels)) else 1
+        size = 0.01 if role in ("values", "imag", "sigma") and any(map(is_percent, labels)) else 1
     return array if size == 1 else size * array
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._arguments import complex_number, integer, number
 from .._arrays import ArrayLike, as_array
 from .._base import Data
+from .._kinds import KINDS
 from .._store import FilePath
 from . import binary, roles
 from .build import Frame, build
@@ -20,15 +21,6 @@ from .layout import Arrays, Request, from_cells
 from .source import Cells, FileError, check_size
 from .text import read_text
 
-#: The settings that each kind takes.
-KINDS = {
-    "wigner": ("sigma", "parity"),
-    "parity": ("sigma",),
-    "husimi": ("sigma", "noise"),
-    "heterodyne": ("noise",),
-    "homodyne": ("efficiency", "vacuum_variance"),
-    "number": ("sigma",),
-}
 _TEXT_LIMIT = 100e6
 _ARRAY_LIMIT = 4e9
 _IMAGINARY = re.compile(r"(?i)(?<![a-z])im(ag(inary)?)?(?![a-z])")
@@ -61,9 +53,11 @@ def load(
 
     Args:
         path: The file. Its content decides the format, not its name.
-        kind: "wigner", "parity", "husimi", "heterodyne", "homodyne" or "number".
+        kind: "wigner", "parity", "husimi", "heterodyne", "homodyne", "number" or
+            "characteristic".
         columns: Names or numbers from 0, as a list in the usual order or as a dict from the roles
-            x, y, alpha, values, sigma, counts, theta and n. A role may list one column per mode.
+            x, y, alpha, values, imag, sigma, counts, theta and n. A role may list one column per
+            mode.
         datasets: The same, for the arrays of a container.
         x: The axis of a bare matrix in Re alpha, or a file that holds it.
         y: Its axis in Im alpha.
@@ -76,15 +70,14 @@ def load(
         decimal: "." or ",". By default the file shows which.
         encoding: Of a text file. By default the file shows which.
         max_bytes: The size limit: by default 100 MB of text, or 4 GB for an array in a container.
-        **settings: For the data: sigma, noise, efficiency or vacuum_variance.
+        **settings: For the data: sigma, angle, noise, efficiency or vacuum_variance.
     """
     if not isinstance(kind, str) or kind.lower() not in KINDS:
         raise ValueError(f"kind must be one of {list(KINDS)}, got {kind!r}")
     kind = kind.lower()
-    if unknown := sorted(settings.keys() - KINDS[kind]):
-        raise TypeError(
-            f"{kind} data take no option {unknown[0]}; their settings are {KINDS[kind]}"
-        )
+    known = KINDS[kind].settings
+    if unknown := sorted(settings.keys() - known):
+        raise TypeError(f"{kind} data take no option {unknown[0]}; their settings are {known}")
     if (x is None) != (y is None):
         raise ValueError("x and y must be given together")
     if columns is not None and datasets is not None:

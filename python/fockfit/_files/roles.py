@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+from .._kinds import KINDS
 from .._names import ROLE_OF, key
 from .source import FileError
 
@@ -12,7 +13,8 @@ Roles: TypeAlias = dict[str, list[int]]
 Choice: TypeAlias = Sequence[str | int] | Mapping[str, str | int | Sequence[str | int]]
 
 _PER_MODE = ("x", "y", "alpha", "theta", "n")
-_SYNONYMS = {"shots": "alpha", "re": "x", "im": "y", "value": "values"}
+_SYNONYMS = {"shots": "alpha", "re": "x", "im": "y", "value": "values", "beta": "alpha"}
+_PARTS = {"re": "values", "real": "values", "im": "imag", "imag": "imag", "imaginary": "imag"}
 
 
 def _allowed(kind: str) -> set[str]:
@@ -20,12 +22,16 @@ def _allowed(kind: str) -> set[str]:
         return {"theta", "x", "counts"}
     if kind == "heterodyne":
         return {"x", "y", "alpha", "counts", "x_edges", "y_edges"}
-    return {"x", "y", "alpha", "values", "sigma", *(["n"] if kind == "number" else [])}
+    imag = ["imag"] if KINDS[kind].is_complex else []
+    return {"x", "y", "alpha", "values", "sigma", *KINDS[kind].inputs, *imag}
 
 
 def _role(word: str, words: set[str], kind: str) -> str | None:
-    role = ROLE_OF.get(word)
-    if kind == "homodyne" and word in ("q", "quadrature", "quadratures", "value", "values"):
+    role = KINDS[kind].names.get(word) or ROLE_OF.get(word)
+    if word in _PARTS and KINDS[kind].is_complex:  # Of the value, if other names give the point.
+        others = {ROLE_OF.get(other) for other in words - _PARTS.keys()}
+        role = _PARTS[word] if "alpha" in others or {"x", "y"} <= others else role
+    elif kind == "homodyne" and word in ("q", "quadrature", "quadratures", "value", "values"):
         role = "x"
     elif word == "q":  # The partner of I, the partner of p, or the Husimi function.
         role = "y" if "i" in words else "values" if kind == "husimi" else "x"
@@ -68,19 +74,22 @@ def missing(roles: Roles, kind: str) -> list[str]:
         needed = ["y_edges", "counts"]
     else:
         needed = [] if "alpha" in roles else ["x", "y"]
-        needed += {"heterodyne": [], "number": ["n", "values"]}.get(kind, ["values"])
+        needed += [] if KINDS[kind].are_shots else [*KINDS[kind].inputs, "values"]
     return [role for role in needed if role not in roles]
 
 
 def by_position(is_complex: Sequence[bool], kind: str, modes: int | None) -> Roles | None:
     """The usual order: the point of each mode, its n, then the value. None if that is unclear."""
-    points = sum(is_complex)
+    own = KINDS[kind]
+    points = sum(is_complex[:-1] if own.is_complex else is_complex)
     if points and (kind == "homodyne" or not all(is_complex[:points])):
         return None
     each = ["theta", "x"] if kind == "homodyne" else ["alpha"] if points else ["x", "y"]
     modes = points or modes or 1
-    order = each * modes + ["n"] * (modes if kind == "number" else 0)
-    order += [] if kind in ("heterodyne", "homodyne") else ["values"]
+    order = each * modes + [role for role in own.inputs for _ in range(modes)]
+    order += [] if own.are_shots else ["values"]
+    if own.is_complex and len(is_complex) == len(order) + 1 and not is_complex[-1]:
+        order.append("imag")
     if len(order) != len(is_complex):
         return None
     return {role: [i for i, one in enumerate(order) if one == role] for role in order}
@@ -120,7 +129,7 @@ def by_choice(choice: Choice, names: Sequence[str], is_complex: Sequence[bool], 
             )
         return roles
     picked = [find(names, one) for one in choice]
-    spare = "counts" if kind in ("heterodyne", "homodyne") else "sigma"
+    spare = "counts" if KINDS[kind].are_shots else "sigma"
     for extra in (0, 1):
         main = [is_complex[i] for i in picked[: len(picked) - extra]]
         for modes in range(1, len(picked) + 1):
