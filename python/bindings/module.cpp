@@ -43,6 +43,7 @@ void bind_data(py::module_& m) {
   kind("heterodyne", make<Heterodyne, V, const Noises&, V>);
   kind("histogram", Heterodyne::histogram);
   kind("homodyne", make<Homodyne, V, V, const std::vector<double>&, V, double>);
+  kind("homodyne_histogram", Homodyne::histogram);
   kind("photon_number", make<PhotonNumber, V, V, V, V>);
   kind("custom", make<Custom, const std::vector<View>&, V, V>);
 }

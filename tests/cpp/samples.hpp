@@ -94,6 +94,9 @@ inline std::vector<Data> every_kind(const Dims& dims, Index count) {
       Wigner(alpha, values, spread, true, uniforms(modes, random, 1, 3)),
   };
   if (modes == 1) {
+    all.push_back(Homodyne::histogram({0, 1, 2.5},
+                                      View(std::vector<double>{9, 30, 0, 21, 7, 19, 12, 25, 8}, 3),
+                                      {-HUGE_VAL, -0.4, 0.5, 3}, 0.7));
     all.push_back(
         Heterodyne::histogram(View(uniforms(6, random, 0, 9), 3), {-2, 0, 0.5, 3}, {-1, 0, 2}));
   }

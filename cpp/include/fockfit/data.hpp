@@ -83,6 +83,14 @@ struct FOCKFIT_API Homodyne : Data {
   /// `efficiency` holds one entry for all modes, or one for each.
   Homodyne(const View& theta, const View& x, const std::vector<double>& efficiency = {1.0},
            const View& counts = {}, double vacuum_variance = 0.5);
+
+  /// Binned shots of one mode, as counts[phase, bin], with operators integrated over each bin.
+  static Data histogram(const std::vector<double>& theta, const View& counts,
+                        const std::vector<double>& edges, double efficiency = 1,
+                        double vacuum_variance = 0.5);
+
+ private:
+  using Data::Data;
 };
 
 /// The generalised Q function <n| D† rho D |n>. `n` holds whole numbers, in the shape of `alpha`.

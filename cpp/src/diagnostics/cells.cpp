@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "diagnostics/evidence.hpp"
+#include "linear_map/lattice.hpp"
 #include "linear_map/linear_map.hpp"
 
 namespace fockfit {
@@ -50,31 +51,62 @@ double centre_of(double from, double to, double width) {
   return std::clamp((from + to) / 2, inner - width, inner + width);
 }
 
+/// The lower and upper ends of the cells along one axis.
+struct Ends {
+  std::vector<double> from, to;
+};
+
+Ends cells_along(const Mode& mode, std::size_t axis, const std::vector<double>& counts) {
+  std::vector<double> from = column_on_host(mode.inputs[2 * axis].view);
+  if (mode.inputs[2 * axis].role != Role::phase) {
+    const auto edges = coarse_edges(from, column_on_host(mode.inputs[2 * axis + 1].view), counts);
+    return {{edges.begin(), edges.end() - 1}, {edges.begin() + 1, edges.end()}};
+  }
+  std::ranges::sort(from);
+  from.erase(std::unique(from.begin(), from.end()), from.end());
+  return {from, from};
+}
+
+Cloud part_of(const Cloud& cloud, Index first, Index count) {
+  const auto part = [&](const std::vector<double>& all) {
+    return std::vector(all.begin() + first, all.begin() + first + count);
+  };
+  Cloud some{{}, part(cloud.weights)};
+  for (const auto& axis : cloud.axes) some.axes.push_back(part(axis));
+  return some;
+}
+
 }  // namespace
 
 Cells::Cells(const Measurement& bins) : merged_(bins) {
   const Mode& mode = bins.operators.modes[0];
   const std::vector<double> counts = bins.weights();
-  std::array<std::vector<double>, 2> edges;
+  const std::array ends{cells_along(mode, 0, counts), cells_along(mode, 1, counts)};
   std::vector<Index> cell_of(counts.size());
   for (const std::size_t a : {1, 0}) {
     const std::vector<double> from = column_on_host(mode.inputs[2 * a].view);
-    edges[a] = coarse_edges(from, column_on_host(mode.inputs[2 * a + 1].view), counts);
     for (std::size_t i = 0; i < from.size(); ++i) {
-      const Index place = std::ranges::upper_bound(edges[a], from[i]) - edges[a].begin() - 1;
-      cell_of[i] = cell_of[i] * (std::ssize(edges[a]) - 1) + place;
+      const Index place =
+          std::ranges::upper_bound(ends[a].from, from[i]) - ends[a].from.begin() - 1;
+      cell_of[i] = cell_of[i] * std::ssize(ends[a].from) + place;
     }
   }
   std::array<std::vector<double>, 4> sides;
   seen_.axes.resize(2);
-  for (std::size_t j = 0; j + 1 < edges[1].size(); ++j) {
-    for (std::size_t i = 0; i + 1 < edges[0].size(); ++i) {
+  for (std::size_t j = 0; j < ends[1].from.size(); ++j) {
+    for (std::size_t i = 0; i < ends[0].from.size(); ++i) {
       for (const auto& [a, at] : {std::array{std::size_t{0}, i}, std::array{std::size_t{1}, j}}) {
-        sides[2 * a].push_back(edges[a][at]);
-        sides[2 * a + 1].push_back(edges[a][at + 1]);
-        seen_.axes[a].push_back(centre_of(edges[a][at], edges[a][at + 1], mode.width()));
+        sides[2 * a].push_back(ends[a].from[at]);
+        sides[2 * a + 1].push_back(ends[a].to[at]);
+        seen_.axes[a].push_back(centre_of(ends[a].from[at], ends[a].to[at], mode.width()));
       }
     }
+  }
+  run_ = std::ssize(sides[0]);
+  if (phase_of(mode) != nullptr) {
+    phases_ = sides[2];
+    seen_.axes.pop_back();
+    run_ = std::ssize(ends[0].from);
   }
   merged_.operators.count = std::ssize(sides[0]);
   for (std::size_t s = 0; s < sides.size(); ++s) {
@@ -87,7 +119,7 @@ Cells::Cells(const Measurement& bins) : merged_(bins) {
 double Cells::mean_radius() const {
   double sum = 0;
   for (std::size_t i = 0; i < seen_.weights.size(); ++i) {
-    sum += seen_.weights[i] * std::hypot(seen_.axes[0][i], seen_.axes[1][i]);
+    sum += seen_.weights[i] * std::hypot(seen_.axes[0][i], phases_.empty() ? seen_.axes[1][i] : 0);
   }
   return sum / std::reduce(seen_.weights.begin(), seen_.weights.end());
 }
@@ -116,15 +148,32 @@ Cells::Comparison Cells::compare(const Matrix& u) const {
   Engine& host = u.engine();
   Cloud model{seen_.axes, bin_probabilities(merged_.operators, u)};
   for (double& p : model.weights) p = std::max(p, kTiny);
-  const double inside = std::reduce(model.weights.begin(), model.weights.end());
+  Comparison found;
   const double total = std::reduce(seen_.weights.begin(), seen_.weights.end());
-  for (double& p : model.weights) p = p / inside * total;
+  Cloud beside = seen_;  // From the mean that the model has at its phase.
+  for (Index first = 0; first < merged_.count(); first += run_) {
+    double* p = &model.weights[first];
+    const double inside = std::reduce(p, p + run_);
+    const double shots = std::reduce(&seen_.weights[first], &seen_.weights[first] + run_);
+    const double mean = host->dot(run_, p, &seen_.axes[0][first]) / inside;
+    for (Index i = 0; i < run_; ++i) {
+      p[i] *= shots / inside;
+      beside.axes[0][first + i] -= mean;
+    }
+    found.outside += (1 - inside) * shots / total;
+  }
 
   const auto& loss = std::get<Likelihood>(merged_.loss);
-  Comparison found;
   found.unit = loss.counted ? loss.unit : unit_from_scatter(model.weights);
-  found.outside = 1 - inside;
-  found.total = smooth_test(host, seen_, found.unit, model, merged_.operators.modes[0].width());
+  for (Index first = 0; first < merged_.count(); first += run_) {
+    const Cloud seen = part_of(seen_, first, run_);
+    if (std::ranges::max(seen.weights) == 0) continue;
+    found.total += smooth_test(host, seen, found.unit, part_of(model, first, run_),
+                               merged_.operators.modes[0].width());
+  }
+  if (!phases_.empty()) {
+    found.offset = Phases(phases_, seen_.weights, found.unit).offset(beside, found.unit);
+  }
   for (std::size_t i = 0; loss.counted && i < model.weights.size(); ++i) {
     if (model.weights[i] < kLeastExpected * found.unit) continue;
     found.pearson +=

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "backend/matrix.hpp"
+#include "diagnostics/phases.hpp"
 #include "diagnostics/smooth_test.hpp"
 #include "measurements/measurement.hpp"
 
@@ -21,6 +22,7 @@ class Cells {
     double used = 0;     ///< ...which are this many.
     double unit = 1;     ///< The weight of a shot.
     double outside = 0;  ///< The state's probability beyond the edges.
+    std::optional<Offset> offset;
   };
   /// With the state U U†.
   [[nodiscard]] Comparison compare(const Matrix& u) const;
@@ -29,7 +31,9 @@ class Cells {
   [[nodiscard]] double unit_from_scatter(const std::vector<double>& expected) const;
 
   Measurement merged_;
-  Cloud seen_;  ///< The counts, at the centres.
+  Cloud seen_;                  ///< The counts, at the centres.
+  std::vector<double> phases_;  ///< Of each cell of a quadrature.
+  Index run_;                   ///< So many cells in a row share their shots: all, or a phase's.
 };
 
 }  // namespace fockfit

@@ -51,7 +51,7 @@ Index reach_of(const Measurement& set, std::size_t k) {
     if (input.role == Role::phase || (input.role == Role::other && is_unitary(mode.family)))
       continue;
     for (const double x : column_on_host(input.view)) {
-      if (std::isfinite(x)) amplitude = std::max(amplitude, std::abs(x));
+      if (std::abs(x) < kLargestNumber) amplitude = std::max(amplitude, std::abs(x));
     }
   }
   // Of N shots, the furthest is about sqrt(log N) widths from the state.

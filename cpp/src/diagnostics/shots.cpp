@@ -124,6 +124,18 @@ void warn_of_misfit(Evidence& evidence, const Measurement& all, std::size_t mode
                                ", and look for drift and clipping."));
 }
 
+/// Whether it has warned of an offset that accounts for the misfit.
+bool name_offset(Evidence& evidence, std::size_t mode, const std::optional<Offset>& offset,
+                 const Discrepancy& found) {
+  if (!offset || !(std::abs(offset->value) > evidence.threshold * offset->error)) return false;
+  const double size = offset->value / offset->error;
+  evidence.warn("The quadratures of ", evidence.subject(mode), " have an offset of ",
+                rounded(offset->value), ", at ", sigmas(size),
+                ": a part of their mean does not turn with the phase, which no state can give. "
+                "Subtract it, or check that the phases are right.");
+  return size * size > kAccountsFor * found.excess();
+}
+
 void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
   const Shots marginal = shots_sample(
       all.marginal(mode),
@@ -145,7 +157,6 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
     if (own.total.chi_squared < found.total.chi_squared) found = own;
   }
   const bool misfit = misfit_sigmas(evidence, found.total) > z;
-  const auto& offset = outcomes.offset();
   bool named = false;
   if (may_be_cut(evidence, found.total, misfit)) {
     const double needed =
@@ -156,14 +167,7 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
     named = name_cutoff(evidence, sample, mode,
                         [&](const Trial& trial) { return fewer.compare(density(trial)).total; });
   }
-  if (offset && std::abs(offset->value) > z * offset->error) {
-    const double size = offset->value / offset->error;
-    evidence.warn("The quadratures of ", evidence.subject(mode), " have an offset of ",
-                  rounded(offset->value), ", at ", sigmas(size),
-                  ": a part of their mean does not turn with the phase, which no state can give. "
-                  "Subtract it, or check that the phases are right.");
-    named = named || size * size > kAccountsFor * found.total.excess();
-  }
+  named |= name_offset(evidence, mode, outcomes.offset(), found.total);
   if (misfit) warn_of_misfit(evidence, all, mode, found, named);
 }
 
@@ -197,6 +201,7 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
     named |= name_cutoff(evidence, {cells.merged(), found.unit}, 0,
                          [&](const Trial& trial) { return cells.compare(trial.u).total; });
   }
+  named |= name_offset(evidence, 0, found.offset, found.total);
   if (misfit) warn_of_misfit(evidence, all, 0, {found.total, {}}, named);
   if (rough > z) {
     warn_of_chi_squared(evidence, all, found.pearson / found.used, "bin", rough,
@@ -207,9 +212,9 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
 }  // namespace
 
 void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& /*loss*/) {
-  if (all.operators.binned) return check_histogram(evidence, all);
   if (name_phase_unit(evidence, all, false)) return;
   const std::size_t before = evidence.warnings.size();
+  if (all.operators.binned) check_histogram(evidence, all);
   for (std::size_t k = 0; k < all.operators.modes.size(); ++k) {
     if (has_outcomes(all.operators.modes[k])) check_mode(evidence, all, k);
   }

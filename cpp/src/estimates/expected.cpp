@@ -78,10 +78,13 @@ Measurement on_lattice(const Mode& mode, std::vector<Setting> settings, const Ma
   return with_counts(operators, std::move(q), total);
 }
 
-/// The same for a histogram's bins.
-Measurement on_bins(const Operators& bins, const Matrix& reference, double total) {
-  const Matrix u = square_root(reference.clone(), 0, reference.rows());
-  return with_counts(bins, bin_probabilities(bins, u), total);
+/// The same for a histogram's bins, each of which could have had this share of them.
+Measurement on_bins(const Operators& bins, const std::vector<double>& shares,
+                    const Matrix& reference, double total) {
+  std::vector<double> p =
+      bin_probabilities(bins, square_root(reference.clone(), 0, reference.rows()));
+  std::ranges::transform(p, shares, p.begin(), std::multiplies());
+  return with_counts(bins, std::move(p), total);
 }
 
 std::vector<Setting> settings_of_one(const Measurement& shots, Index dim) {
@@ -93,10 +96,11 @@ void add_histogram(const Measurement& shots, double count, const Matrix& referen
   const Operators& bins = shots.operators;
   Mode unbinned = bins.modes[0];
   unbinned.inputs.assign(2, {"edges", {}, Role::outcome});
+  const std::vector<double> shares = shares_of_bins(shots, shots);
   if (!CartesianBasis::suits(unbinned, reference.rows())) {
-    return information.add(on_bins(bins, reference, count), reference);
+    return information.add(on_bins(bins, shares, reference, count), reference);
   }
-  information.add(NodeInformation::on_bins(bins, reference, count));
+  information.add(NodeInformation::on_bins(bins, reference, count * shares[0]));
   if (information.is_dense() || !has_rings(unbinned)) return;
   const auto settings = settings_of_one(shots, reference.rows());
   information.precondition(

@@ -67,6 +67,32 @@ std::vector<Setting> settings_of(const Measurement& shots, std::size_t mode, Ind
   return settings;
 }
 
+std::vector<double> shares_of_bins(const Measurement& bins, const Measurement& shots) {
+  std::map<double, double> at_phase;
+  double total = 0;
+  const std::vector<double> counts = shots.weights();
+  for (std::size_t i = 0; const double phase : phases_in(shots, 0)) {
+    at_phase[phase] += counts[i];
+    total += counts[i++];
+  }
+  // Each cover has one bin that holds the place nearest to the origin.
+  const Mode& mode = bins.operators.modes[0];
+  std::vector<bool> central(bins.count(), true);
+  for (std::size_t axis = 0; axis < (phase_of(mode) != nullptr ? 1U : 2U); ++axis) {
+    const std::vector<double> from = column_on_host(mode.inputs[2 * axis].view);
+    const std::vector<double> to = column_on_host(mode.inputs[2 * axis + 1].view);
+    const double place = std::clamp(0.0, std::ranges::min(from), std::ranges::max(from));
+    for (std::size_t i = 0; i < from.size(); ++i) {
+      central[i] = central[i] && from[i] <= place && place < to[i];
+    }
+  }
+  std::vector<double> shares = phases_in(bins, 0);
+  std::map<double, double> covers;
+  for (std::size_t i = 0; i < shares.size(); ++i) covers[shares[i]] += central[i] ? 1 : 0;
+  for (double& one : shares) one = at_phase[one] / total / std::max(covers[one], 1.0);
+  return shares;
+}
+
 // The information depends on the phases through the means of exp(2 i m . theta), with |m_k| below
 // dims[k]. Those are the entries of a sum of coherent states at exp(2 i theta).
 bool are_independent(Engine& host, const Measurement& shots, const Dims& dims) {

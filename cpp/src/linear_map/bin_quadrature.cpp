@@ -2,12 +2,15 @@
 
 #include <algorithm>
 
+#include "backend/kernels/families.hpp"
 #include "linear_map/cartesian_basis.hpp"
 
 namespace fockfit {
 namespace {
 
-/// A panel is at most one width wide, and this order then suffices for any state.
+/// A panel is at most one width wide, and holds at most these radians of half the highest wave
+/// number. This order then suffices for any state.
+constexpr double kMostRadians = 12;
 constexpr int kHighestOrder = 20;
 
 /// The quadrature's error: in absolute terms, and relative to the value of a bin far out.
@@ -49,6 +52,11 @@ BinQuadrature::BinQuadrature(const Mode& mode, Index dim)
       reach_((std::sqrt(real(dim)) + kTailWidths) * width_ + std::sqrt(real(mode.top_level))),
       // With a general rho_h the integrand can oscillate as fast as the lesser state does.
       rate_(2 * std::sqrt(real(std::min(dim - 1, mode.top_level)))) {
+  if (families::is_quadrature(mode.family)) {
+    rate_ = std::sqrt(real(2 * dim));  // That is also the turning point of the highest level.
+    reach_ = (rate_ + kTailWidths) * width_;
+  }
+  panel_ = width_ * kMostRadians / std::max(rate_, kMostRadians);
   for (int order = 0; order <= kHighestOrder; ++order) rules_.push_back(gauss_legendre(order));
 }
 
@@ -57,7 +65,7 @@ Rule BinQuadrature::over(double from, double to) const {
   const double limit = std::max(reach_, nearest + 2 * width_);
   from = std::max(from, -limit);
   to = std::min(to, limit);
-  const int panels = std::max(1, static_cast<int>(std::ceil((to - from) / width_)));
+  const int panels = std::max(1, static_cast<int>(std::ceil((to - from) / panel_)));
   const double h = (to - from) / panels;
   Rule nodes;
   for (int panel = 0; panel < panels; ++panel) {
@@ -66,6 +74,10 @@ Rule BinQuadrature::over(double from, double to) const {
     }
   }
   return nodes;
+}
+
+Rule BinQuadrature::across(double from, double to) const {
+  return families::is_quadrature(mode_->family) ? Rule{{from, 1}} : over(from, to);
 }
 
 std::vector<double> BinQuadrature::functions(double from, double to) const {

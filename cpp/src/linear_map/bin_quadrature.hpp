@@ -20,6 +20,8 @@ class BinQuadrature {
 
   /// Nodes for one side of a bin, without the part where every state is negligible.
   [[nodiscard]] Rule over(double from, double to) const;
+  /// The same for its second side, which for a quadrature is only a phase.
+  [[nodiscard]] Rule across(double from, double to) const;
   /// The integrals of the functions of a CartesianBasis along that side.
   [[nodiscard]] std::vector<double> functions(double from, double to) const;
 
@@ -31,6 +33,7 @@ class BinQuadrature {
   double width_;
   double reach_;
   double rate_;
+  double panel_;
   std::vector<Rule> rules_;
 };
 

@@ -1,8 +1,10 @@
-// A factor integrated over rectangular bins. Taking it at their centres instead would blur the
+// A factor integrated over bins. Taking it at their centres instead would blur the
 // state.
 #include <algorithm>
+#include <map>
 #include <optional>
 
+#include "backend/kernels/families.hpp"
 #include "cost/cost.hpp"
 #include "linear_map/bin_quadrature.hpp"
 #include "linear_map/linear_map.hpp"
@@ -69,6 +71,37 @@ double integrate(const Rule& xs, const Rule& ys, Factors& factors, Complex* sum)
   return scale;
 }
 
+/// The bins of a quadrature are the same at each phase, so each is integrated once, and turned.
+class TurnedBins {
+ public:
+  TurnedBins(const BinQuadrature& quadrature, Factors& factors)
+      : quadrature_(&quadrature), factors_(&factors), dim_(factors.layout().dims[0]) {}
+
+  /// It returns the logarithm of the scale.
+  double write(double from, double to, double theta, Complex* out) {
+    auto& [at_zero, scale] = known_[{from, to}];
+    if (at_zero.empty()) {
+      at_zero.resize(dim_ * dim_);
+      scale = integrate(quadrature_->over(from, to), {{0, 1}}, *factors_, at_zero.data());
+    }
+    const Complex step = std::polar(1.0, theta);
+    Complex phase = 1;
+    for (Index k = 0; k < dim_; ++k, phase *= step) {
+      for (Index l = 0; l + k < dim_; ++l) {
+        out[(l + k) * dim_ + l] = phase * at_zero[(l + k) * dim_ + l].real();
+        out[l * dim_ + l + k] = std::conj(out[(l + k) * dim_ + l]);
+      }
+    }
+    return scale;
+  }
+
+ private:
+  const BinQuadrature* quadrature_;
+  Factors* factors_;
+  Index dim_;
+  std::map<std::pair<double, double>, std::pair<std::vector<Complex>, double>> known_;
+};
+
 std::vector<std::vector<double>> sides_of(const Operators& bins) {
   std::vector<std::vector<double>> sides;
   for (const Input& side : bins.modes[0].inputs) sides.push_back(column_on_host(side.view));
@@ -87,8 +120,12 @@ Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engin
   Factors factors(host, bins.modes, {dim}, true, kNodesAtOnce);
   std::optional<CartesianBasis> basis;
   if (CartesianBasis::suits(bins.modes[0], dim)) basis.emplace(host, dim);
+  TurnedBins turned(quadrature, factors);
   // It returns the logarithm of the scale.
   const auto write = [&](Index i, Complex* sum) {
+    if (families::is_quadrature(bins.modes[0].family)) {
+      return turned.write(sides[0][i], sides[1][i], sides[2][i], sum);
+    }
     if (basis) {
       const std::vector<double> xs = quadrature.functions(sides[0][i], sides[1][i]);
       const std::vector<double> ys = quadrature.functions(sides[2][i], sides[3][i]);
@@ -128,7 +165,7 @@ std::vector<double> bin_probabilities(const Operators& bins, const Matrix& u) {
     std::vector<std::pair<Index, double>> weights;
     for (; bin < bins.count && std::ssize(x) < kRowsAtOnce; ++bin) {
       const Rule xs = quadrature.over(sides[0][bin], sides[1][bin]);
-      for (const Node& row : quadrature.over(sides[2][bin], sides[3][bin])) {
+      for (const Node& row : quadrature.across(sides[2][bin], sides[3][bin])) {
         for (const Node& node : xs) {
           x.push_back(node.at);
           y.push_back(row.at);

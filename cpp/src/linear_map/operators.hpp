@@ -58,7 +58,7 @@ struct Operators {
   double scale = 1;  ///< Pi is this times the Hermitian part of the factors' Kronecker product...
   View log_scale;    ///< ...and, for a table that was normalised, times the exponential of this.
   /// There is one mode, whose inputs are the edges x0, x1, y0, y1 of bins that tile a rectangle.
-  /// Its factor is to be integrated over each.
+  /// Its factor is to be integrated over each. For a quadrature, y0 and y1 are both the phase.
   bool binned = false;
 
   /// Calls visit(View&) on every table that has one row per point.

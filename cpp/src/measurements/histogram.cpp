@@ -1,6 +1,7 @@
-// Heterodyne::histogram: shots of one mode, counted in rectangular bins.
+// Histograms: shots of one mode, counted in rectangles of the plane, or along x at each phase.
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 #include "checks/checks.hpp"
 #include "measurements/measurement.hpp"
@@ -11,40 +12,69 @@ namespace {
 /// No state that fits in memory reaches this amplitude, so such edges are in other units.
 constexpr double kFarthestBin = 1e6;
 
+/// A density that was stored in single precision integrates to 1 this closely.
+constexpr double kNormalised = 1e-6;
+
+/// The lower and the upper end of each bin.
+using Axis = std::array<std::vector<double>, 2>;
+
 /// Either direction is fine, and the outer edges may be infinite.
-void check_edges(const std::string& name, const std::vector<double>& edges, Index bins) {
-  if (static_cast<Index>(edges.size()) != bins + 1) {
-    refuse(name, " must have ", bins + 1, " entries to match counts[y, x], got ", edges.size());
+Axis bins_between(const std::string& name, const std::vector<double>& edges, Index bins,
+                  const char* layout) {
+  if (std::ssize(edges) != bins + 1) {
+    refuse(name, " must have ", bins + 1, " entries to match ", layout, ", got ", edges.size());
   }
+  Axis axis;
   for (std::size_t i = 1; i < edges.size(); ++i) {
     if (!(edges[1] > edges[0] ? edges[i] > edges[i - 1] : edges[i] < edges[i - 1])) {
       refuse(name, " must rise or fall strictly, without NaN, but does not at index ", i);
     }
-    if (std::min(edges[i - 1], edges[i]) > kFarthestBin ||
-        std::max(edges[i - 1], edges[i]) < -kFarthestBin) {
+    const auto [low, high] = std::minmax(edges[i - 1], edges[i]);
+    if (low > kFarthestBin || high < -kFarthestBin) {
       refuse(name, " must be amplitudes, but bin ", i - 1, " lies beyond 1e6");
     }
+    axis[0].push_back(std::max(low, -kLargestNumber));
+    axis[1].push_back(std::min(high, kLargestNumber));
+  }
+  return axis;
+}
+
+/// Makes `bins` the pairs of an entry of `fast` and one of `slow`. The latter's inputs are `like`.
+void set_bins(const Axis& fast, const Axis& slow, const Input& like, Operators& bins) {
+  bins.binned = true;
+  bins.count = std::ssize(fast[0]) * std::ssize(slow[0]);
+  std::vector<Input>& inputs = bins.modes[0].inputs = {{"edges", {}}, {"edges", {}}, like, like};
+  for (std::size_t end = 0; end < 2; ++end) {
+    std::array<std::vector<double>, 2> columns;
+    for (const double place : slow[end]) {
+      columns[0].insert(columns[0].end(), fast[end].begin(), fast[end].end());
+      columns[1].resize(columns[0].size(), place);
+    }
+    inputs[end].view = std::move(columns[0]);
+    inputs[2 + end].view = std::move(columns[1]);
   }
 }
 
-/// A density that was stored in single precision integrates to 1 this closely.
-constexpr double kNormalised = 1e-6;
+std::vector<double> widths(const Operators& bins, std::size_t axis) {
+  const std::vector<Input>& inputs = bins.modes[0].inputs;
+  std::vector<double> each = column_on_host(inputs[2 * axis + 1].view);
+  std::ranges::transform(each, column_on_host(inputs[2 * axis].view), each.begin(), std::minus());
+  return each;
+}
 
-/// The counts, unless their integral shows them to be a density over unequal bins.
-View as_weights(std::vector<double> counts, const std::array<std::vector<double>, 4>& sides) {
-  const auto area = [&](std::size_t i) {
-    return (sides[1][i] - sides[0][i]) * (sides[3][i] - sides[2][i]);
-  };
-  double integral = 0;
-  bool equal = true;
-  for (std::size_t i = 0; i < counts.size(); ++i) {
-    integral += counts[i] * area(i);
-    equal = equal && std::abs(area(i) / area(0) - 1) < kNormalised;
+/// The counts, flat, unless they are a density over bins of unequal sizes: one whose integral is 1,
+/// or 1 in each of its `rows`.
+Likelihood counted(const View& table, const std::vector<double>& sizes, Index rows) {
+  const View copy = copy_to_host(table, Rows{0, table.rows});
+  const auto* first = static_cast<const double*>(copy.data);
+  std::vector<double> counts(first, first + sizes.size());
+  const double integral = std::inner_product(counts.begin(), counts.end(), sizes.begin(), 0.0);
+  const auto is_one = [](double x) { return std::abs(x - 1) < kNormalised; };
+  const bool equal = std::ranges::all_of(sizes, [&](double x) { return is_one(x / sizes[0]); });
+  if (!equal && (is_one(integral) || is_one(integral / real(rows)))) {
+    std::ranges::transform(counts, sizes, counts.begin(), std::multiplies());
   }
-  if (!equal && std::abs(integral - 1) < kNormalised) {
-    for (std::size_t i = 0; i < counts.size(); ++i) counts[i] *= area(i);
-  }
-  return {std::move(counts)};
+  return Likelihood::of(std::move(counts), std::ssize(sizes));
 }
 
 }  // namespace
@@ -52,30 +82,31 @@ View as_weights(std::vector<double> counts, const std::array<std::vector<double>
 Data Heterodyne::histogram(const View& counts, const std::vector<double>& x_edges,
                            const std::vector<double>& y_edges, const Noise& noise) {
   check_real("counts", counts, counts.rows, counts.cols);
-  check_edges("x_edges", x_edges, counts.cols);
-  check_edges("y_edges", y_edges, counts.rows);
+  const Axis x = bins_between("x_edges", x_edges, counts.cols, "counts[y, x]");
+  const Axis y = bins_between("y_edges", y_edges, counts.rows, "counts[y, x]");
   const Complex origin;
   Operators bins = husimi_at("edges", View(&origin, 1), Role::other, {noise});
-  bins.binned = true;
-  bins.count = counts.rows * counts.cols;
-  std::array<std::vector<double>, 4> sides;
-  for (Index j = 0; j < counts.rows; ++j) {
-    for (Index i = 0; i < counts.cols; ++i) {
-      sides[0].push_back(std::max(std::min(x_edges[i], x_edges[i + 1]), -kLargestNumber));
-      sides[1].push_back(std::min(std::max(x_edges[i], x_edges[i + 1]), kLargestNumber));
-      sides[2].push_back(std::max(std::min(y_edges[j], y_edges[j + 1]), -kLargestNumber));
-      sides[3].push_back(std::min(std::max(y_edges[j], y_edges[j + 1]), kLargestNumber));
-    }
-  }
-  View flat = copy_to_host(counts, Rows{0, counts.rows});
-  flat.rows = bins.count;
-  flat.cols = 1;
-  flat.row_stride = sizeof(double);
-  flat = as_weights(column_on_host(flat), sides);
-  bins.modes[0].inputs.clear();
-  for (auto& side : sides) bins.modes[0].inputs.push_back({"edges", std::move(side)});
+  set_bins(x, y, {"edges", {}}, bins);
+  std::vector<double> areas = widths(bins, 0);
+  std::ranges::transform(areas, widths(bins, 1), areas.begin(), std::multiplies());
   return Data(Heterodyne(
-      finished({"histogram", bins, Likelihood::of(flat, bins.count), {}, "the gain and noise"})));
+      finished({"histogram", bins, counted(counts, areas, 1), {}, "the gain and noise"})));
+}
+
+Data Homodyne::histogram(const std::vector<double>& theta, const View& counts,
+                         const std::vector<double>& edges, double efficiency,
+                         double vacuum_variance) {
+  check_real("counts", counts, counts.rows, counts.cols);
+  if (std::ssize(theta) != counts.rows) {
+    refuse("theta must have ", counts.rows, " entries to match counts[phase, bin], got ",
+           theta.size());
+  }
+  const Axis x = bins_between("edges", edges, counts.cols, "counts[phase, bin]");
+  const std::vector<double> origins(theta.size());
+  Measurement set = measurement_of(Homodyne(theta, origins, {efficiency}, {}, vacuum_variance));
+  set_bins(x, {theta, theta}, Input(set.operators.modes[0].inputs[1]), set.operators);
+  set.loss = counted(counts, widths(set.operators, 0), counts.rows);
+  return Data(Homodyne(finished(set)));
 }
 
 }  // namespace fockfit
