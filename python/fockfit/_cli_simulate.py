@@ -31,8 +31,12 @@ def add_simulate(
     add("--state", default="cat", help=f"{NAMES} (cat:2)")
     add("--dims", type=dims_type, default=[16], help="levels: 16, or 2,2 for two modes")
     add("--shots", type=float, default=20_000, help="for heterodyne and homodyne (20000)")
+    add("--bins", type=int, help="write homodyne shots as a histogram with this many")
+    add("--phases", type=int, default=12, help="of that histogram (12)")
     add("--points", type=int, default=41, help="per axis; several modes get its square (41)")
-    add("--extent", type=float, default=4.0, help="the largest Re and Im alpha of the grid (4)")
+    add(
+        "--extent", type=float, default=4.0, help="the largest Re and Im alpha, or x, of a grid (4)"
+    )
     add("--sigma", type=float, default=0.0, help="Gaussian noise on the values (0)")
     add("--angle", type=numbers, default=math.pi, help="of a generalised parity, in radians (pi)")
     add("--noise", type=float, default=0.0, help="thermal photons that the amplifier adds (0)")
@@ -75,18 +79,37 @@ def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
     return {**_per_mode(("re", "im"), alpha.real, alpha.imag), **seen, **errors}
 
 
+def _histogram(a: argparse.Namespace) -> tuple[dict[str, NDArray[Any]], NDArray[Any]]:
+    """As named arrays, and as a grid that is labelled with the phases and the bins' centres."""
+    if a.kind != "homodyne":
+        raise ValueError(f"--bins is for homodyne data, not {a.kind}")
+    theta = np.linspace(0, np.pi, integer("--phases", a.phases, 2, 10_000), endpoint=False)
+    edges = np.linspace(-a.extent, a.extent, integer("--bins", a.bins, 3, 10_000) + 1)
+    state = named_state("--state", a.state, a.dims)
+    settings = {"theta": theta, "edges": edges, "efficiency": a.efficiency, "seed": a.seed}
+    counts = np.asarray(simulate.homodyne(state, a.dims, a.shots, **settings).counts)
+    labelled = np.r_[[np.r_[np.nan, (edges[1:] + edges[:-1]) / 2]], np.c_[theta, counts]]
+    return {"theta": theta, "edges": edges, "counts": counts}, labelled
+
+
 def _run(arguments: argparse.Namespace) -> None:
     suffix = Path(arguments.output).suffix.lower()
     if suffix in (".h5", ".hdf5", ".mat"):
         raise ValueError(f"simulate writes .csv, .tsv, .txt, .npy or .npz, not {suffix}")
-    columns: dict[str, Any] = _table(arguments)
-    rows = np.column_stack(list(columns.values()))
+    delimiter = {".tsv": "\t", ".txt": " "}.get(suffix, ",")
+    arrays: dict[str, Any]
+    if arguments.bins is None:
+        arrays = _table(arguments)
+        rows, header = np.column_stack(list(arrays.values())), list(arrays)
+        stored = rows.view([(name, float) for name in arrays]).ravel()
+    else:
+        arrays, stored = _histogram(arguments)
+        rows, header = stored[1:], ["theta\\x", *(f"{x:.12g}" for x in stored[0, 1:])]
     with atomic(arguments.output) as file:
         if suffix == ".npz":
-            np.savez(file, **columns)
+            np.savez(file, **arrays)
         elif suffix == ".npy":
-            np.save(file, rows.view([(name, float) for name in columns]).ravel())
+            np.save(file, stored)
         else:
-            delimiter = {".tsv": "\t", ".txt": " "}.get(suffix, ",")
-            np.savetxt(file, rows, "%.12g", delimiter, header=delimiter.join(columns), comments="")
-    print(f"wrote {len(rows)} rows of {', '.join(columns)} to {arguments.output}")
+            np.savetxt(file, rows, "%.12g", delimiter, header=delimiter.join(header), comments="")
+    print(f"wrote {len(rows)} rows of {', '.join(arrays)} to {arguments.output}")

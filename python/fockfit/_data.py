@@ -10,7 +10,7 @@ from . import _pictures
 from ._arguments import number, numbers_list
 from ._arrays import Array, ArrayLike, as_array, broadcast, frozen, reshaped, table, to_host
 from ._base import MOST_MODES, Shots, Values
-from ._labels import Axes, aligned, axes_of, in_radians, rows_first
+from ._labels import Axes, aligned, axes_of, in_radians, phases_first, rows_first
 from ._state_arguments import Noise, noise_list
 
 
@@ -239,6 +239,9 @@ class Homodyne(Shots):
         vacuum_variance: The variance of x that the vacuum gives.
     """
 
+    #: The edges of the bins, if the data are a histogram.
+    edges: Array | None = None
+
     def __init__(
         self,
         theta: ArrayLike,
@@ -270,8 +273,50 @@ class Homodyne(Shots):
             self.vacuum_variance,
         )
 
+    @classmethod
+    def histogram(
+        cls,
+        theta: ArrayLike,
+        counts: ArrayLike,
+        edges: ArrayLike,
+        *,
+        efficiency: float = 1.0,
+        vacuum_variance: float = 0.5,
+    ) -> "Homodyne":
+        """Binned quadratures of one mode, with the operators integrated over each bin.
+
+        Args:
+            theta: The phases in radians, one for each row of ``counts``.
+            counts: Indexed [phase, bin]. Shares or densities will do too, if each phase had as
+                many shots.
+            edges: Of the bins in x. Those may be unequal, and the outer edges infinite.
+            efficiency: Of the detector, in (0, 1].
+            vacuum_variance: The variance of x that the vacuum gives.
+        """
+        self = cls.__new__(cls)
+        phases = to_host(in_radians(theta, as_array("theta", theta, real=True)))
+        self.theta = frozen(phases.ravel() if phases.size in (1, *phases.shape) else phases)
+        self.edges = frozen(to_host(as_array("edges", edges, real=True)))
+        self.counts = frozen(aligned("counts", counts, phases_first(counts, theta), real=True))
+        shape = (self.theta.size, self.edges.size - 1)
+        fitting = (shape, shape[1:]) if self.theta.size == 1 else (shape,)
+        if self.theta.ndim != 1 or self.edges.ndim != 1 or self.counts.shape not in fitting:
+            raise ValueError(
+                f"counts[phase, bin] must have a row for each of theta {self.theta.shape}, and one "
+                f"column less than edges {self.edges.shape}; got the shape {self.counts.shape}"
+            )
+        self.modes, self.efficiency = 1, number("efficiency", efficiency)
+        self.vacuum_variance = number("vacuum_variance", vacuum_variance)
+        settings = {"efficiency": self.efficiency, "vacuum_variance": self.vacuum_variance}
+        given = {"theta": self.theta, "counts": self.counts, "edges": self.edges, **settings}
+        parts = tuple(self.theta), table(self.counts, shape[1]), tuple(self.edges)
+        self._bind(cls.histogram, given, "homodyne_histogram", *parts, *settings.values())
+        self._size = self.counts.size
+        return self
+
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
-        return _pictures.mode_by_mode(_pictures.quadratures, self, rho, dims)
+        draw = _pictures.quadratures if self.edges is None else _pictures.binned_quadratures
+        return _pictures.mode_by_mode(draw, self, rho, dims)
 
 
 def _has_a_row_for_each_phase(theta: ArrayLike, x: Array) -> bool:

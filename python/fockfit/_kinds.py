@@ -46,13 +46,14 @@ _CHI = {
     for part in parts
     for name in (part + word, word + part)
 }
+_EDGES = dict.fromkeys(("edges", "binedges"), "x_edges")
 
 KINDS = {
     "wigner": Kind(Wigner, ("sigma", "parity", "angle")),
     "parity": Kind(partial(Wigner, parity=True), ("sigma", "angle")),
     "husimi": Kind(Husimi, ("sigma", "noise")),
     "heterodyne": Kind(Heterodyne, ("noise",), are_shots=True),
-    "homodyne": Kind(Homodyne, ("efficiency", "vacuum_variance"), are_shots=True),
+    "homodyne": Kind(Homodyne, ("efficiency", "vacuum_variance"), are_shots=True, names=_EDGES),
     "number": Kind(PhotonNumber, ("sigma",), inputs=("n",)),
     "characteristic": Kind(Characteristic, ("sigma",), is_complex=True, names=_CHI),
 }

@@ -5,16 +5,20 @@ from typing import Any
 
 from ._arrays import Array, ArrayLike, as_array, to_host
 from ._devices import beside
-from ._names import plane_axes, radians_in
+from ._names import ROLE_OF, key, plane_axes, radians_in
 
 #: The names of an array's axes. Those of a plane are "x" and "y", whatever they were called.
 Axes = tuple[str, ...]
 
 
+def _names_of(given: ArrayLike) -> Any:
+    is_frame = hasattr(given, "columns") and hasattr(given, "index")
+    return (given.index.name, given.columns.name) if is_frame else getattr(given, "dims", None)
+
+
 def axes_of(given: ArrayLike) -> Axes | None:
     """The names that an array gives its axes."""
-    is_frame = hasattr(given, "columns") and hasattr(given, "index")
-    names = (given.index.name, given.columns.name) if is_frame else getattr(given, "dims", None)
+    names = _names_of(given)
     if not isinstance(names, tuple):
         return None
     if len(names) == 2 and (plane := plane_axes(*names)):
@@ -48,6 +52,16 @@ def rows_first(given: ArrayLike) -> Axes | None:
     """The order for a table of shots, if it has an axis that is called mode."""
     own = axes_of(given)
     return own and tuple(sorted(own, key=lambda name: name.lower() in ("mode", "modes")))
+
+
+def phases_first(given: ArrayLike, theta: ArrayLike) -> Axes | None:
+    """The order for a histogram, if it has the axis of ``theta``, or one that is called a phase."""
+    own = axes_of(given)
+    if own is None or len(own) != 2:
+        return None
+    second = str(_names_of(given)[1])
+    is_turned = second in (axes_of(theta) or ()) or ROLE_OF.get(key(second)[0]) == "theta"
+    return own[::-1] if is_turned else own
 
 
 def in_radians(given: ArrayLike, phases: Array) -> Array:

@@ -169,9 +169,30 @@ def quadratures(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Pan
         counts=None,
     )
     fit = probe.predict(rho, len(rho)).reshape(seen.shape)
-    edges = np.concatenate(
-        [[phases[0] - 0.05], (phases[1:] + phases[:-1]) / 2, [phases[-1] + 0.05]]
-    )
+    return _over_phases(title, phases, x_edges, seen, fit)
+
+
+def binned_quadratures(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Panel]:
+    """A homodyne histogram, in its own bins."""
+    phases, row = np.unique(data.theta, return_inverse=True)
+    counts = np.zeros((len(phases), len(data.edges) - 1))
+    np.add.at(counts, row, data._native.weights()[0].reshape(len(row), -1))
+    probe = data._replace(theta=phases, counts=np.ones(counts.shape))
+    fit = probe.predict(rho, len(rho)).reshape(counts.shape)
+    seen = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+    width = abs(np.diff(data.edges))
+    if not (shown := np.isfinite(width)).any():
+        return []
+    densities = ((one / width)[:, shown].T for one in (seen, fit))
+    return _over_phases(title, phases, data.edges[np.isfinite(data.edges)], *densities)
+
+
+def _over_phases(
+    title: str, phases: NDArray[Any], x_edges: NDArray[Any], seen: NDArray[Any], fit: NDArray[Any]
+) -> list[Panel]:
+    """Densities that are indexed [x, phase]."""
+    half = np.diff(phases).min() / 2 if len(phases) > 1 else 0.05
+    edges = np.r_[phases[0] - half, (phases[1:] + phases[:-1]) / 2, phases[-1] + half]
     return Comparison(title, edges, x_edges, seen, fit, labels=("\u03b8", "x")).panels()
 
 

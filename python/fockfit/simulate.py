@@ -41,14 +41,25 @@ def homodyne(
     *,
     theta: ArrayLike | None = None,
     efficiency: float | Sequence[float] = 1.0,
+    edges: ArrayLike | None = None,
     seed: int = 0,
 ) -> Homodyne:
     """Draw independent quadratures, with vacuum variance 1/2.
 
     ``theta`` is one phase, one per shot, or one per shot and mode. By default each is drawn
-    uniformly from [0, pi).
+    uniformly from [0, pi). With ``edges`` the result is a `Homodyne.histogram`, and the shots go to
+    the phases that ``theta`` lists in turn.
     """
     given, levels = state_and_dims(state, dims)
+    if edges is not None:
+        if theta is None or len(levels) > 1:
+            raise ValueError("edges need one mode, and a list of phases as theta")
+        rows = (_arrays.as_array("theta", theta).size, max(np.size(edges) - 1, 1))
+        bins = Homodyne.histogram(theta, np.ones(rows), edges, efficiency=cast(float, efficiency))
+        each = np.resize(bins.theta, _arguments.integer("shots", shots))
+        return _binned(
+            homodyne(state, dims, shots, theta=each, efficiency=efficiency, seed=seed), bins
+        )
     out = np.empty(_operators.rows_of_modes(_arguments.integer("shots", shots), levels))
     seed = _arguments.seed_of(seed)
     if theta is None:
@@ -57,6 +68,13 @@ def homodyne(
     etas = _arguments.numbers_list("efficiency", efficiency)
     _core.simulate_homodyne(given, levels, phases, _arrays.table(out), etas, seed, _arrays.AUTO)
     return Homodyne(theta, out, efficiency=efficiency)
+
+
+def _binned(shots: Homodyne, like: Homodyne) -> Homodyne:
+    """The shots have the phases of ``like`` in turn."""
+    edges, phases = np.asarray(like.edges), len(like.theta)
+    counts = np.array([np.histogram(shots.x[i::phases], np.sort(edges))[0] for i in range(phases)])
+    return cast(Homodyne, like._replace(counts=counts if edges[0] < edges[1] else counts[:, ::-1]))
 
 
 def wigner(

@@ -57,7 +57,9 @@ def _edges(centres: NDArray[Any]) -> NDArray[Any]:
     centres = as_array("an axis", centres, real=True).astype(float)
     steps = np.diff(centres)
     if len(steps) == 0 or not np.allclose(steps, steps.mean(), rtol=0.01, atol=0):
-        raise FileError("unequal bins cannot be told from their centres: store x_edges and y_edges")
+        raise FileError(
+            "unequal bins cannot be told from their centres: store their edges, as x_edges and y_edges"
+        )
     return np.linspace(
         centres[0] - steps.mean() / 2, centres[-1] + steps.mean() / 2, len(centres) + 1
     )
@@ -74,6 +76,24 @@ def _histogram(arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
     return Heterodyne.histogram(arrays["counts"], x, y, **settings)
 
 
+def _quadratures(arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
+    theta, counts = arrays["theta"], arrays.get("counts")
+    theta = -theta.astype(float) if frame.conjugate else theta
+    scale = frame.real_scale("quadratures")
+    if counts is not None and (
+        "x" not in arrays or (arrays["x"].ndim == 1 and min(counts.shape[1:], default=1) > 1)
+    ):
+        edges = arrays["x_edges"] if "x_edges" in arrays else _edges(arrays["x"])
+        counts = counts.T if frame.transpose else counts
+        return Homodyne.histogram(theta, counts, scale * edges, **settings)
+    if frame.transpose:
+        raise ValueError("transpose has no meaning for homodyne shots; choose with columns=")
+    x = scale * arrays["x"]
+    if theta.ndim == 1 and x.ndim == 2 and len(theta) == len(x) and x.shape[1] > 12:
+        theta, x = np.repeat(theta, x.shape[1]), x.ravel()  # A row of shots for each phase.
+    return Homodyne(theta, x, counts=counts, **settings)
+
+
 def _complex(arrays: Arrays, real: str, imag: str) -> NDArray[Any]:
     x, y = (as_array(role, arrays[role], real=True) for role in (real, imag))
     if x.shape != y.shape:
@@ -88,13 +108,7 @@ def _points(arrays: Arrays) -> NDArray[Any]:
 def build(kind: str, arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
     """Make data of a kind."""
     if kind == "homodyne":
-        if frame.transpose:
-            raise ValueError("transpose has no meaning for homodyne data; choose with columns=")
-        theta, x = arrays["theta"], frame.real_scale("quadratures") * arrays["x"]
-        theta = -theta.astype(float) if frame.conjugate else theta
-        if theta.ndim == 1 and x.ndim == 2 and len(theta) == len(x) and x.shape[1] > 12:
-            theta, x = np.repeat(theta, x.shape[1]), x.ravel()  # A row of shots for each phase.
-        return Homodyne(theta, x, counts=arrays.get("counts"), **settings)
+        return _quadratures(arrays, frame, settings)
     if kind == "heterodyne":
         if "x_edges" in arrays or _is_grid(arrays, "counts"):
             return _histogram(arrays, frame, settings)

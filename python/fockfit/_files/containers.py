@@ -45,7 +45,7 @@ def _is_turned(datasets: Datasets, found: roles.Roles, index: int, request: Requ
     role_of = {names[indices[0]]: role for role, indices in found.items()}
     first, second = (role_of.get(axis, axis).removesuffix("_edges") for axis in axes)
     if request.kind == "homodyne":
-        return second == "theta"
+        return second == "theta" and not (request.transpose and index in found.get("counts", ()))
     points = datasets[names[(found.get("alpha") or found.get("x") or [index])[0]]].axes
     if len(points) == 2 and not request.axes and "x_edges" not in found:  # One for each entry.
         return all(axes) and axes[::-1] == points != axes

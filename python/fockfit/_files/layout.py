@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kinds import KINDS
 from .._names import is_percent, plane_axes, radians_in
 from . import roles
 from .source import Cells, FileError
@@ -31,7 +32,7 @@ class Request:
     @property
     def measured(self) -> str:
         """The role of the entries of a grid."""
-        return "counts" if self.kind == "heterodyne" else "values"
+        return "counts" if KINDS[self.kind].are_shots else "values"
 
 
 def _in_plain_units(role: str, array: NDArray[Any], labels: list[str]) -> NDArray[Any]:
@@ -84,8 +85,10 @@ def _check_is_grid(cells: Cells, x: NDArray[Any], y: NDArray[Any], request: Requ
     reason = ""
     steps = [np.diff(axis.real.astype(float)) for axis in (x, y)]
     usual = roles.by_position(cells.complex_columns, request.kind, request.modes)
+    if request.kind == "homodyne" and len(x) == 2:  # These may be theta, x and counts.
+        usual = {"counts": [2]}
     is_unlike_a_grid = bool(cells.corner) or len(y) > 2 * len(x)
-    if request.kind in ("homodyne", "number") or request.columns is not None:
+    if KINDS[request.kind].inputs or request.columns is not None:
         reason = "columns are needed"
     elif any(
         not roles.missing(roles.by_name(h, request.kind), request.kind) for h in cells.headers
@@ -103,6 +106,19 @@ def _check_is_grid(cells: Cells, x: NDArray[Any], y: NDArray[Any], request: Requ
         raise FileError(f"{place}, column 1: {fault}")
 
 
+def _phase_grid(
+    corner: str, rows: NDArray[Any], columns: NDArray[Any], counts: NDArray[Any], request: Request
+) -> Arrays:
+    """A histogram has a row for each phase, unless the corner or the caller says otherwise."""
+    names = [*re.split(r"[\\|]| vs\.? |/(?=\s*(?:x|q|theta|phase|phi)\b)", corner, maxsplit=1), ""]
+    found = roles.by_name(names[:2], "homodyne")
+    if request.transpose:  # Which says the same as such a corner, and is applied later.
+        rows, columns = columns, rows
+    elif found.get("x") == [0] or found.get("theta") == [1]:
+        rows, columns, counts = columns, rows, counts.T
+    return {"theta": _in_plain_units("theta", rows.real, [corner]), "x": columns, "counts": counts}
+
+
 def _grid(cells: Cells, request: Request) -> Arrays:
     numbers, x = cells.numbers, cells.x_labels
     if x is None:
@@ -111,6 +127,8 @@ def _grid(cells: Cells, request: Request) -> Arrays:
     _check_is_grid(cells, x, y, request)
     if _is_counting(x) and _is_counting(y) and request.layout != "grid":
         raise cells.error("the labels are row and column numbers, not amplitudes. " + _HOW)
+    if request.kind == "homodyne":
+        return _phase_grid(cells.corner, y, x, matrix, request)
     if request.transpose:  # Which says the same as such a corner, and is applied later.
         return {"x": y, "y": x, request.measured: matrix}
     if _corner_axes(cells.corner) == ("x", "y"):

@@ -60,7 +60,7 @@ def load(
             mode.
         datasets: The same, for the arrays of a container.
         x: The axis of a bare matrix in Re alpha, or a file that holds it.
-        y: Its axis in Im alpha.
+        y: Its axis in Im alpha or, for a homodyne histogram, its phases.
         modes: How many modes a table without names has.
         layout: "grid" reads the first row and column as labels, even with a number in the corner.
         scale: Multiplies alpha, the shots or the quadratures.
@@ -93,6 +93,7 @@ def load(
         encoding, decimal, None if max_bytes is None else number("max_bytes", max_bytes)
     )
     choice = columns if datasets is None else datasets
+    rows = "theta" if kind == "homodyne" else "y"
     try:
         request = Request(
             kind,
@@ -100,7 +101,7 @@ def load(
             None if modes is None else integer("modes", modes, 1, 64),
             layout,
             transpose,
-            {} if x is None else {"x": reader.axis("x", x), "y": reader.axis("y", y)},
+            {} if x is None else {"x": reader.axis("x", x), rows: reader.axis("y", y)},
         )
         arrays = reader.arrays(Path(path), request)
         frame = Frame(-scale if negate else scale, conjugate, transpose)

@@ -13,13 +13,20 @@ Roles: TypeAlias = dict[str, list[int]]
 Choice: TypeAlias = Sequence[str | int] | Mapping[str, str | int | Sequence[str | int]]
 
 _PER_MODE = ("x", "y", "alpha", "theta", "n")
-_SYNONYMS = {"shots": "alpha", "re": "x", "im": "y", "value": "values", "beta": "alpha"}
+_SYNONYMS = {
+    "shots": "alpha",
+    "re": "x",
+    "im": "y",
+    "value": "values",
+    "beta": "alpha",
+    "edges": "x_edges",
+}
 _PARTS = {"re": "values", "real": "values", "im": "imag", "imag": "imag", "imaginary": "imag"}
 
 
 def _allowed(kind: str) -> set[str]:
     if kind == "homodyne":
-        return {"theta", "x", "counts"}
+        return {"theta", "x", "counts", "x_edges"}
     if kind == "heterodyne":
         return {"x", "y", "alpha", "counts", "x_edges", "y_edges"}
     imag = ["imag"] if KINDS[kind].is_complex else []
@@ -69,7 +76,7 @@ def check_distinct(roles: Roles, names: Sequence[str], chosen: Roles) -> None:
 def missing(roles: Roles, kind: str) -> list[str]:
     """The roles that a kind needs and has not got."""
     if kind == "homodyne":
-        needed = ["theta", "x"]
+        needed = ["theta", "counts" if "x_edges" in roles and "x" not in roles else "x"]
     elif "x_edges" in roles:
         needed = ["y_edges", "counts"]
     else:
