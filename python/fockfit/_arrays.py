@@ -117,7 +117,8 @@ def table(array: Array, cols: int = 1) -> Table:
     """Describe an array as rows of ``cols`` entries."""
     flat = reshaped(array, -1, cols)
     if isinstance(flat, np.ndarray):
-        pointer, device = flat.__array_interface__["data"][0], -1
+        # Each call of __array_interface__ interns its keys anew, which churns a large table.
+        pointer, device = flat.ctypes.data, -1
         row_stride, col_stride = flat.strides
     else:
         with beside(flat):
