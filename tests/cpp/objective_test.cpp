@@ -34,6 +34,7 @@ struct Dense {
 };
 
 void check_forms(const Data& data, const Dims& dims, Index rank) {
+  if (measurement_of(data).operators.qubits() > 0) return;  // They reach no form.
   Engine engine({"cpu", 1, {}});
   const Index size = checked_size(dims);
   const Matrix u = random_factor(engine, size, rank, 2);

@@ -64,6 +64,7 @@ inline View hermitian_stack(Index count, Index d, Random& random) {
 }
 
 /// Every family of factor and both losses, with arbitrary observations. One point lies far out.
+/// A first mode of two levels is also taken for a qubit beside the others.
 inline std::vector<Data> every_kind(const Dims& dims, Index count) {
   Random random(count);
   const Index modes = std::ssize(dims);
@@ -93,6 +94,12 @@ inline std::vector<Data> every_kind(const Dims& dims, Index count) {
       Characteristic(alpha, gaussians(count, random, 0.1), spread),
       Wigner(alpha, values, spread, true, uniforms(modes, random, 1, 3)),
   };
+  if (modes > 1 && dims[0] == 2) {
+    const View outcome = random_state(2, 2, 3);
+    for (const Data& rest : every_kind({dims.begin() + 1, dims.end()}, count)) {
+      all.push_back(WithQubit(outcome, rest));
+    }
+  }
   if (modes == 1) {
     all.push_back(Homodyne::histogram({0, 1, 2.5},
                                       View(std::vector<double>{9, 30, 0, 21, 7, 19, 12, 25, 8}, 3),

@@ -103,4 +103,11 @@ struct FOCKFIT_API Custom : Data {
   Custom(const std::vector<View>& factors, const View& values, const View& sigma = {});
 };
 
+/// Any data, measured together with a qubit, which becomes mode 0: Pi_i = matrix (x) Pi_i.
+/// For values, `matrix` is any Hermitian 2 x 2 matrix. For shots it is the projector, or POVM
+/// element, of the outcome that came with them, and a fit needs one set for each outcome.
+struct FOCKFIT_API WithQubit : Data {
+  WithQubit(const View& matrix, const Data& data);
+};
+
 }  // namespace fockfit

@@ -33,7 +33,8 @@ Posterior posterior(const std::vector<Data>& data, const Dims& dims,
   for (Measurement& set : sets) {
     set.operators.check_dims(dims);
     set = set.for_error_bars(host).contributing();
-    if (set.operators.binned) set.operators = integrate_bins(set.operators, size, true, host);
+    if (set.operators.binned)
+      set.operators = integrate_bins(set.operators, dims.back(), true, host);
   }
 
   Options fitting;

@@ -251,7 +251,7 @@ bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
   causes.blank = dot(values.seen, values.seen) == 0;
   const bool proven = symptoms.misfit || symptoms.scale_sigmas != 0;
   if (!causes.blank && find_sign_and_offset(evidence, values, search, fit, proven, causes)) {
-    if (symptoms.may_be_cut && values.sample.operators.modes[0].fixed_dim == 0) {
+    if (symptoms.may_be_cut && values.sample.operators.modes.back().fixed_dim == 0) {
       find_cutoff(evidence, search, causes);
     }
     evidence.if_affordable([&] {

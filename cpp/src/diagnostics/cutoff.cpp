@@ -199,13 +199,18 @@ Dims needed_dims(Engine& host, const std::vector<Measurement>& sets, std::vector
   const double price = kPricePerEntry + kPricePerLogModes * std::log(real(std::ssize(ample)));
   Dims each;
   for (std::size_t k = 0; k < modes; ++k) {
+    if (fixed[k]) {
+      each.push_back(ample[k]);
+      continue;
+    }
     std::vector<Measurement> own;
     own.reserve(sets.size());
     for (const Measurement& set : sets) own.push_back(set.marginal(k));
     each.push_back(Selection(host, own, {false}, price).from({ample[k]})[0]);
   }
   // Photons that come in pairs show far better in a trial of all the modes, if that is affordable.
-  for (std::size_t k = 0; k < modes; ++k) ample[k] = each[k] + ceil_div(each[k], 2);
+  for (std::size_t k = 0; k < modes; ++k)
+    ample[k] = each[k] + (fixed[k] ? 0 : ceil_div(each[k], 2));
   if (size_of(ample) > kLargestFirstTrial) return each;
   const Dims together = Selection(host, sets, fixed).from(ample);
   std::ranges::transform(each, together, each.begin(), std::ranges::max);

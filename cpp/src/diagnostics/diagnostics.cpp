@@ -4,6 +4,7 @@
 
 #include "diagnostics/evidence.hpp"
 #include "diagnostics/significance.hpp"
+#include "measurements/bases.hpp"
 #include "objective/certificate.hpp"
 
 namespace fockfit {
@@ -32,6 +33,15 @@ void check_joint_weights(Evidence& evidence, const std::vector<Measurement>& dat
                 " data counts as ", rounded(*odd), ", so they weigh ", rounded(*most / *least),
                 *odd < 1 ? " times too little" : " times too much",
                 " against the others. In a joint fit, give counts as numbers of shots.");
+}
+
+void check_outcomes(Evidence& evidence, const std::vector<Measurement>& data) {
+  for (const Basis& basis : bases_of(evidence.host, data)) {
+    if (basis.complete) continue;
+    evidence.warn("An outcome of the qubit is missing: no set holds the other outcome of set ",
+                  basis.outcomes[0][0], ", so the fit takes it never to have occurred. If its ",
+                  "shots were discarded, add them, or fit the kept ones without WithQubit.");
+  }
 }
 
 void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
@@ -68,6 +78,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   }
   if (evidence.joint) check_joint_weights(evidence, fitted.data);
   if (fitted.ranks.shared()) return;
+  check_outcomes(evidence, fitted.data);
   // Without sigma, a misfit would pass for noise.
   const bool weighed = fitted.totals.knows_noise() || evidence.warnings.empty();
   check_coverage(evidence, fitted.data, fitted.totals, estimate.value);

@@ -70,7 +70,7 @@ Measurement values_sample(const Measurement& all, bool exact) {
 
 Measurement without_bins(Measurement set) {
   if (!std::exchange(set.operators.binned, false)) return set;
-  auto& inputs = set.operators.modes[0].inputs;
+  auto& inputs = set.operators.modes.back().inputs;
   inputs = {inputs[0], inputs[2]};
   for (Input& input : inputs) {
     std::vector<double> edges = column_on_host(input.view);

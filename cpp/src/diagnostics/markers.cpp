@@ -94,7 +94,7 @@ bool check_magnitudes(Evidence& evidence, const Measurement& all) {
   }
   const auto* squares = std::get_if<Squares>(&all.loss);
   // The caller's own operators may have any size.
-  if (squares != nullptr && all.operators.modes[0].fixed_dim == 0) {
+  if (squares != nullptr && all.operators.modes.back().fixed_dim == 0) {
     const Sizes sizes = sizes_of(evidence.host, squares->values, kPlausibleValue);
     if (!sizes.gradual)
       check_markers(evidence, "values", sizes,

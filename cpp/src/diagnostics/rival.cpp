@@ -273,7 +273,7 @@ void check_rivals(Evidence& evidence, const std::vector<Measurement>& data, cons
     // The objective is convex, so a smaller share costs no more than in proportion.
     if (!(excess <= kAlikeInFit)) share *= kAlikeInFit / excess;
     if (is_far()) {
-      const bool bosonic = data[0].operators.modes[0].family != Family::table;
+      const bool bosonic = data[0].operators.modes[0].fixed_dim == 0;
       evidence.warn(
           "The data cannot tell the fit from a very different state, whose chi-squared is higher "
           "by only ",

@@ -172,10 +172,13 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
 }
 
 void check_histogram(Evidence& evidence, const Measurement& all) {
-  const Cells cells(all);
-  if (!check_units(evidence, all, 0, all.operators.modes[0].inputs[0].name, cells.mean_radius()))
-    return;
-  const Cells::Comparison found = cells.compare(evidence.factor);
+  const std::size_t mode = all.operators.qubits();
+  const Cells cells(all.without_qubits());
+  const std::string& name = all.operators.modes[mode].inputs[0].name;
+  if (!check_units(evidence, all, mode, name, cells.mean_radius())) return;
+  const Cells::Comparison found = cells.compare(
+      mode == 0 ? evidence.factor.clone()
+                : square_root(evidence.reduced[mode].clone(), kAboveRounding, evidence.dims[mode]));
   const double z = evidence.threshold;
   // Losing less than 1 / sqrt(shots) shifts the state by less than its noise.
   const bool cut =
@@ -191,27 +194,41 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
   bool named = cut;
   if (misfit && evidence.joint) {
     evidence.if_affordable([&] {
-      const Trial own = refit_mode(evidence, cells.merged(), 0);
+      const Trial own = refit_mode(evidence, cells.merged(), mode);
       if (misfit_sigmas(evidence, cells.compare(own.u).total) > z) return;
       warn_of_disagreement(evidence, all);
       named = true;
     });
   }
   if (may_be_cut(evidence, found.total, misfit || rough > z)) {
-    named |= name_cutoff(evidence, {cells.merged(), found.unit}, 0,
+    named |= name_cutoff(evidence, {cells.merged(), found.unit}, mode,
                          [&](const Trial& trial) { return cells.compare(trial.u).total; });
   }
-  named |= name_offset(evidence, 0, found.offset, found.total);
-  if (misfit) warn_of_misfit(evidence, all, 0, {found.total, {}}, named);
+  named |= name_offset(evidence, mode, found.offset, found.total);
+  if (misfit) warn_of_misfit(evidence, all, mode, {found.total, {}}, named);
   if (rough > z) {
     warn_of_chi_squared(evidence, all, found.pearson / found.used, "bin", rough,
                         named || misfit ? "" : " Are the counts those of independent shots?");
   }
 }
 
+/// For as long as it lives, each mode's state is the one after the outcome of these shots' qubits.
+std::shared_ptr<void> given_outcome(Evidence& evidence, const Operators& shots) {
+  if (shots.qubits() == 0) return {};
+  const Matrix sigma = conditioned(qubit_operator(evidence.host, shots), evidence.rho);
+  const auto others = std::make_shared<std::vector<Matrix>>(
+      reduced_states(sigma.clone(1 / trace(sigma)), dims_after_qubits(shots, evidence.dims)));
+  const auto exchange = [&evidence, others](void* /*none*/) {
+    std::swap_ranges(others->rbegin(), others->rend(), evidence.reduced.rbegin());
+  };
+  exchange(nullptr);
+  return {nullptr, exchange};
+}
+
 }  // namespace
 
 void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& /*loss*/) {
+  const auto conditional = given_outcome(evidence, all.operators);
   if (name_phase_unit(evidence, all, false)) return;
   const std::size_t before = evidence.warnings.size();
   if (all.operators.binned) check_histogram(evidence, all);

@@ -68,6 +68,7 @@ std::optional<Trial> wider(const Evidence& evidence, const Measurement& sample, 
   Trial best;
   for (std::size_t k = 0; k < from.dims.size(); ++k) {
     Dims dims = from.dims;
+    if (sample.operators.modes[k].fixed_dim > 0) continue;
     if (dims.size() > 1 && from.weight_above(k, dims[k] - 2) < kIdleTop) continue;
     dims[k] += std::max<Index>(2, dims[k] / 2);
     Trial trial = refit(evidence, sample, from, dims, free_trace);

@@ -1,6 +1,7 @@
 // The goodness of a least-squares fit. Tests of the residuals decide whether anything is wrong, and
 // causes.cpp then looks for its name.
 #include <algorithm>
+#include <span>
 
 #include "diagnostics/causes.hpp"
 #include "diagnostics/significance.hpp"
@@ -38,8 +39,8 @@ double deficit_on_support(const Evidence& evidence, const Values& values,
   return -excess_along(residuals, values.predicted(evidence.dims, support), evidence.slack);
 }
 
-bool has_full_top(const Evidence& evidence) {
-  return std::ranges::any_of(evidence.reduced, [](const Matrix& rho) {
+bool has_full_top(const Evidence& evidence, std::size_t qubits) {
+  return std::ranges::any_of(std::span(evidence.reduced).subspan(qubits), [](const Matrix& rho) {
     const Index top = rho.rows() - 1;
     return rho(top, top).real() + (top > 0 ? rho(top - 1, top - 1).real() : 0) > kFullTop;
   });
@@ -120,8 +121,8 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   const bool plain = values.knows_noise ? too_large < suspicious
                                         : evidence.dims.size() == 1 && structure < suspicious &&
                                               count > kDensePoints * size * size;
-  symptoms.may_be_cut =
-      symptoms.misfit || symptoms.scale_sigmas < 0 || (!plain && has_full_top(evidence));
+  symptoms.may_be_cut = symptoms.misfit || symptoms.scale_sigmas < 0 ||
+                        (!plain && has_full_top(evidence, all.operators.qubits()));
   bool named = false;
   if (residuals.telling() && (steep || symptoms.may_be_cut || symptoms.scale_sigmas != 0)) {
     named = name_causes(evidence, values, fit, symptoms);

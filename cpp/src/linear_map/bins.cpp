@@ -111,6 +111,11 @@ std::vector<std::vector<double>> sides_of(const Operators& bins) {
 }  // namespace
 
 Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engine& host) {
+  if (bins.qubits() > 0) {
+    Operators whole = integrate_bins(bins.without_qubits(), dim, normalise, host);
+    whole.modes.insert(whole.modes.begin(), bins.modes.begin(), bins.modes.end() - 1);
+    return whole;
+  }
   const auto sides = sides_of(bins);
   host.require(16 * real(bins.count) * real(dim * dim),
                text("a histogram of ", bins.count, " bins"));

@@ -85,6 +85,29 @@ Matrix kets_of(Engine& host, const Operators& operators, const Dims& dims) {
 }
 
 void LinearMap::assemble(Output<Complex> out) {
+  if (!conditioning_) return assemble_modes(out);
+  const Index n = checked_size(layout().dims);
+  const Index size = checked_size(dims_);
+  check_output(out, count() * size * size);
+  std::vector<Complex> own(count() * n * n);
+  assemble_modes(own);
+  std::vector<Complex> one(out.device < 0 ? 0 : size * size);
+  for (Index i = 0; i < count(); ++i) {
+    Complex* place = out.data + i * size * size;
+    Complex* to = out.device < 0 ? place : one.data();
+    for (Index a = 0; a < size; ++a) {
+      for (Index b = 0; b < size; ++b) {
+        to[a * size + b] = qubits_(a / n, b / n) * own[(i * n + a % n) * n + b % n];
+      }
+    }
+    if (out.device < 0) continue;
+    (*engine_)->upload(2 * size * size, reinterpret_cast<double*>(to),
+                       reinterpret_cast<double*>(place));
+  }
+  (*engine_)->synchronize();
+}
+
+void LinearMap::assemble_modes(Output<Complex> out) {
   Engine& engine = *engine_;
   const Index size = checked_size(layout().dims) * checked_size(layout().dims);
   check_output(out, count() * size);

@@ -49,9 +49,16 @@ std::vector<double> predictions(const Operators& operators, const Dims& dims, co
   return p;
 }
 
-LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
+LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& all_dims,
                      const TileOptions& options)
-    : engine_(&engine), tiles_(engine, operators, dims, options) {
+    : engine_(&engine),
+      dims_(all_dims),
+      tiles_(engine, operators.without_qubits(), dims_after_qubits(operators, all_dims), options) {
+  if (operators.qubits() > 0) {
+    conditioning_.emplace(engine, operators, dims_);
+    qubits_ = qubit_operator(engine.host(), operators);
+  }
+  const Dims& dims = layout().dims;
   const auto flops_at = [&](Index rank) {
     return cost::contraction(layout(), plan(rank, {}, true));
   };
@@ -96,7 +103,9 @@ Plan LinearMap::plan(Index rank, const std::optional<Rows>& batch, bool coarse) 
     const bool thin = has_kets_beside_grid() && cost::ket_pass(dim, rank, real(count())) < dense;
     return thin ? Plan{Form::ket, rank, coarse} : Plan{};
   }
-  if (!batch && (channel_ || (table_ && coarse))) return {Form::tensor, 0, coarse};
+  if (conditioning_ || (!batch && (channel_ || (table_ && coarse)))) {
+    return {Form::tensor, 0, coarse};
+  }
   return cheapest_plan(*engine_, layout(), rank, batch ? batch->count : count(), coarse);
 }
 
@@ -191,7 +200,29 @@ void LinearMap::run_after_loss(const LossChannel& channel, const Pass& pass,
   if (pass.sum != nullptr) channel.add_adjoint(sum.data(), pass.sum);
 }
 
+void LinearMap::run_conditioned(const Conditioning& qubits, const Pass& pass,
+                                const Pointwise& pointwise) {
+  Pass after = pass;
+  std::array<Buffer, 2> states;
+  for (std::size_t k = 0; k < states.size(); ++k) {
+    if (pass.operands[k].state == nullptr) continue;
+    states[k] = qubits.applied(pass.operands[k].state);
+    after.operands[k].state = states[k].data();
+  }
+  if (pass.sum == nullptr) return run_modes(after, pointwise);
+  const bool gram = pass.adjoint.form == Form::gram;
+  const Buffer sum = Buffer::zeros(gram && is_on_table(pass) ? engine_->host() : *engine_,
+                                   qubits.size() * (gram ? qubits.size() : 1));
+  after.sum = sum.data();
+  run_modes(after, pointwise);
+  gram ? qubits.add_gram(sum, pass.sum) : qubits.add_adjoint(sum, pass.sum);
+}
+
 void LinearMap::run(const Pass& pass, const Pointwise& pointwise) {
+  conditioning_ ? run_conditioned(*conditioning_, pass, pointwise) : run_modes(pass, pointwise);
+}
+
+void LinearMap::run_modes(const Pass& pass, const Pointwise& pointwise) {
   if (is_on_grid(pass)) return run_on_grid(pass, pointwise);
   if (is_on_table(pass)) {
     const bool gram = pass.adjoint.form == Form::gram;
@@ -256,8 +287,8 @@ void LinearMap::apply(const Matrix& state, bool factored, Output<double> out) {
     plan = cheapest_plan(engine, layout(), state.cols(), count(), false);
   Buffer tensor;
   if (plan.form == Form::tensor) {
-    require_matrices(engine, layout().dims, 3);  // The state, a copy, and the tensor.
-    tensor = to_tensor(layout().dims, factored ? outer(state, state) : state.clone());
+    require_matrices(engine, dims_, 3);  // The state, a copy, and the tensor.
+    tensor = to_tensor(dims_, factored ? outer(state, state) : state.clone());
   }
   Pass pass;
   pass.operands[0] = {plan, tensor.empty() ? state.data() : tensor.data()};
@@ -269,7 +300,7 @@ void LinearMap::apply(const Matrix& state, bool factored, Output<double> out) {
 
 Matrix LinearMap::adjoint(const View& weights) {
   Engine& engine = *engine_;
-  const Index size = checked_size(layout().dims);
+  const Index size = checked_size(dims_);
   const Buffer sum = Buffer::zeros(engine, size * size);
   Pass pass;
   pass.sum = sum.data();
@@ -277,7 +308,7 @@ Matrix LinearMap::adjoint(const View& weights) {
     engine->gather(weights, {tile.first, tile.count}, {p[0]});
     engine->axpby(tile.count, scale(), p[0], 0, p[0]);
   });
-  return from_tensor(engine, layout().dims, sum.data());
+  return from_tensor(engine, dims_, sum.data());
 }
 
 }  // namespace fockfit

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "backend/matrix.hpp"
+#include "linear_map/conditioning.hpp"
 #include "linear_map/loss_channel.hpp"
 #include "linear_map/polar_table.hpp"
 #include "linear_map/product_grid.hpp"
@@ -39,9 +40,10 @@ using Pointwise = std::function<void(const Tile&, const std::array<double*, 2>& 
 
 class LinearMap {
  public:
-  LinearMap(Engine& engine, const Operators& operators, const Dims& dims,
+  LinearMap(Engine& engine, const Operators& operators, const Dims& all_dims,
             const TileOptions& options = {});
 
+  /// These two leave out any qubits.
   [[nodiscard]] const Tiles& tiles() const { return tiles_; }
   [[nodiscard]] const Layout& layout() const { return tiles_.layout(); }
   [[nodiscard]] Index count() const { return tiles_.rows().count; }
@@ -49,16 +51,18 @@ class LinearMap {
 
   /// Null unless whole passes in the tensor form run on one.
   [[nodiscard]] const ProductGrid* grid() const { return grid_.get(); }
+  /// Whether each operator has rank one.
+  [[nodiscard]] bool has_kets() const { return layout().kets && !conditioning_; }
   /// Whether low ranks may still be contracted with the kets.
   [[nodiscard]] bool has_kets_beside_grid() const {
-    return grid_ && layout().kets && layout().dims.size() == 1;
+    return grid_ && has_kets() && dims_.size() == 1;
   }
   /// Null unless whole passes with a coarse plan run on one.
   [[nodiscard]] const PolarTable* table() const { return table_.get(); }
   /// The few points, if any, without which there would be one.
   [[nodiscard]] const std::vector<Index>& strays() const { return strays_; }
-  /// Whether whole passes apply a LossChannel. They are then dense at any rank.
-  [[nodiscard]] bool applies_loss() const { return channel_.has_value(); }
+  /// Whether whole passes apply a LossChannel or a Conditioning. They are then dense at any rank.
+  [[nodiscard]] bool is_always_dense() const { return channel_ || conditioning_; }
   /// For one point in an exact, dense pass, with half of what its factors cost.
   [[nodiscard]] double dense_flops() const;
   /// The most memory that passes take.
@@ -89,11 +93,18 @@ class LinearMap {
   [[nodiscard]] bool is_on_grid(const Pass& pass) const;
   [[nodiscard]] bool is_on_table(const Pass& pass) const;
   [[nodiscard]] static bool can_follow_loss(const Pass& pass);
+  void run_conditioned(const Conditioning& qubits, const Pass& pass, const Pointwise& pointwise);
+  /// These two are of the modes after the qubits.
+  void assemble_modes(Output<Complex> out);
+  void run_modes(const Pass& pass, const Pointwise& pointwise);
   void run_on_grid(const Pass& pass, const Pointwise& pointwise);
   void run_after_loss(const LossChannel& channel, const Pass& pass, const Pointwise& pointwise);
 
   Engine* engine_;
+  Dims dims_;
   Tiles tiles_;
+  std::optional<Conditioning> conditioning_;
+  Matrix qubits_;  ///< Their operator, on the host.
   std::unique_ptr<ProductGrid> grid_;
   Buffer grid_scratch_;  ///< A tile of predictions for each worker and operand.
   std::unique_ptr<PolarTable> table_;

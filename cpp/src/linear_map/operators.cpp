@@ -1,6 +1,7 @@
 #include "linear_map/operators.hpp"
 
 #include <algorithm>
+#include <span>
 
 #include "checks/checks.hpp"
 
@@ -26,6 +27,10 @@ void Operators::check_dims(const Dims& dims) const {
            modes.size(), " mode(s)");
   }
   for (std::size_t k = 0; k < dims.size(); ++k) {
+    if (modes[k].family == Family::qubit && dims[k] != 2) {
+      refuse("dims must give the qubit, mode ", k, ", 2 levels, as in (2, ", dims.back(), "); got ",
+             dims_text(dims));
+    }
     if (modes[k].family == Family::table && modes[k].fixed_dim != dims[k]) {
       refuse("dims gives mode ", k, " ", dims[k], " levels, but factors[", k, "] has ",
              modes[k].fixed_dim);
@@ -37,11 +42,18 @@ void Operators::check_inputs() const {
   const auto require = [](bool holds, const char* rule) {
     if (!holds) throw std::logic_error(text("a measurement is malformed: ", rule));
   };
-  require(!modes.empty() && (!binned || modes.size() == 1), "it needs a mode, and bins only one");
+  const std::size_t first = qubits();
+  require(modes.size() > first && (!binned || modes.size() == first + 1),
+          "it needs a mode, and bins only one");
+  for (const Mode& qubit : std::span(modes).first(first)) {
+    require(qubit.inputs.empty() && qubit.fixed_dim == 2 && qubit.matrix.size() == 4,
+            "a qubit has a 2 x 2 matrix, and no inputs");
+  }
   each_view(*this, [&](const View& view) {
     require(view.rows == count, "each input must have a row for each point");
   });
-  for (const Mode& mode : modes) {
+  for (const Mode& mode : std::span(modes).subspan(first)) {
+    require(mode.family != Family::qubit, "qubits must come first");
     const bool table = mode.family == Family::table;
     const Index columns = input_count(mode.family, mode.fixed_dim);
     require(std::ssize(mode.inputs) == (table ? 1 : columns * (binned ? 2 : 1)),
@@ -52,14 +64,30 @@ void Operators::check_inputs() const {
     require(std::ssize(mode.noise) == mode.noise_dim * mode.noise_dim &&
                 mode.noise_dim <= mode.top_level + 1,
             "rho_h must be square, and end at top_level or below");
-    require(is_ket(mode.family) == is_ket(modes[0].family),
+    require(is_ket(mode.family) == is_ket(modes[first].family),
             "the factors must be kets in all modes, or in none");
   }
+}
+
+std::size_t Operators::qubits() const {
+  const auto is_qubit = [](const Mode& mode) { return mode.family == Family::qubit; };
+  return std::ranges::find_if_not(modes, is_qubit) - modes.begin();
+}
+
+Operators Operators::without_qubits() const {
+  Operators rest = *this;
+  rest.modes.erase(rest.modes.begin(), rest.modes.begin() + static_cast<Index>(qubits()));
+  return rest;
 }
 
 Operators Operators::marginal(std::size_t mode) const {
   Operators one = *this;
   one.modes = {modes[mode]};
+  if (Mode& qubit = one.modes[0]; qubit.family == Family::qubit) {
+    qubit.family = Family::table;
+    qubit.inputs = {{"pauli", repeated(View(std::exchange(qubit.matrix, {}), 4), count)}};
+    one.binned = false;
+  }
   return one;
 }
 

@@ -40,8 +40,9 @@ struct Mode {
   Index noise_dim = 0;
   Index noise_band = 0;
   double noise_photons = 0;
-  Index fixed_dim = 0;  ///< Of a table.
-  double angle = 0;     ///< The argument of z, in Family::rotation.
+  Index fixed_dim = 0;          ///< Of a table or a qubit.
+  std::vector<Complex> matrix;  ///< Of a qubit, row-major.
+  double angle = 0;             ///< The argument of z, in Family::rotation.
   Complex turn = 1;
 
   /// The point at which the parity has an operator of the same envelope, over this one's.
@@ -54,11 +55,12 @@ struct Mode {
 
 struct Operators {
   Index count = 0;
-  std::vector<Mode> modes;
+  std::vector<Mode> modes;  ///< Qubits come first.
   double scale = 1;  ///< Pi is this times the Hermitian part of the factors' Kronecker product...
   View log_scale;    ///< ...and, for a table that was normalised, times the exponential of this.
-  /// There is one mode, whose inputs are the edges x0, x1, y0, y1 of bins that tile a rectangle.
-  /// Its factor is to be integrated over each. For a quadrature, y0 and y1 are both the phase.
+  /// There is one mode beside the qubits, whose inputs are the edges x0, x1, y0, y1 of bins that
+  /// tile a rectangle. Its factor is to be integrated over each. For a quadrature, y0 and y1 are
+  /// both the phase.
   bool binned = false;
 
   /// Calls visit(View&) on every table that has one row per point.
@@ -75,6 +77,8 @@ struct Operators {
   void check_dims(const Dims& dims) const;
   /// Throws std::logic_error unless each mode has just the inputs that its family reads.
   void check_inputs() const;
+  [[nodiscard]] std::size_t qubits() const;
+  [[nodiscard]] Operators without_qubits() const;
   /// One mode's own factors. Their scale is right only up to a constant.
   [[nodiscard]] Operators marginal(std::size_t mode) const;
 };
@@ -88,7 +92,7 @@ std::vector<std::vector<Mode>> hermitian_products(const std::vector<Mode>& modes
 /// One mode for each column of the complex `alpha`, with its two parts as inputs.
 Operators at_points(const std::string& name, const View& alpha, Role role);
 
-/// bins.cpp: replaces bins by a table of their operators.
+/// bins.cpp: replaces the bins of the last mode, of `dim` levels, by a table of their operators.
 Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engine& host);
 
 }  // namespace fockfit

@@ -107,6 +107,12 @@ Measurement Measurement::marginal(std::size_t mode) const {
   return one;
 }
 
+Measurement Measurement::without_qubits() const {
+  Measurement rest = *this;
+  rest.operators = operators.without_qubits();
+  return rest;
+}
+
 std::shared_ptr<const Measurement> finished(Measurement measurement) {
   measurement.operators.check_inputs();
   std::visit(
@@ -136,6 +142,13 @@ std::vector<Measurement> measurements_of(const std::vector<Data>& data) {
   all.reserve(data.size());
   for (const Data& one : data) all.push_back(awaited(one));
   return all;
+}
+
+double observations(Engine& host, const Measurement& set) {
+  if (set.count() == 0) return 0;
+  Totals totals;
+  std::visit([&](const auto& loss) { totals.add(loss.sums(host, {0, set.count()})); }, set.loss);
+  return totals.observations();
 }
 
 int device_of(const std::vector<Measurement>& data) {

@@ -65,6 +65,7 @@ struct Measurement {
   [[nodiscard]] Measurement for_error_bars(const Engine& host) const;
   /// What one mode's own detector saw.
   [[nodiscard]] Measurement marginal(std::size_t mode) const;
+  [[nodiscard]] Measurement without_qubits() const;
 };
 
 /// Checks that it is well formed, for the constructor of Data.
@@ -75,6 +76,8 @@ const Measurement& measurement_of(const Data& data);
 /// was made, on any stream, so they first wait for that GPU.
 const Measurement& awaited(const Data& data);
 std::vector<Measurement> measurements_of(const std::vector<Data>& data);
+/// How many values or shots a set holds.
+double observations(Engine& host, const Measurement& set);
 int device_of(const std::vector<Measurement>& data);
 
 // phase_space.cpp: without observations, for predictions alone.

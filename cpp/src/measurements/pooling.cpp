@@ -14,9 +14,9 @@ constexpr Index kMostPooled = 4000000;
 
 bool can_pool(const Measurement& set) {
   const auto* loss = std::get_if<Likelihood>(&set.loss);
-  return loss != nullptr && loss->counted && set.operators.modes.size() == 1 &&
-         !set.operators.binned && has_rings(set.operators.modes[0]) &&
-         set.count() <= kLargestPooled;
+  return loss != nullptr && loss->counted &&
+         set.operators.modes.size() == set.operators.qubits() + 1 && !set.operators.binned &&
+         has_rings(set.operators.modes.back()) && set.count() <= kLargestPooled;
 }
 
 bool count_alike(const Likelihood& a, const Likelihood& b) {
@@ -28,7 +28,8 @@ bool count_alike(const Likelihood& a, const Likelihood& b) {
 bool are_alike(const Measurement& a, const Measurement& b) {
   const auto settings = [](const Mode& m) {
     return std::tuple(m.family, m.ratio, m.efficiency, m.input_scale, m.top_level, m.noise,
-                      m.fixed_dim, m.angle, is_complex(m.inputs[0].view.type));
+                      m.fixed_dim, m.angle, m.matrix,
+                      !m.inputs.empty() && is_complex(m.inputs[0].view.type));
   };
   const auto same = [&](const Mode& x, const Mode& y) { return settings(x) == settings(y); };
   return a.loss.index() == b.loss.index() && a.operators.scale == b.operators.scale &&

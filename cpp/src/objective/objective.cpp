@@ -77,9 +77,9 @@ Objective::Objective(Engine& engine, const std::vector<Measurement>& data, const
 bool Objective::allows_coarse() const {
   const double scale = totals_.value_scale();
   // With one mode's kets, memory holds the host back, but double precision holds most devices.
-  const bool faster = dims_.size() > 1
-                          ? cost_.has_loose_points()
-                          : has_table() || (!passes_->on_host() && cost_.has_loose_kets());
+  const bool faster =
+      has_table() ||
+      (dims_.size() > 1 ? cost_.has_loose_points() : !passes_->on_host() && cost_.has_loose_kets());
   return faster && scale > kLeastCoarseScale && scale < kMostCoarseScale;
 }
 
@@ -296,7 +296,7 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
 
 bool Objective::has_hessian_kets() const {
   return totals_.is_quadratic() && !function_ && !ranks_->shared() &&
-         std::ranges::all_of(terms_, [](const Term& term) { return term.map().layout().kets; });
+         std::ranges::all_of(terms_, [](const Term& term) { return term.map().has_kets(); });
 }
 
 Matrix Objective::hessian_kets(Index most) const {

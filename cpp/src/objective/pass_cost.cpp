@@ -21,7 +21,7 @@ void PassCost::add(const LinearMap& map) {
     table_flops_ += cost::table_pass(table->shape());
     table_gram_flops_ += cost::table_gram(table->shape());
   }
-  if (map.applies_loss()) {
+  if (map.is_always_dense()) {
     dense_flops_ += points * map.dense_flops();
     return;
   }

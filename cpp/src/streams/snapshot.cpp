@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "backend/kernels/families.hpp"
 #include "checks/checks.hpp"
 #include "streams/memory.hpp"
 
@@ -102,7 +103,11 @@ void transfer(Archive& archive, View& view, Index rows) {
 
 void transfer(Archive& archive, Mode& mode, Index rows) {
   // The families' numbers are stored, so they stay.
-  archive.whole(mode.family, static_cast<Index>(Family::rotation));
+  archive.whole(mode.family, static_cast<Index>(Family::qubit));
+  if (mode.family == Family::qubit) {
+    mode.matrix.resize(4);
+    archive.fixed({reinterpret_cast<double*>(mode.matrix.data()), 2 * mode.matrix.size()});
+  }
   if (mode.family == Family::rotation) archive.fixed({&mode.angle, 1});
   archive.fixed({&mode.ratio, 1});
   for (double* number : {&mode.efficiency, &mode.input_scale, &mode.noise_photons}) {
@@ -129,6 +134,15 @@ void transfer(Archive& archive, Likelihood& loss, Index rows) {
   transfer(archive, loss.counts, rows);
 }
 
+/// They are not stored, but without them a resumed stream's shots would have no table.
+void restore_roles(Operators& shots) {
+  for (Mode& mode : shots.modes) {
+    if (shots.binned || mode.inputs.size() != 2) continue;
+    mode.inputs[0].role = Role::outcome;
+    mode.inputs[1].role = families::is_quadrature(mode.family) ? Role::phase : Role::outcome;
+  }
+}
+
 void transfer(Archive& archive, Measurement& set) {
   Operators& operators = set.operators;
   archive.whole(operators.count, kLargestWhole);
@@ -140,6 +154,7 @@ void transfer(Archive& archive, Measurement& set) {
   archive.whole(loss, 1);
   if (loss != set.loss.index()) set.loss = Likelihood{};
   std::visit([&](auto& one) { transfer(archive, one, operators.count); }, set.loss);
+  if (archive.reading() && set.has_poles()) restore_roles(operators);
 }
 
 void transfer(Archive& archive, Coreset& coreset) {

@@ -107,6 +107,7 @@ enum class Family : std::uint8_t {
   table,             ///< The real parts, then the imaginary parts, of a row-major matrix.
   characteristic,    ///< x, y, phi: exp(i phi) D.
   rotation,          ///< x, y: D z^n D†, with z = `rotation` on the unit circle.
+  qubit,             ///< Nothing: one matrix serves all points. No back end sees it.
 };
 
 FOCKFIT_HD constexpr bool is_ket(Family family) { return family <= Family::quadrature; }
@@ -117,6 +118,7 @@ FOCKFIT_HD constexpr bool is_unitary(Family family) {
 
 /// How many real numbers a family reads for each point.
 constexpr Index input_count(Family family, Index dim) {
+  if (family == Family::qubit) return 0;
   if (family == Family::table) return 2 * dim * dim;
   return family == Family::number || family == Family::characteristic ? 3 : 2;
 }

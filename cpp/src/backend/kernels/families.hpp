@@ -293,6 +293,7 @@ FOCKFIT_HD void emit(const FactorSpec& spec, const Point<T>& point, const T& sca
     case Family::rotation:
       return unitary(spec, point, scale, out);
     case Family::table:
+    case Family::qubit:
       return;
   }
 }
