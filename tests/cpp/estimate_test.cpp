@@ -19,7 +19,8 @@ TEST(the_expected_information_is_that_of_many_shots) {
     const Measurement design =
         measurements_of({shots_of(random_state(size, 1, 2), dims, 9, 0.4)})[0];
     Information expected(host, dims);
-    const Matrix reference = add_expected_shots(design, kShots, dims, outer(u, u), expected);
+    const Matrix reference =
+        add_expected_shots({design}, kShots, dims, outer(u, u), expected)[0].clone();
 
     Ranks alone;
     const Data shots = shots_of(View(reference.row_major(), size), dims, kShots, 0.4);
@@ -60,7 +61,8 @@ TEST(the_information_of_many_levels_is_that_of_a_fine_lattice) {
                                             Heterodyne::histogram(ones, edges, edges, squeezed)}) {
     const Measurement& design = measurement_of(data);
     Information expected(host, dims);
-    const Matrix reference = add_expected_shots(design, 1000, dims, outer(u, u), expected);
+    const Matrix reference =
+        add_expected_shots({design}, 1000, dims, outer(u, u), expected)[0].clone();
 
     std::vector<double> counts(design.count());
     LinearMap(host, design.operators, dims).apply(reference, false, counts);

@@ -6,9 +6,11 @@
 #include <span>
 
 #include "backend/states.hpp"
+#include "checks/checks.hpp"
 #include "cost/cost.hpp"
 #include "estimates/settings.hpp"
 #include "linear_map/lattice.hpp"
+#include "measurements/pooling.hpp"
 
 namespace fockfit {
 namespace {
@@ -91,12 +93,12 @@ std::vector<Setting> settings_of_one(const Measurement& shots, Index dim) {
   return settings_of(shots, 0, std::max(kBinsPerLevel * dim, kLeastBins));
 }
 
-void add_histogram(const Measurement& shots, double count, const Matrix& reference, double fineness,
-                   Information& information) {
-  const Operators& bins = shots.operators;
+void add_histogram(const Measurement& own, const Measurement& shots, double count,
+                   const Matrix& reference, double fineness, Information& information) {
+  const Operators& bins = own.operators;
   Mode unbinned = bins.modes[0];
   unbinned.inputs.assign(2, {"edges", {}, Role::outcome});
-  const std::vector<double> shares = shares_of_bins(shots, shots);
+  const std::vector<double> shares = shares_of_bins(own, shots);
   if (!CartesianBasis::suits(unbinned, reference.rows())) {
     return information.add(on_bins(bins, shares, reference, count), reference);
   }
@@ -109,7 +111,6 @@ void add_histogram(const Measurement& shots, double count, const Matrix& referen
 
 void add_one_mode(const Measurement& shots, double count, const Matrix& reference, double fineness,
                   Information& information) {
-  if (shots.operators.binned) return add_histogram(shots, count, reference, fineness, information);
   const Mode& mode = shots.operators.modes[0];
   const auto settings = settings_of_one(shots, reference.rows());
   if (information.is_dense() || !has_rings(mode)) {
@@ -157,10 +158,9 @@ void add_products(const Measurement& shots, double count, const Dims& dims,
   information.add(std::move(terms), KroneckerInverse(host, dims, hessians, count));
 }
 
-}  // namespace
-
-Matrix add_expected_shots(const Measurement& shots, double count, const Dims& dims,
-                          const Matrix& pilot, Information& information) {
+/// For data without qubits. The phases are those of `shots`, and any bins those of `own`.
+Matrix add_modes(const Measurement& own, const Measurement& shots, double count, const Dims& dims,
+                 const Matrix& pilot, Information& information) {
   std::vector<Matrix> references = reduced_states(pilot, dims);
   for (Matrix& mode : references) mode = mixed(mode, kUnforeseen);
   const double refinement =
@@ -169,9 +169,45 @@ Matrix add_expected_shots(const Measurement& shots, double count, const Dims& di
     add_products(shots, count, dims, references, kFineness * refinement, information);
   } else {
     if (!information.is_dense()) references[0] = partly_dephased(references[0]);
-    add_one_mode(shots, count, references[0], kFineness * refinement, information);
+    if (own.operators.binned) {
+      add_histogram(own, shots, count, references[0], kFineness * refinement, information);
+    } else {
+      add_one_mode(shots, count, references[0], kFineness * refinement, information);
+    }
   }
   return product_state(references);
+}
+
+}  // namespace
+
+// With qubits, an outcome's reference is its chance times the other modes' state. The state after
+// that outcome would hardly narrow an interval, and would spoil the preconditioner.
+std::vector<Matrix> add_expected_shots(const BasisShots& sets, double count, const Dims& dims,
+                                       const Matrix& pilot, Information& information) {
+  Engine& host = pilot.engine();
+  std::vector<Matrix> references;
+  if (sets[0].operators.qubits() == 0) {
+    references.push_back(add_modes(sets[0], sets[0], count, dims, pilot, information));
+    return references;
+  }
+  std::vector<Measurement> each;
+  for (const Measurement& set : sets) each.push_back(set.without_qubits().weighted(set.weights()));
+  const Measurement all = joined(each);
+  const Dims rest = dims_after_qubits(sets[0].operators, dims);
+  const Matrix state =
+      conditioned(Matrix::identity(host, pilot.rows() / checked_size(rest), 1), pilot);
+  const Matrix foreseen = mixed(pilot, kUnforeseen);
+  for (std::size_t i = 0; i < sets.size(); ++i) {
+    Matrix p = qubit_operator(host, sets[i].operators);
+    const double chance = trace(conditioned(p, foreseen));
+    Information modes(host, rest);
+    std::vector<Matrix> parts;
+    parts.push_back(Matrix::identity(host, p.rows(), chance / trace(p)));
+    parts.push_back(add_modes(each[i], all, count / chance, rest, state, modes));
+    references.push_back(product_state(parts));
+    information.add(std::move(p), std::move(modes));
+  }
+  return references;
 }
 
 }  // namespace fockfit

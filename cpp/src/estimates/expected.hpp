@@ -5,10 +5,13 @@
 
 namespace fockfit {
 
-/// Adds N times the integral of Pi(x) Tr[Pi(x) X] / q(x), for the N `shots`, where q is the density
-/// of a reference state near `pilot`. Returns that state. Shots whose operators are a table must
-/// list all their outcomes.
-Matrix add_expected_shots(const Measurement& shots, double count, const Dims& dims,
-                          const Matrix& pilot, Information& information);
+/// The shots of one basis, with a set for each outcome of its qubits. Without any, there is one
+/// set.
+using BasisShots = std::vector<Measurement>;
+
+/// Adds N times the integral of Pi(x) Tr[Pi(x) X] / q(x), for the N shots of a basis, where q is
+/// the density of a reference state near `pilot`. Returns that state, for each set.
+std::vector<Matrix> add_expected_shots(const BasisShots& sets, double count, const Dims& dims,
+                                       const Matrix& pilot, Information& information);
 
 }  // namespace fockfit

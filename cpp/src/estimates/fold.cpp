@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "estimates/expected.hpp"
 #include "estimates/weights.hpp"
 
 namespace fockfit {
@@ -13,7 +12,7 @@ constexpr Index kShotsForVariance = 200000;
 
 }  // namespace
 
-Fold::Fold(const std::vector<Measurement>& data,
+Fold::Fold(const std::vector<BasisShots>& data,
            const std::vector<std::shared_ptr<Scatter>>& scatters, const Dims& dims,
            const Matrix& pilot, const std::shared_ptr<Information>& known, double flops)
     : information(known ? known : std::make_shared<Information>(pilot.engine(), dims)),
@@ -23,8 +22,8 @@ Fold::Fold(const std::vector<Measurement>& data,
       add_shots(data[i], dims, pilot);
       continue;
     }
-    if (!known) information->add(data[i], pilot);
-    add_values(data[i], dims, scatters[i]);
+    if (!known) information->add(data[i][0], pilot);
+    add_values(data[i][0], dims, scatters[i]);
   }
   guess = plausible_state(*information, dims, pilot, flops);
 }
@@ -47,20 +46,26 @@ void Fold::add_values(const Measurement& values, const Dims& dims,
 
 // The weight of a shot is Tr[Pi X] / q. So the gradient of the likelihood at the reference holds
 // their sum, and its Hessian that of their squares.
-void Fold::add_shots(const Measurement& shots, const Dims& dims, const Matrix& pilot) {
-  const auto seen =
-      std::make_shared<Objective>(pilot.engine(), std::vector{shots}, dims, *alone_, 1, false);
-  const double count = seen->totals().observations();
-  const auto reference =
-      std::make_shared<Matrix>(add_expected_shots(shots, count, dims, pilot, *information));
-  const auto sum = std::make_shared<Matrix>(seen->at(*reference).gradient.clone(-1));
+void Fold::add_shots(const BasisShots& sets, const Dims& dims, const Matrix& pilot) {
+  double count = 0;
+  for (const Measurement& shots : sets) count += observations(pilot.engine(), shots);
+  std::vector<Matrix> references = add_expected_shots(sets, count, dims, pilot, *information);
+  const auto sum = std::make_shared<Matrix>(pilot.clone(0));
+  for (std::size_t i = 0; i < sets.size(); ++i) {
+    const Measurement& shots = sets[i];
+    if (observations(pilot.engine(), shots) == 0) continue;
+    const auto seen =
+        std::make_shared<Objective>(pilot.engine(), std::vector{shots}, dims, *alone_, 1, false);
+    const auto reference = std::make_shared<Matrix>(std::move(references[i]));
+    sum->add(-1, seen->at(*reference).gradient);
+    const bool sampled =
+        shots.count() > kShotsForVariance && std::get<Likelihood>(shots.loss).counts.rows == 0;
+    const Batch batch{sampled ? kShotsForVariance : 0};
+    variances_.emplace_back(
+        [=](const Matrix& x) { return dot(x, seen->hessian_times(*reference, x, batch)); });
+  }
   statistic.add(1, *sum);
-  const bool sampled =
-      shots.count() > kShotsForVariance && std::get<Likelihood>(shots.loss).counts.rows == 0;
-  const Batch batch{sampled ? kShotsForVariance : 0};
-  variances_.emplace_back([=](const Matrix& x) {
-    return dot(x, seen->hessian_times(*reference, x, batch)) - std::pow(dot(x, *sum), 2) / count;
-  });
+  variances_.emplace_back([=](const Matrix& x) { return -std::pow(dot(x, *sum), 2) / count; });
 }
 
 // A rare shot of large weight may be missing from the data, but not from the reference.

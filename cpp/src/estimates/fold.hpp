@@ -5,16 +5,17 @@
 #include <memory>
 #include <vector>
 
+#include "estimates/expected.hpp"
 #include "estimates/information.hpp"
 #include "estimates/scatter.hpp"
 
 namespace fockfit {
 
 struct Fold {
-  /// For each set of `data`, `scatters` has that of the whole set if it holds values, and null if
+  /// For each entry of `data`, `scatters` has that of the whole set if it holds values, and null if
   /// not. `pilot` must owe nothing to these data. `known` is their information, or null. The guess
   /// may take `flops`.
-  Fold(const std::vector<Measurement>& data, const std::vector<std::shared_ptr<Scatter>>& scatters,
+  Fold(const std::vector<BasisShots>& data, const std::vector<std::shared_ptr<Scatter>>& scatters,
        const Dims& dims, const Matrix& pilot, const std::shared_ptr<Information>& known,
        double flops);
 
@@ -27,7 +28,7 @@ struct Fold {
 
  private:
   void add_values(const Measurement& values, const Dims& dims, std::shared_ptr<Scatter> scatter);
-  void add_shots(const Measurement& shots, const Dims& dims, const Matrix& pilot);
+  void add_shots(const BasisShots& sets, const Dims& dims, const Matrix& pilot);
 
   std::unique_ptr<Ranks> alone_ = std::make_unique<Ranks>();
   std::vector<std::function<double(const Matrix&)>> variances_;  ///< As each set shows it.

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "backend/conjugate_gradients.hpp"
+#include "backend/states.hpp"
 #include "backend/symmetric.hpp"
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
@@ -15,6 +16,17 @@ namespace {
 /// a good preconditioner instead.
 constexpr Index kLargestDenseForOne = 28;
 constexpr Index kLargestDenseForSeveral = 32;
+
+/// The directions of the qubits that are measured less than this share of the best count as unseen.
+constexpr double kUnseenOfQubits = 1e-12;
+
+/// p (x) x.
+Matrix beside_qubits(const Matrix& p, Matrix x) {
+  std::vector<Matrix> both;
+  both.push_back(p.clone());
+  both.push_back(std::move(x));
+  return product_state(both);
+}
 
 /// Ridges are powers of this, so that a few Cholesky factors serve all solves...
 constexpr double kRidgeRatio = 4;
@@ -36,6 +48,12 @@ bool Information::is_dense() const {
 
 void Information::add(const Measurement& data, const Matrix& state) {
   const Index size = state.rows();
+  if (!is_dense() && data.operators.qubits() > 0) {
+    Matrix p = qubit_operator(*host_, data.operators);
+    Information modes(*host_, dims_after_qubits(data.operators, dims_));
+    modes.add(data.without_qubits(), conditioned(p, state));
+    return add(std::move(p), std::move(modes));
+  }
   Objective objective(*host_, {data}, dims_, *alone_, 1, !is_dense());
   if (!is_dense()) {
     if (dims_.size() == 1) average_.add(data, state);
@@ -53,18 +71,33 @@ void Information::add(const Measurement& data, const Matrix& state) {
   (*host_)->axpby(std::ssize(dense_), objective.totals().nats(), hessian.data(), 1, dense_.data());
 }
 
-void Information::add(NodeInformation nodes) {
-  if (!is_dense()) return nodes_.push_back(std::move(nodes));
-  const Index n = dims_[0] * dims_[0];
+void Information::add_columns(const std::function<Matrix(const Matrix&)>& map) {
+  const Index size = checked_size(dims_);
+  const Index n = size * size;
   dense_.resize(n * n);
   for (Index j = 0; j < n; ++j) {
     host_->poll();
     std::vector<double> unit(n);
     unit[j] = 1;
-    const auto column =
-        real_coordinates(nodes.times(from_real_coordinates(*host_, dims_[0], unit)));
+    const auto column = real_coordinates(map(from_real_coordinates(*host_, size, unit)));
     (*host_)->axpby(n, 1, column.data(), 1, &dense_[j * n]);
   }
+}
+
+void Information::add(NodeInformation nodes) {
+  if (!is_dense()) return nodes_.push_back(std::move(nodes));
+  add_columns([&](const Matrix& x) { return nodes.times(x); });
+}
+
+void Information::add(Matrix p, Information modes) {
+  if (is_dense()) {
+    return add_columns(
+        [&](const Matrix& x) { return beside_qubits(p, modes.times(conditioned(p, x))); });
+  }
+  const Index rest = checked_size(modes.dims_);
+  const Matrix identity = Matrix::identity(*host_, rest, 1 / std::sqrt(real(rest)));
+  const double size = dot(identity, modes.times(identity));
+  beside_qubits_.push_back({std::move(p), std::make_unique<Information>(std::move(modes)), size});
 }
 
 void Information::add(std::vector<Kronecker> terms, KroneckerInverse inverse) {
@@ -81,6 +114,9 @@ Matrix Information::times(const Matrix& x) {
                                      symmetric_times(*host_, dense_, real_coordinates(x))));
   }
   for (const NodeInformation& nodes : nodes_) sum.add(1, nodes.times(x));
+  for (const BesideQubits& one : beside_qubits_) {
+    sum.add(1, beside_qubits(one.p, one.modes->times(conditioned(one.p, x))));
+  }
   for (Pass& pass : passes_) {
     sum.add(pass.objective.totals().nats(), pass.objective.hessian_times(pass.state, x));
   }
@@ -90,6 +126,7 @@ Matrix Information::times(const Matrix& x) {
 double Information::usable_ridge(double wanted) const {
   const auto n = static_cast<Index>(std::llround(std::sqrt(real(std::ssize(dense_)))));
   double total = average_.size();
+  for (const BesideQubits& one : beside_qubits_) total += one.size;
   for (Index i = 0; i < n; ++i) total += dense_[i * (n + 1)];
   wanted = std::max({wanted, kLeastRidge * total, kTiny});
   return std::pow(kRidgeRatio, std::round(std::log(wanted) / std::log(kRidgeRatio)));
@@ -111,14 +148,43 @@ Matrix Information::dense_solve(const Matrix& b, double ridge) {
   return from_real_coordinates(*host_, b.rows(), x);
 }
 
+// As if the other modes of all sets had the information of the largest, times a number. The whole
+// is then a Kronecker product, and the qubits' part of it is diagonalised.
+Matrix Information::solve_beside_qubits(const Matrix& b, double ridge) {
+  const BesideQubits& largest = *std::ranges::max_element(beside_qubits_, {}, &BesideQubits::size);
+  const Index side = largest.p.rows();
+  Matrix columns(*host_, side * side, 0);
+  for (const BesideQubits& one : beside_qubits_) {
+    std::vector<double> own = real_coordinates(one.p);
+    for (double& x : own) x *= std::sqrt(one.size / (largest.size + kTiny));
+    columns = beside(columns, Matrix::from(*host_, std::move(own)));
+  }
+  const Eigenpairs pairs = eigh(outer(columns, columns));
+  const std::vector<double> values = pairs.values.to_host();
+  Matrix x = b.clone(1 / ridge);
+  for (Index a = 0; a < side * side; ++a) {
+    if (!(values[a] > kUnseenOfQubits * values.back())) continue;
+    std::vector<double> vector(side * side);
+    for (Index i = 0; i < side * side; ++i) vector[i] = pairs.vectors(i, a).real();
+    const Matrix e = from_real_coordinates(*host_, side, vector);
+    const Matrix part = conditioned(e, b);
+    Information& modes = *largest.modes;
+    const Matrix solved = modes.preconditioned(part, modes.usable_ridge(ridge / values[a]));
+    x.add(1, beside_qubits(e, combine(1 / values[a], solved, -1 / ridge, part)));
+  }
+  return x;
+}
+
 Matrix Information::preconditioned(const Matrix& residual, double ridge) {
+  if (!beside_qubits_.empty()) return solve_beside_qubits(residual, ridge);
   if (inverse_) return inverse_->solve(residual, ridge);
   if (!dense_.empty()) return dense_solve(residual, ridge);
   return average_.empty() ? residual.clone() : average_.solve(residual, ridge);
 }
 
 void Information::solve(const Matrix& b, double ridge, int steps, Mapped& solution) {
-  if (passes_.empty() && nodes_.empty() && products_.size() + (dense_.empty() ? 0 : 1) == 1) {
+  if (passes_.empty() && nodes_.empty() && beside_qubits_.empty() &&
+      products_.size() + (dense_.empty() ? 0 : 1) == 1) {
     solution.x = preconditioned(b, ridge);
     solution.image = combine(1, b, -ridge, solution.x);
     return;

@@ -1,6 +1,7 @@
 // The Fisher information H of a design, as a map on Hermitian matrices. It is on the host.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <vector>
@@ -33,6 +34,8 @@ class Information {
   void precondition(const NodeInformation& rings) { rings.add_to(average_); }
   /// Adds a sum of products. The inverse is of that sum, or of a product near it.
   void add(std::vector<Kronecker> terms, KroneckerInverse inverse);
+  /// Adds that of data beside qubits with the operator `p`. `modes` is theirs without the qubits.
+  void add(Matrix p, Information modes);
 
   Matrix times(const Matrix& x);
 
@@ -48,6 +51,14 @@ class Information {
     Objective objective;
     Matrix state;
   };
+  struct BesideQubits {
+    Matrix p;
+    std::unique_ptr<Information> modes;
+    double size = 0;  ///< Along the identity.
+  };
+  /// Adds the matrix of this map to the dense one.
+  void add_columns(const std::function<Matrix(const Matrix&)>& map);
+  Matrix solve_beside_qubits(const Matrix& b, double ridge);
   Matrix dense_solve(const Matrix& b, double ridge);
   Matrix preconditioned(const Matrix& residual, double ridge);
 
@@ -59,6 +70,7 @@ class Information {
   std::vector<Pass> passes_;
   std::vector<NodeInformation> nodes_;
   PhaseAverage average_;  ///< Of those two, for one mode.
+  std::vector<BesideQubits> beside_qubits_;
   std::vector<Kronecker> products_;
   std::optional<KroneckerInverse> inverse_;
 };

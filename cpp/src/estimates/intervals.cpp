@@ -4,6 +4,8 @@
 #include <numbers>
 
 #include "estimates/split.hpp"
+#include "measurements/bases.hpp"
+#include "measurements/pooling.hpp"
 #include "solvers/solvers.hpp"
 #include "statistics.hpp"
 
@@ -26,16 +28,34 @@ constexpr std::uint64_t kSplitStream = ~std::uint64_t{0};
 /// The mean of the two folds has half the variance of either.
 double for_one_fold(double z) { return z / std::numbers::sqrt2; }
 
-Matrix pilot_for(Engine& host, const std::vector<Measurement>& data, const Dims& dims) {
+Matrix pilot_for(Engine& host, const std::vector<BasisShots>& half, const Dims& dims) {
+  std::vector<Measurement> data;
+  for (const BasisShots& sets : half) {
+    std::ranges::copy_if(sets, std::back_inserter(data),
+                         [&](const Measurement& set) { return observations(host, set) > 0; });
+  }
   Ranks alone;
   Objective objective(host, data, dims, alone);
   return solve_roughly(objective, kPilotTolerancePerLevel * real(objective.size())).rho;
 }
 
-double observations(Engine& host, const Measurement& data) {
-  Totals totals;
-  std::visit([&](const auto& loss) { totals.add(loss.sums(host, {0, data.count()})); }, data.loss);
-  return totals.observations();
+double observations(Engine& host, const std::vector<Measurement>& sets) {
+  double sum = 0;
+  for (const Measurement& set : sets) sum += observations(host, set);
+  return sum;
+}
+
+/// One set for each outcome.
+BasisShots shots_of(const Basis& basis, const std::vector<Measurement>& data) {
+  BasisShots sets;
+  for (const std::vector<std::size_t>& outcome : basis.outcomes) {
+    std::vector<Measurement> parts;
+    for (const std::size_t i : outcome) {
+      parts.push_back(outcome.size() > 1 ? data[i].weighted(data[i].weights()) : data[i]);
+    }
+    sets.push_back(parts.size() > 1 ? joined(parts) : parts[0]);
+  }
+  return sets;
 }
 
 }  // namespace
@@ -44,23 +64,27 @@ Intervals::Intervals(const std::vector<Measurement>& data, const Dims& dims, Mat
     : fit_(std::move(fit)) {
   Engine& host = fit_.engine();
   std::vector<Measurement> sets;
-  double all = 0;
-  for (const Measurement& given : data) {
-    all += observations(host, sets.emplace_back(given.for_error_bars(host)));
-  }
+  sets.reserve(data.size());
+  for (const Measurement& given : data) sets.push_back(given.for_error_bars(host));
+  const double all = observations(host, sets);
   Random random(0, kSplitStream);
-  std::array<std::vector<Measurement>, 2> halves;
+  std::array<std::vector<BasisShots>, 2> halves;
   std::vector<std::shared_ptr<Scatter>> scatters;
-  for (const Measurement& set : sets) {
+  for (const Basis& basis : bases_of(host, sets)) {
+    const BasisShots own = shots_of(basis, sets);
     std::shared_ptr<Scatter> scatter;
-    if (std::holds_alternative<Squares>(set.loss)) {
-      scatter = std::make_shared<Scatter>(set, dims, fit_, real(set.count()) / all);
+    if (!own[0].has_poles()) {
+      scatter = std::make_shared<Scatter>(own[0], dims, fit_, real(own[0].count()) / all);
       freedom_ = std::min(freedom_, scatter->freedom);
-    } else if (observations(host, set) < kFewestShots) {
+    } else if (observations(host, own) < kFewestShots) {
       continue;
     }
-    Halves two = scatter ? split_values(set, scatter->sigma, random) : split_shots(set, random);
-    if (two[0].count() == 0 || two[1].count() == 0) continue;
+    std::array<BasisShots, 2> two;
+    for (const Measurement& set : own) {
+      Halves parts = scatter ? split_values(set, scatter->sigma, random) : split_shots(set, random);
+      for (std::size_t k = 0; k < 2; ++k) two[k].push_back(std::move(parts[k]));
+    }
+    if (observations(host, two[0]) == 0 || observations(host, two[1]) == 0) continue;
     for (std::size_t k = 0; k < 2; ++k) halves[k].push_back(std::move(two[k]));
     scatters.push_back(std::move(scatter));
   }
