@@ -31,6 +31,7 @@ from ._operators import (
 )
 from ._posterior import Posterior, posterior
 from ._progress import Progress
+from ._qubit import WithQubit
 from ._result import Result
 from ._solvers import PGD, SSG, ASSGr
 from ._stream import Stream
@@ -56,6 +57,7 @@ __all__ = [
     "Result",
     "Stream",
     "Wigner",
+    "WithQubit",
     "bootstrap",
     "calibrate_parity",
     "design",

@@ -44,6 +44,9 @@ class Data:
     modes: int
     #: The core's rows for each point: 2 for the parts of a complex value.
     _parts = 1
+    _are_shots = False
+    #: How many of the first modes are qubits.
+    _qubits = 0
 
     def _bind(
         self,
@@ -173,6 +176,8 @@ class Values(Data):
 class Shots(Data):
     """Data that are fitted by maximum likelihood."""
 
+    _are_shots = True
+
     def _place(self, name: str, outcomes: Array) -> Table:
         if outcomes.ndim > 2:
             raise ValueError(f"{name} must have the shape (n,) or (n, modes), got {outcomes.shape}")
@@ -189,7 +194,10 @@ class Shots(Data):
         return table(self.counts)
 
     def _resampler(self, rho: Array, dims: tuple[int, ...], freedom: float) -> Resampler:
-        """The shots, drawn again with replacement."""
+        return self._drawn_again(any_number=False)
+
+    def _drawn_again(self, *, any_number: bool) -> Resampler:
+        """The shots, with replacement. Their number may follow Poisson's law."""
         weights, unit, counted = self._native.weights()
         total = weights.sum()
         if not counted:
@@ -201,12 +209,17 @@ class Shots(Data):
             )
         if not counted:
             warnings.warn(
-                f"counts are not whole, and are taken for {total:.4g} shots", stacklevel=4
+                f"counts are not whole, and are taken for {total:.4g} shots", stacklevel=5
             )
         shape = (len(self),) if self.counts is None else self.counts.shape
-        return lambda rng: self._replace(
-            counts=unit * rng.multinomial(round(total / unit), weights / total).reshape(shape)
-        )
+
+        def draw(rng: np.random.Generator) -> Data:
+            shots = max(rng.poisson(total / unit), 1) if any_number else round(total / unit)
+            return self._replace(
+                counts=unit * rng.multinomial(shots, weights / total).reshape(shape)
+            )
+
+        return draw
 
 
 def with_noise(values: NDArray[Any], sigma: Any, rng: np.random.Generator) -> NDArray[Any]:

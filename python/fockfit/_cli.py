@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from . import _core, simulate, states
+from ._base import data_list
 from ._cli_simulate import add_simulate
 from ._cli_states import read_target
 from ._estimate import Estimate
@@ -26,7 +27,7 @@ from ._state_arguments import observable_within
 
 _LOAD_OPTIONS = (
     *("columns", "x", "y", "layout", "scale", "negate", "conjugate", "transpose", "decimal"),
-    *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance", "angle"),
+    *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance", "angle", "qubit"),
 )
 _FIT_OPTIONS = (
     "solver",
@@ -98,6 +99,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the measurement").add_argument
     add("--sigma", type=float, help="the standard deviation of the values")
     add("--angle", type=numbers, help="of a generalised parity, in radians per photon (pi)")
+    add("--qubit", help="I, X, Y or Z, or the columns of its basis and outcome: basis,bit")
     add("--noise", type=numbers, help="thermal photons that the amplifier adds")
     add("--efficiency", type=numbers, help="of the homodyne detector")
     add("--vacuum-variance", type=float, help="of the quadratures (0.5)")
@@ -148,10 +150,11 @@ def _fit(arguments: argparse.Namespace) -> None:
         require("matplotlib", "--plot")
     target = None if arguments.target is None else read_target(arguments.target)
     dims = arguments.dims
-    modes = len(dims) if len(dims) > 1 else None
-    data = load(arguments.file, arguments.kind, modes=modes, **_given(arguments, _LOAD_OPTIONS))
+    modes = len(dims) - (arguments.qubit is not None) if len(dims) > 1 else None
+    options = _given(arguments, _LOAD_OPTIONS)
+    data = data_list(load(arguments.file, arguments.kind, modes=modes, **options))
     levels = dims_of(
-        [data], dims if modes else dims[0] if dims else "auto", data.modes, arguments.threads
+        data, dims if modes else dims[0] if dims else "auto", data[0].modes, arguments.threads
     )
     observable = None if target is None else target(levels)
     if observable is not None:

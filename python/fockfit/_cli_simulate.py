@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 
 from . import simulate
 from ._arguments import generator, integer, number, seed_of
-from ._base import with_noise
+from ._base import Data
 from ._cli_states import NAMES, named_state
 from ._kinds import KINDS
 from ._operators import grid, sample_points
+from ._qubit import PAULIS
 from ._store import atomic
 
 
@@ -41,6 +43,7 @@ def add_simulate(
     add("--angle", type=numbers, default=math.pi, help="of a generalised parity, in radians (pi)")
     add("--noise", type=float, default=0.0, help="thermal photons that the amplifier adds (0)")
     add("--efficiency", type=float, default=1.0, help="of the homodyne detector (1)")
+    add("--qubit", action="store_true", help="mode 0 is a qubit, entangled with the state's parity")
     add("--seed", type=int, default=0, help="of the random numbers (0)")
     parser.set_defaults(run=_run)
 
@@ -52,37 +55,70 @@ def _per_mode(names: tuple[str, str], first: Any, second: Any) -> dict[str, NDAr
     return {f"{name}{k}": part[:, k] for k, pair in enumerate(pairs) for name, part in pair}
 
 
-def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
-    state, dims, seed = named_state("--state", a.state, a.dims), a.dims, seed_of(a.seed)
+def _points(a: argparse.Namespace, state: NDArray[Any], dims: list[int]) -> NDArray[Any]:
+    axis = np.linspace(-a.extent, a.extent, integer("--points", a.points, 2, 10_000))
+    count, seed = a.points**2, seed_of(a.seed)
+    if not dims[1:]:
+        return np.ravel(grid(axis, axis))
+    if not KINDS[a.kind].is_complex:
+        return np.asarray(sample_points(state, dims, count, seed=seed))
+    # The characteristic function lives on the differences of such points.
+    pairs = sample_points(state, dims, 2 * count, seed=seed)
+    return np.asarray(pairs[:count] - generator(seed, 1).permutation(pairs[count:]))
+
+
+def _measurement(
+    a: argparse.Namespace, state: NDArray[Any], dims: list[int]
+) -> Callable[..., Data]:
+    """It takes a state like this one, its dims and a seed."""
     if a.kind == "heterodyne":
-        shots = simulate.heterodyne(state, dims, a.shots, noise=a.noise, seed=seed).shots
-        return _per_mode(("re", "im"), shots.real, shots.imag)
+        return partial(simulate.heterodyne, shots=a.shots, noise=a.noise)
     if a.kind == "homodyne":
-        data = simulate.homodyne(state, dims, a.shots, efficiency=a.efficiency, seed=seed)
-        return _per_mode(("theta", "x"), data.theta, data.x)
+        return partial(simulate.homodyne, shots=a.shots, efficiency=a.efficiency)
     if not 0 <= number("--sigma", a.sigma) < math.inf:
         raise ValueError(f"--sigma must be finite and not negative, got {a.sigma}")
-    axis = np.linspace(-a.extent, a.extent, integer("--points", a.points, 2, 10_000))
     kind = KINDS[a.kind]
-    if not dims[1:]:
-        alpha = grid(axis, axis).ravel()
-    elif kind.is_complex:  # The characteristic function lives on the differences of such points.
-        pairs = sample_points(state, dims, 2 * a.points**2, seed=seed)
-        alpha = pairs[: a.points**2] - generator(seed, 1).permutation(pairs[a.points**2 :])
-    else:
-        alpha = sample_points(state, dims, a.points**2, seed=seed)
     settings = {name: getattr(a, name) for name in ("noise", "angle") if name in kind.settings}
-    values = kind.at(alpha, len(dims), **settings).predict(state, dims)
-    values = with_noise(values, a.sigma, generator(seed))
-    seen = {"re_chi": values.real, "im_chi": values.imag} if kind.is_complex else {a.kind: values}
-    errors = {"sigma": np.full(values.shape, a.sigma)} if a.sigma else {}
-    return {**_per_mode(("re", "im"), alpha.real, alpha.imag), **seen, **errors}
+    like = kind.at(_points(a, state, dims), len(dims), **settings)
+    return partial(simulate._measured, like, sigma=a.sigma)
+
+
+def _columns(data: Any, kind: str) -> dict[str, NDArray[Any]]:
+    if kind == "heterodyne":
+        return _per_mode(("re", "im"), data.shots.real, data.shots.imag)
+    if kind == "homodyne":
+        return _per_mode(("theta", "x"), data.theta, data.x)
+    values = data.values
+    seen = {"re_chi": values.real, "im_chi": values.imag} if data._parts == 2 else {kind: values}
+    errors = {} if data.sigma is None else {"sigma": np.full(values.shape, data.sigma)}
+    return {**_per_mode(("re", "im"), data.alpha.real, data.alpha.imag), **seen, **errors}
+
+
+def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
+    if a.qubit and (len(a.dims) < 2 or a.dims[0] != 2):
+        raise ValueError(f"with --qubit, --dims must start with its 2, as in 2,16; got {a.dims}")
+    dims = a.dims[1:] if a.qubit else a.dims
+    state = named_state("--state", a.state, dims)
+    measure = _measurement(a, state, dims)
+    if not a.qubit:
+        return _columns(measure(state, dims, seed=a.seed), a.kind)
+    parity = (-1.0) ** np.indices(dims).sum(axis=0).ravel()
+    entangler = np.r_[np.eye(len(state)), np.diag(parity)] / math.sqrt(2)
+    state = entangler @ state @ entangler.T if state.ndim == 2 else entangler @ state
+    parts = []
+    for code, pauli in list(enumerate(PAULIS))[KINDS[a.kind].are_shots :]:
+        for one in simulate.with_qubit(pauli, measure, state, a.dims, seed=a.seed):
+            labels = {"basis": np.full(len(one), code)}
+            if KINDS[a.kind].are_shots:
+                labels["bit"] = np.full(len(one), np.trace(one.pauli @ PAULIS[pauli]).real < 0)
+            parts.append(_columns(one.data, a.kind) | labels)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _histogram(a: argparse.Namespace) -> tuple[dict[str, NDArray[Any]], NDArray[Any]]:
     """As named arrays, and as a grid that is labelled with the phases and the bins' centres."""
-    if a.kind != "homodyne":
-        raise ValueError(f"--bins is for homodyne data, not {a.kind}")
+    if a.kind != "homodyne" or a.qubit:
+        raise ValueError("--bins is for homodyne data without a qubit")
     theta = np.linspace(0, np.pi, integer("--phases", a.phases, 2, 10_000), endpoint=False)
     edges = np.linspace(-a.extent, a.extent, integer("--bins", a.bins, 3, 10_000) + 1)
     state = named_state("--state", a.state, a.dims)

@@ -97,7 +97,8 @@ def draw(
     module = require("matplotlib.pyplot" if path is None else "matplotlib.figure", "Plotting")
     reduced = [reduced_state(rho, dims, mode) for mode in range(len(dims))]
     panels = [panel for part in data for panel in part._panels(rho, dims)]
-    for mode, one in enumerate(reduced):
+    qubits = max((part._qubits for part in data), default=0)
+    for mode, one in enumerate(reduced[qubits:], qubits):
         name = f"W of mode {mode}" if len(dims) > 1 else "Wigner function"
         panels.append(partial(_wigner_panel, one, name))
     errors = _population_errors(reduced, estimate)

@@ -1,7 +1,7 @@
 """Simulated measurements, ready for `reconstruct`. They depend on the seed alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from . import _arguments, _arrays, _core, _devices, _operators
 from ._arguments import Dims
-from ._arrays import ArrayLike
-from ._base import Values, with_noise
+from ._arrays import Array, ArrayLike
+from ._base import Data, Values, with_noise
 from ._data import Characteristic, Heterodyne, Homodyne, Wigner, phases_for
+from ._qubit import Pauli, WithQubit, conditioned, matrix_of
 from ._state_arguments import Noise, State, noise_list, state_and_dims
 
-__all__ = ["characteristic", "heterodyne", "homodyne", "wigner"]
+__all__ = ["characteristic", "heterodyne", "homodyne", "wigner", "with_qubit"]
 
 _Values = TypeVar("_Values", bound=Values)
 
@@ -98,6 +99,77 @@ def characteristic(
     """Give Tr[rho D(beta)], plus Gaussian noise of standard deviation ``sigma`` in each part."""
     like = Characteristic(beta, _zeros_at("beta", beta, state, dims) + 0j)
     return _measured(like, state, dims, sigma, seed)
+
+
+def with_qubit(
+    pauli: Pauli,
+    measure: Callable[..., Data],
+    state: State,
+    dims: Dims,
+    *arguments: Any,
+    seed: int = 0,
+    **settings: Any,
+) -> list[WithQubit]:
+    """Measure the qubit, mode 0, in the basis of ``pauli``, and the other modes with ``measure``.
+
+    That is another function of this module, and gets the arguments after ``dims``. Values give one
+    set, and shots one for each outcome that occurred.
+
+    >>> import fockfit as ff
+    >>> state = ff.states.w((2, 3))
+    >>> len(ff.simulate.with_qubit("X", ff.simulate.heterodyne, state, (2, 3), 1000))
+    2
+    """
+    given, levels = state_and_dims(state, dims)
+    if len(levels) < 2 or levels[0] != 2:
+        raise ValueError(f"dims must be the qubit's 2 and then the other modes', got {levels}")
+    rho, matrix = _density(given.owner), matrix_of(pauli)
+    rng = _arguments.generator(seed, *np.frombuffer(matrix.astype(complex).tobytes(), np.uint32))
+
+    def after(operator: NDArray[Any]) -> Data:
+        sigma = conditioned(operator, rho)
+        own = int(rng.integers(2**63))
+        return measure(sigma / sigma.trace(), levels[1:], *arguments, seed=own, **settings)
+
+    like = after(np.eye(2))
+    if isinstance(like, Values):
+        exact = WithQubit(pauli, like).predict(rho, levels).reshape(like.values.shape)
+        values = with_noise(exact, 0 if like.sigma is None else like.sigma, rng)
+        return [WithQubit(pauli, like._replace(values=values))]
+    sizes, kets = np.linalg.eigh(matrix)
+    if sizes[0] == sizes[1]:
+        return [WithQubit("I", like)]
+    projectors = [np.outer(ket, ket.conj()) for ket in kets.T[::-1]]
+    chance = np.clip(conditioned(projectors[0], rho).trace().real, 0, 1)
+    # Each outcome is drawn for all the shots, and keeps those in which it occurred.
+    shots = _totals(like)
+    first = rng.binomial(shots, chance)
+    return [
+        WithQubit(projector, _kept(after(projector), own, rng))
+        for projector, own in zip(projectors, (first, shots - first), strict=True)
+        if own.any()
+    ]
+
+
+def _density(state: Array) -> NDArray[Any]:
+    array = _arrays.to_host(state)
+    rho = array if array.shape[1] > 1 else array @ array.conj().T
+    return np.asarray(rho / rho.trace())
+
+
+def _totals(shots: Any) -> NDArray[Any]:
+    """The shots at each phase of a histogram, or in each row of other data."""
+    return np.ones(len(shots), int) if shots.edges is None else shots.counts.sum(axis=1).astype(int)
+
+
+def _kept(shots: Any, numbers: NDArray[Any], rng: np.random.Generator) -> Data:
+    """So many of those shots."""
+    if shots.edges is not None:
+        rows = zip(shots.counts.astype(int), numbers, strict=True)
+        counts = [rng.multivariate_hypergeometric(row, min(n, row.sum())) for row, n in rows]
+        return cast(Data, shots._replace(counts=counts))
+    names = shots._arguments.keys() & {"shots", "theta", "x"}
+    return cast(Data, shots._replace(**{name: getattr(shots, name)[numbers > 0] for name in names}))
 
 
 def _zeros_at(name: str, points: ArrayLike, state: State, dims: Dims) -> NDArray[Any]:

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from .._arguments import complex_number, integer, number
 from .._arrays import ArrayLike, as_array
-from .._base import Data
 from .._kinds import KINDS
+from .._qubit import WithQubit
 from .._store import FilePath
 from . import binary, roles
+from . import qubit as qubits
 from .build import Frame, build
 from .containers import from_array, from_datasets
 from .layout import Arrays, Request, from_cells
@@ -43,8 +44,9 @@ def load(
     decimal: str | None = None,
     encoding: str | None = None,
     max_bytes: float | None = None,
+    qubit: Any = None,
     **settings: Any,
-) -> Data:
+) -> Any:
     """Read CSV, TSV or whitespace text, .npy, .npz, HDF5 or .mat as data.
 
     Columns and datasets are known by their names, or else by the usual order: re and im of each
@@ -70,6 +72,9 @@ def load(
         decimal: "." or ",". By default the file shows which.
         encoding: Of a text file. By default the file shows which.
         max_bytes: The size limit: by default 100 MB of text, or 4 GB for an array in a container.
+        qubit: For `WithQubit` data: its operator for the whole file, such as "X". Or the name of
+            the column that holds the basis and, for shots, that of the outcome, as in "basis,bit".
+            Those give a list of sets.
         **settings: For the data: sigma, angle, noise, efficiency or vacuum_variance.
     """
     if not isinstance(kind, str) or kind.lower() not in KINDS:
@@ -103,9 +108,12 @@ def load(
             transpose,
             {} if x is None else {"x": reader.axis("x", x), rows: reader.axis("y", y)},
         )
-        arrays = reader.arrays(Path(path), request)
+        arrays, labels = reader.arrays(Path(path), request, qubits.column_names(qubit))
         frame = Frame(-scale if negate else scale, conjugate, transpose)
-        return build(kind, arrays, frame, settings)
+        if labels:
+            return qubits.sets_of(arrays, labels, lambda part: build(kind, part, frame, settings))
+        data = build(kind, arrays, frame, settings)
+        return data if qubit is None else WithQubit(qubit, data)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
 
@@ -132,14 +140,18 @@ class _Reader:
         check_size(path.stat().st_size, self._limit or _TEXT_LIMIT)
         return read_text(path.read_bytes(), self._encoding, self._decimal)
 
-    def arrays(self, path: Path, request: Request) -> Arrays:
+    def arrays(self, path: Path, request: Request, labels: list[str]) -> tuple[Arrays, Arrays]:
+        """Those of the data, and the qubit's ``labels``."""
         file_format = _format_of(path)
         if file_format == "text":
-            return from_cells(self._text(path), request)
+            cells = self._text(path)
+            return from_cells(cells, request), qubits.from_cells(cells, labels)
         if file_format == "npy":
-            return from_array(binary.read_npy(path), request)
+            array = binary.read_npy(path)
+            fields = binary.fields_of(array) if array.dtype.names else {}
+            return from_array(array, request), qubits.from_datasets(fields, labels)
         with binary.open_datasets(path, file_format, self._limit or _ARRAY_LIMIT) as datasets:
-            return from_datasets(datasets, request)
+            return from_datasets(datasets, request), qubits.from_datasets(datasets, labels)
 
     def only_array(self, path: Path) -> NDArray[Any]:
         file_format = _format_of(path)

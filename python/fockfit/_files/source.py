@@ -1,6 +1,6 @@
 """What a reader finds in a file, before any of it has a meaning."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -23,6 +23,7 @@ class Cells:
         x_labels: The numbers of a first row that starts with none, as in a labelled grid.
         corner: What the file has in that corner.
         line: The line of its first row, in a text file.
+        words: The cells of the columns that hold no numbers, by their index.
     """
 
     numbers: NDArray[Any]
@@ -31,6 +32,7 @@ class Cells:
     x_labels: NDArray[Any] | None = None
     corner: str = ""
     line: int | None = None
+    words: Mapping[int, Sequence[str]] = field(default_factory=dict)
 
     def column(self, index: int) -> NDArray[Any]:
         """One column, real unless it was written as complex."""

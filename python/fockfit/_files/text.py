@@ -177,6 +177,7 @@ def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> 
             pass  # The loop below finds out where, and why.
     numbers = np.full((len(body), width), np.nan, complex)
     is_complex = [False] * width
+    words: dict[int, list[str]] = {index: [] for index in range(width) if index not in used}
     for row, (number, line) in zip(numbers, body, strict=True):
         cells = dialect.split(line)
         if len(cells) != margin + width or any(cells[:margin]):
@@ -184,13 +185,17 @@ def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> 
                 f"line {number} has {len(cells) - _margin(cells)} cells, but line {model} has "
                 f"{width}: {line[:60]!r}. Mend it, or start it with # to leave it out"
             )
+        for index, column in words.items():
+            column.append(cells[margin + index])
         for index in used:
             value = dialect.number(cells[margin + index])
             if value is None or not np.isfinite(value):
                 raise _bad_cell(number, index, cells[margin + index], value, dialect)
             row[index] = value
             is_complex[index] |= isinstance(value, complex)
-    return Cells(numbers if any(is_complex) else numbers.real.copy(), is_complex, line=first)
+    return Cells(
+        numbers if any(is_complex) else numbers.real.copy(), is_complex, line=first, words=words
+    )
 
 
 def _bad_cell(line: int, column: int, cell: str, value: Any, dialect: _Dialect) -> FileError:
