@@ -3,6 +3,7 @@
 import collections
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,10 @@ def noisy(rng: Rng, exact: Array, known: bool) -> tuple[Array, Array | None]:
     """Noise of 0.3% to 10% of the largest value, which half the time varies with the signal."""
     size = abs(exact) / abs(exact).max()
     sigma = abs(exact).max() * 10 ** rng.uniform(-2.5, -1) * np.sqrt(1 + rng.choice([0, 8]) * size)
-    return rng.normal(exact, sigma), sigma if known else None
+    seen = rng.normal(exact.real, sigma)
+    if np.iscomplexobj(exact):
+        seen = seen + 1j * rng.normal(exact.imag, sigma)
+    return seen, sigma if known else None
 
 
 def values_of(kind: str, known: bool) -> Callable[[Rng, Array, Dims], Any]:
@@ -59,10 +63,15 @@ def values_of(kind: str, known: bool) -> Callable[[Rng, Array, Dims], Any]:
         noise, n = rng.choice([0, 0.3]), rng.integers(0, 4, alpha.shape)
         shape = (3 * math.prod(dims) ** 2, math.prod(dims), 2)
         kets = rng.normal(size=shape).view(complex) if kind == "custom" else np.ones((1, 1, 1))
+        angle = rng.uniform(2, 4, len(dims)) if kind == "generalised parity" else np.pi
         make: Callable[..., ff.Data] = {
             "Wigner": lambda y, s: ff.Wigner(alpha, y, sigma=s),
             "Husimi": lambda y, s: ff.Husimi(alpha, y, sigma=s, noise=noise),
             "photon number": lambda y, s: ff.PhotonNumber(alpha, n, y, sigma=s),
+            "characteristic": lambda y, s: ff.Characteristic(2 * alpha, y + 0j, sigma=s),
+            "generalised parity": lambda y, s: ff.Wigner(
+                alpha, y, sigma=s, parity=True, angle=angle
+            ),
             "custom": lambda y, s: ff.Custom([kets * kets.conj().swapaxes(1, 2)], y, sigma=s),
         }[kind]
         blank = make(np.zeros(len(kets if kind == "custom" else alpha)), None)
@@ -112,6 +121,39 @@ def histogram(rng: Rng, state: Array, dims: Dims) -> ff.Data:
     return ff.Heterodyne.histogram(scale * counts, edges, edges, noise=data.noise)
 
 
+def homodyne_histogram(rng: Rng, state: Array, dims: Dims) -> ff.Data:
+    phases, extent = int(rng.choice([dims[0] + 1, 40])), math.sqrt(2 * dims[0]) + 3
+    edges = np.linspace(-extent, extent, int(rng.integers(30, 200)))
+    settings = {"efficiency": rng.choice([1, 0.7]), "seed": int(rng.integers(2**31))}
+    theta = np.pi / phases * np.arange(phases)
+    return ff.simulate.homodyne(state, dims, count(rng), theta=theta, edges=edges, **settings)
+
+
+def beside_a_qubit(of_values: bool) -> Callable[[Rng, Array, Dims], Any]:
+    """For a state whose first mode is the qubit."""
+
+    def measure(rng: Rng, state: Array, dims: Dims) -> list[ff.WithQubit]:
+        seed, sigma = int(rng.integers(2**31)), 10 ** rng.uniform(-2.5, -1)
+        how: Callable[..., ff.Data] = (
+            partial(ff.simulate.wigner, alpha=places(rng, dims[1:]), sigma=sigma, parity=True)
+            if of_values
+            else partial(
+                rng.choice([ff.simulate.heterodyne, ff.simulate.homodyne]), shots=count(rng)
+            )
+        )
+        bases = "IXYZ" if of_values else "XYZ"
+        return [s for b in bases for s in ff.simulate.with_qubit(b, how, state, dims, seed=seed)]
+
+    return measure
+
+
+def entangled(rng: Rng, state: Array) -> Array:
+    """A qubit in a random superposition turns the phase of one mode's state."""
+    turn, share = np.exp(1j * rng.uniform(0, 7) * np.arange(len(state))), rng.uniform(0.1, 0.9)
+    gate = np.r_[math.sqrt(share) * np.eye(len(state)), math.sqrt(1 - share) * np.diag(turn)]
+    return gate @ state if state.ndim == 1 else gate @ state @ gate.conj().T
+
+
 def joint(rng: Rng, state: Array, dims: Dims) -> list[ff.Data]:
     return [
         measure(rng, state, dims) for measure in (values_of("Wigner", True), heterodyne, homodyne)
@@ -135,6 +177,12 @@ KINDS: dict[str, tuple[Callable[[Rng, Array, Dims], Any], list[int]]] = {
     "homodyne": (homodyne, [1, 1, 2, 4]),
     "homodyne, digitised": (digitised, [1]),
     "joint": (joint, [1, 2]),
+    "characteristic": (values_of("characteristic", True), [1, 1, 2]),
+    "characteristic, no sigma": (values_of("characteristic", False), [1, 1, 2]),
+    "generalised parity": (values_of("generalised parity", True), [1, 2]),
+    "homodyne histogram": (homodyne_histogram, [1]),
+    "qubit and parity": (beside_a_qubit(of_values=True), [1]),
+    "qubit and shots": (beside_a_qubit(of_values=False), [1]),
 }
 
 
@@ -147,6 +195,8 @@ def fit_of(kind: str, seed: int) -> tuple[list[str], float]:
     rng = np.random.default_rng([seed, list(KINDS).index(kind)])
     measure, modes = KINDS[kind]
     state, dims = any_state(rng, int(rng.choice(modes)))
+    if kind.startswith("qubit"):
+        state, dims = entangled(rng, state), (2, *dims)
     fit = ff.reconstruct(measure(rng, state, dims), dims, progress=False)
     return fit.warnings, fit.fidelity(state)
 
