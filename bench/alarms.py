@@ -63,7 +63,7 @@ def values_of(kind: str, known: bool) -> Callable[[Rng, Array, Dims], Any]:
         noise, n = rng.choice([0, 0.3]), rng.integers(0, 4, alpha.shape)
         shape = (3 * math.prod(dims) ** 2, math.prod(dims), 2)
         kets = rng.normal(size=shape).view(complex) if kind == "custom" else np.ones((1, 1, 1))
-        angle = rng.uniform(2, 4, len(dims)) if kind == "generalised parity" else np.pi
+        angle = rng.uniform(2, 4, len(dims)).tolist() if kind == "generalised parity" else np.pi
         make: Callable[..., ff.Data] = {
             "Wigner": lambda y, s: ff.Wigner(alpha, y, sigma=s),
             "Husimi": lambda y, s: ff.Husimi(alpha, y, sigma=s, noise=noise),
@@ -138,7 +138,7 @@ def beside_a_qubit(of_values: bool) -> Callable[[Rng, Array, Dims], Any]:
             partial(ff.simulate.wigner, alpha=places(rng, dims[1:]), sigma=sigma, parity=True)
             if of_values
             else partial(
-                rng.choice([ff.simulate.heterodyne, ff.simulate.homodyne]), shots=count(rng)
+                getattr(ff.simulate, rng.choice(["heterodyne", "homodyne"])), shots=count(rng)
             )
         )
         bases = "IXYZ" if of_values else "XYZ"
@@ -151,7 +151,7 @@ def entangled(rng: Rng, state: Array) -> Array:
     """A qubit in a random superposition turns the phase of one mode's state."""
     turn, share = np.exp(1j * rng.uniform(0, 7) * np.arange(len(state))), rng.uniform(0.1, 0.9)
     gate = np.r_[math.sqrt(share) * np.eye(len(state)), math.sqrt(1 - share) * np.diag(turn)]
-    return gate @ state if state.ndim == 1 else gate @ state @ gate.conj().T
+    return np.asarray(gate @ state if state.ndim == 1 else gate @ state @ gate.conj().T)
 
 
 def joint(rng: Rng, state: Array, dims: Dims) -> list[ff.Data]:

@@ -10,15 +10,16 @@ namespace {
 struct Column {
   const char* data = nullptr;
   Index stride = 0;
-  bool single = false;
+  Index bytes = sizeof(double);  ///< Of an entry.
 
   __device__ double operator[](Index row) const {
     const char* at = data + row * stride;
-    return single ? elements::read<float>(at) : elements::read<double>(at);
+    return bytes == sizeof(float) ? elements::read<float>(at) : elements::read<double>(at);
   }
 };
 
-/// As many modes as the arguments of a kernel have room for. None is a table.
+/// As many modes as the arguments of a kernel have room for. None is a table. Make one with (),
+/// which clears its padding too: the harness would take what the stack left there for pointers.
 struct Recurrences {
   static constexpr std::size_t kModes = 16;
   static constexpr int kColumns = 3;
@@ -81,7 +82,8 @@ void CudaBackend::factors(const FactorSpec& spec, Index tile, Index count, const
     });
     return;
   }
-  Recurrences one{1, {spec}, {}};
+  auto one = Recurrences();
+  one.specs[one.count++] = spec;
   for (Index j = 0; j < input_count(spec.family, spec.dim); ++j) {
     one.columns[0][j] = {reinterpret_cast<const char*>(inputs + j * tile), sizeof(double)};
   }
@@ -95,12 +97,13 @@ bool CudaBackend::fused_factors(std::span<const ModeInputs> modes, const Rows& r
     if (spec.family == Family::table || std::ranges::any_of(columns, on_host)) return false;
   }
   while (!modes.empty()) {
-    Recurrences some;
+    auto some = Recurrences();
     for (; some.count < std::min(modes.size(), Recurrences::kModes); ++some.count) {
       some.specs[some.count] = modes[some.count].spec;
       Column* column = some.columns[some.count];
       for (const View& view : modes[some.count].columns) {
-        *column++ = {static_cast<const char*>(view.data), view.row_stride, is_single(view.type)};
+        *column++ = {static_cast<const char*>(view.data), view.row_stride,
+                     is_single(view.type) ? 4 : 8};
       }
     }
     out = run_recurrences(context_, working_, some, rows, tile, out, log_scale);

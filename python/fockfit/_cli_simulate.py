@@ -79,7 +79,7 @@ def _measurement(
         raise ValueError(f"--sigma must be finite and not negative, got {a.sigma}")
     kind = KINDS[a.kind]
     settings = {name: getattr(a, name) for name in ("noise", "angle") if name in kind.settings}
-    like = kind.at(_points(a, state, dims), len(dims), **settings)
+    like: Any = kind.at(_points(a, state, dims), len(dims), **settings)
     return partial(simulate._measured, like, sigma=a.sigma)
 
 
@@ -94,7 +94,7 @@ def _columns(data: Any, kind: str) -> dict[str, NDArray[Any]]:
     return {**_per_mode(("re", "im"), data.alpha.real, data.alpha.imag), **seen, **errors}
 
 
-def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
+def _table(a: argparse.Namespace) -> dict[str, Any]:
     if a.qubit and (len(a.dims) < 2 or a.dims[0] != 2):
         raise ValueError(f"with --qubit, --dims must start with its 2, as in 2,16; got {a.dims}")
     dims = a.dims[1:] if a.qubit else a.dims
@@ -115,7 +115,7 @@ def _table(a: argparse.Namespace) -> dict[str, NDArray[Any]]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _histogram(a: argparse.Namespace) -> tuple[dict[str, NDArray[Any]], NDArray[Any]]:
+def _histogram(a: argparse.Namespace) -> tuple[dict[str, Any], NDArray[Any]]:
     """As named arrays, and as a grid that is labelled with the phases and the bins' centres."""
     if a.kind != "homodyne" or a.qubit:
         raise ValueError("--bins is for homodyne data without a qubit")
@@ -133,9 +133,8 @@ def _run(arguments: argparse.Namespace) -> None:
     if suffix in (".h5", ".hdf5", ".mat"):
         raise ValueError(f"simulate writes .csv, .tsv, .txt, .npy or .npz, not {suffix}")
     delimiter = {".tsv": "\t", ".txt": " "}.get(suffix, ",")
-    arrays: dict[str, Any]
     if arguments.bins is None:
-        arrays = _table(arguments)
+        arrays: dict[str, Any] = _table(arguments)
         rows, header = np.column_stack(list(arrays.values())), list(arrays)
         stored = rows.view([(name, float) for name in arrays]).ravel()
     else:

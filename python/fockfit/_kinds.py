@@ -32,7 +32,7 @@ class Kind:
     is_complex: bool = False
     names: Mapping[str, str] = field(default_factory=dict)
 
-    def at(self, alpha: Array, modes: int, *inputs: Array, **settings: Any) -> Any:
+    def at(self, alpha: Array, modes: int, *inputs: Array, **settings: Any) -> Data:
         """Values at these points that are all zero, for their operators."""
         shape = alpha.shape[:-1] if modes > 1 else alpha.shape
         zeros = np.zeros(shape, complex if self.is_complex else float)

@@ -87,6 +87,7 @@ def over_the_plane(
     alpha = to_host(data.alpha).ravel()
     x, column = np.unique(alpha.real, return_inverse=True)
     y, row = np.unique(alpha.imag, return_inverse=True)
+    order: NDArray[Any]
     if min(len(x), len(y)) > 1 and len(x) * len(y) == len(alpha) == len(np.unique(alpha)):
         order = np.lexsort((column, row)).reshape(len(y), len(x))
     else:

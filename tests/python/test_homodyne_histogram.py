@@ -1,5 +1,6 @@
 """Quadratures that were counted in bins. The counts here come from closed forms."""
 
+import itertools
 import re
 
 import numpy as np
@@ -28,7 +29,7 @@ def bin_operators(theta, edges, dim, efficiency=1.0):
             epsabs=1e-13,
             epsrel=1e-13,
         )[0]
-        for pair in zip(ends[:-1], ends[1:], strict=True)
+        for pair in itertools.pairwise(ends)
     ]
     turns = np.exp(1j * np.multiply.outer(theta, np.subtract.outer(range(dim), range(dim))))
     return (turns[:, None] * at_zero).reshape(-1, dim, dim)

@@ -57,9 +57,7 @@ def _edges(centres: NDArray[Any]) -> NDArray[Any]:
     centres = as_array("an axis", centres, real=True).astype(float)
     steps = np.diff(centres)
     if len(steps) == 0 or not np.allclose(steps, steps.mean(), rtol=0.01, atol=0):
-        raise FileError(
-            "unequal bins cannot be told from their centres: store their edges, as x_edges and y_edges"
-        )
+        raise FileError("unequal bins cannot be told from their centres: store x_edges and y_edges")
     return np.linspace(
         centres[0] - steps.mean() / 2, centres[-1] + steps.mean() / 2, len(centres) + 1
     )
