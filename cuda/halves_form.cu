@@ -44,7 +44,7 @@ void build_halves(Context& context, const Modes& modes, const double* factors, I
     const Building<T>& half = row < first.slow.features ? first : second;
     const Index own = row < first.slow.features ? row : row - first.slow.features;
     for (int t = 0; t < modes.products; ++t) {
-      const double* point = factors + t * modes.starts[modes.count] * modes.tile + i;
+      const double* point = factors + Index{t} * modes.starts[modes.count] * modes.tile + i;
       auto scale = Entry<T>::one();
       auto digits = static_cast<unsigned>(own);
       for (int k = half.slow.last - 1; k >= half.slow.first; digits /= modes.width<T>(k--)) {
