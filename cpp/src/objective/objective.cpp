@@ -86,6 +86,7 @@ bool Objective::allows_coarse() const {
 Objective Objective::part(double share) const {
   Objective part(*passes_, data_, dims_, *ranks_, share);
   if (!linear_.empty()) part.add_linear_term(linear_.clone(part.points_ / points_));
+  if (!concave_.empty()) part.set_concave_term(concave_.times(part.points_ / points_, *engine_));
   return part;
 }
 
@@ -102,6 +103,11 @@ Objective Objective::stand_in(Ranks& alone, Function function, double flops) con
 void Objective::add_linear_term(Matrix c) {
   linear_ = std::move(c);
   if (!engine_->on_host()) linear_on_host_ = linear_.moved_to(engine_->host());
+  totals_.add_linear_term();
+}
+
+void Objective::set_concave_term(ConcaveTerm term) {
+  concave_ = std::move(term);
   totals_.add_linear_term();
 }
 
@@ -187,6 +193,7 @@ Unread Objective::start_at(const Matrix& rho, const std::optional<Batch>& batch,
   Buffer sum = dense_pass(rho, nullptr, batch, coarse, at.value);
   collect(owner_of(rho), {&sum, &at.value});
   at.gradient = from_tensor(owner_of(rho), dims_, sum.data());
+  if (!concave_.empty()) *at.value.data() += concave_.add_gradient(rho, at.gradient);
   if (linear_.empty()) return at;
   const Matrix& linear = &owner_of(rho) == engine_ ? linear_ : linear_on_host_;
   add_dot(linear, rho, at.value);
@@ -204,6 +211,7 @@ double Objective::value_at(const Matrix& rho) {
   }
   double value = sum.front();
   ranks_->sum(std::vector{&value});
+  value += concave_.value(rho);
   return linear_.empty() ? value : value + dot(linear_, rho);
 }
 
@@ -212,7 +220,9 @@ Matrix Objective::hessian_times(const Matrix& rho, const Matrix& direction,
                                 const std::optional<Batch>& batch) {
   Buffer sum = dense_pass(rho, &direction, batch, false, unused_value_);
   collect(owner_of(direction), {&sum});
-  return from_tensor(owner_of(direction), dims_, sum.data());
+  Matrix image = from_tensor(owner_of(direction), dims_, sum.data());
+  concave_.add_product(direction, image);
+  return image;
 }
 
 Unread Objective::start_at_factor(const Matrix& u, bool coarse, bool dense,
@@ -251,6 +261,12 @@ Unread Objective::start_at_factor(const Matrix& u, bool coarse, bool dense,
   collect(*engine_, {dense ? &tensor : &thin, &value});
   Unread at{std::move(value),
             dense ? from_tensor(*engine_, dims_, tensor.data()) : std::move(thin)};
+  if (!concave_.empty()) {
+    Matrix gradient = Matrix::zeros(engine, size_, size_);
+    *at.value.data() += concave_.add_gradient(outer(u, u), gradient);
+    if (!dense) gradient = product(gradient, u);
+    at.gradient.add(1, gradient);
+  }
   if (linear_.empty()) return at;
   const Matrix pushed = product(linear_, u);
   add_dot(u, pushed, at.value);
@@ -291,11 +307,12 @@ std::vector<double> Objective::hessian(const Matrix& rho, const std::optional<Ba
       for (Index i = 0; i < j; ++i) std::swap(h[i + j * n], h[j + i * n]);
     }
   }
+  concave_.add_hessian(h);
   return h;
 }
 
 bool Objective::has_hessian_kets() const {
-  return totals_.is_quadratic() && !function_ && !ranks_->shared() &&
+  return totals_.is_quadratic() && !function_ && concave_.empty() && !ranks_->shared() &&
          std::ranges::all_of(terms_, [](const Term& term) { return term.map().has_kets(); });
 }
 

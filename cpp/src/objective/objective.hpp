@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "backend/matrix.hpp"
+#include "objective/concave_term.hpp"
 #include "objective/kronecker.hpp"
 #include "objective/pass_cost.hpp"
 #include "objective/ranks.hpp"
@@ -67,6 +68,8 @@ class Objective {
 
   /// Adds Tr[rho C], for a Hermitian C. With several ranks, each passes the whole of it.
   void add_linear_term(Matrix c);
+  /// Replaces any earlier one. The sum must stay convex, and the passes must run on the host.
+  void set_concave_term(ConcaveTerm term);
 
   /// The value and G at a Hermitian matrix. The value is infinite at a pole. A matrix may be on the
   /// host instead of engine(), and the results are then there too.
@@ -145,7 +148,8 @@ class Objective {
   Totals totals_;
   Matrix linear_;          ///< C, or empty.
   Matrix linear_on_host_;  ///< A copy, if that is on a device.
-  Function function_;      ///< Of a stand-in, which has no terms.
+  ConcaveTerm concave_;
+  Function function_;  ///< Of a stand-in, which has no terms.
   double function_flops_ = 0;
   double points_ = 0;
   PassCost cost_;
