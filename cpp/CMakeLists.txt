@@ -43,7 +43,8 @@ set(lighter "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
 set_source_files_properties(src/backend/cpu/dense.cpp PROPERTIES COMPILE_OPTIONS "${lighter}")
 
 file(GLOB core_sources CONFIGURE_DEPENDS
-  src/api/*.cpp src/backend/*.cpp src/checks/*.cpp src/cost/*.cpp src/design/*.cpp
+  src/api/*.cpp src/backend/*.cpp src/calibration/*.cpp
+  src/checks/*.cpp src/cost/*.cpp src/design/*.cpp
   src/diagnostics/*.cpp src/estimates/*.cpp src/linear_map/*.cpp src/losses/*.cpp src/measurements/*.cpp
   src/objective/*.cpp src/posterior/*.cpp src/simulate/*.cpp src/solvers/*.cpp src/streams/*.cpp)
 add_library(fockfit_core OBJECT ${core_sources})

@@ -1,0 +1,93 @@
+// The unknowns of a calibration, and how they turn what was recorded into what a state gives:
+//   values:  recorded = contrast Tr[rho Pi(alpha_scale alpha)] + offset
+//   shots:   recorded = gain true + offset
+// All the sets share them. Each mode has its own alpha_scale, gain, and offset of its shots.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "measurements/measurement.hpp"
+
+namespace fockfit {
+
+enum class Knob : std::uint8_t {
+  contrast,
+  offset,
+  imaginary_offset,
+  alpha_scale,
+  gain,
+  shot_offset,
+  imaginary_shot_offset,
+  photons,  ///< The thermal photons that a vacuum run had.
+};
+
+/// Whether it multiplies, and so cannot pass through zero.
+inline bool is_factor(Knob knob) {
+  return knob == Knob::contrast || knob == Knob::alpha_scale || knob == Knob::gain;
+}
+
+/// Whether it moves the points, and so changes their operators.
+inline bool moves_points(Knob knob) { return knob >= Knob::alpha_scale && knob != Knob::photons; }
+
+struct Parameter {
+  Knob knob = Knob::contrast;
+  std::string name;      ///< Without its mode.
+  std::size_t mode = 0;  ///< Of the state.
+  double width = 1;      ///< Of the vacuum's outcomes, for an offset of shots.
+};
+
+/// A value for each parameter.
+using Calibration = std::vector<double>;
+
+/// Changes to a calibration, each on a scale of 1: as a share of a factor, of the contrast, of the
+/// vacuum's width, or in photons.
+using Step = std::vector<double>;
+
+class Parameters {
+ public:
+  /// Refuses names that are unknown, or that these data have no use for. "all" takes every one.
+  Parameters(const std::vector<std::string>& names, const std::vector<Measurement>& data,
+             const std::vector<Measurement>& vacuum);
+
+  [[nodiscard]] std::size_t size() const { return list_.size(); }
+  const Parameter& operator[](std::size_t j) const { return list_[j]; }
+  [[nodiscard]] std::optional<std::size_t> find(Knob knob, std::size_t mode = 0) const;
+  /// Its name, with its mode if there are others like it.
+  [[nodiscard]] std::string label(std::size_t j) const;
+  /// Which of a set's modes is this one of the state. A vacuum run lacks the qubits.
+  [[nodiscard]] std::optional<std::size_t> mode_in(const Operators& set, std::size_t mode) const;
+  [[nodiscard]] bool acts_on(std::size_t j, const Measurement& set) const;
+  /// The same for one mode's shots, if they are of its mode.
+  [[nodiscard]] bool moves_shots(std::size_t j, const Mode& mode) const;
+
+  /// The one that changes nothing.
+  [[nodiscard]] Calibration nominal() const;
+  /// The nominal value, if this is no parameter.
+  [[nodiscard]] double value(const Calibration& at, Knob knob, std::size_t mode = 0) const;
+  /// What a step of 1 adds to a parameter, to first order.
+  [[nodiscard]] double unit(const Calibration& at, std::size_t j) const;
+  [[nodiscard]] Calibration moved(const Calibration& at, const Step& step) const;
+  [[nodiscard]] Step step_between(const Calibration& from, const Calibration& to) const;
+
+  /// What a state would have given. Its objective is that of the recorded numbers.
+  [[nodiscard]] Measurement corrected(const Measurement& set, const Calibration& at) const;
+  [[nodiscard]] std::vector<Measurement> corrected(const std::vector<Measurement>& sets,
+                                                   const Calibration& at) const;
+
+ private:
+  void add(const std::string& name, const std::vector<Measurement>& data, bool required);
+  void add_for_each_mode(Knob knob, const std::string& name, const std::vector<Measurement>& data);
+
+  std::size_t modes_;
+  std::vector<Parameter> list_;
+};
+
+/// Corrected operators after a small step in a parameter that moves_points(), of this mode of them.
+Operators nudged(Operators operators, const Parameter& parameter, std::size_t mode, double step);
+
+/// For each value, 1 if it is an imaginary part, and else 0.
+std::vector<double> imaginary_rows(const Operators& operators);
+
+}  // namespace fockfit
