@@ -41,6 +41,10 @@ constexpr double kNegligibleOutcome = 1e-11;
 /// Less leaves the solves unfinished, and more makes for worse weights; both widen an interval.
 constexpr double kDephasing = 0.5;
 
+double fineness_for(double shots) {
+  return kFineness * std::clamp(std::pow(shots / kShotsForFineness, 0.25), 1.0, kMostRefinement);
+}
+
 Matrix partly_dephased(const Matrix& rho) {
   Matrix result = rho.clone(1 - kDephasing);
   for (Index m = 0; m < rho.rows(); ++m) result(m, m) = rho(m, m);
@@ -163,22 +167,39 @@ Matrix add_modes(const Measurement& own, const Measurement& shots, double count,
                  const Matrix& pilot, Information& information) {
   std::vector<Matrix> references = reduced_states(pilot, dims);
   for (Matrix& mode : references) mode = mixed(mode, kUnforeseen);
-  const double refinement =
-      std::clamp(std::pow(count / kShotsForFineness, 0.25), 1.0, kMostRefinement);
+  const double fineness = fineness_for(count);
   if (dims.size() > 1) {
-    add_products(shots, count, dims, references, kFineness * refinement, information);
+    add_products(shots, count, dims, references, fineness, information);
   } else {
     if (!information.is_dense()) references[0] = partly_dephased(references[0]);
     if (own.operators.binned) {
-      add_histogram(own, shots, count, references[0], kFineness * refinement, information);
+      add_histogram(own, shots, count, references[0], fineness, information);
     } else {
-      add_one_mode(shots, count, references[0], kFineness * refinement, information);
+      add_one_mode(shots, count, references[0], fineness, information);
     }
   }
   return product_state(references);
 }
 
 }  // namespace
+
+Measurement pooled_outcomes(const BasisShots& sets) {
+  if (sets.size() == 1) return sets[0].without_qubits();
+  std::vector<Measurement> each;
+  for (const Measurement& set : sets) each.push_back(set.without_qubits().weighted(set.weights()));
+  return joined(each);
+}
+
+// An offset is not mirrored with the outcomes, so the phases are told apart over a whole turn.
+Measurement expected_outcomes(const Measurement& own, const Measurement& shots,
+                              const Matrix& reference, double count) {
+  if (own.operators.binned) {
+    return on_bins(own.operators, shares_of_bins(own, shots), reference, count);
+  }
+  const Index bins = 2 * std::max(kBinsPerLevel * reference.rows(), kLeastBins);
+  return on_lattice(shots.operators.modes[0], settings_of(shots, 0, bins, 2 * kPi), reference,
+                    fineness_for(count), count);
+}
 
 // With qubits, an outcome's reference is its chance times the other modes' state. The state after
 // that outcome would hardly narrow an interval, and would spoil the preconditioner.
@@ -190,9 +211,7 @@ std::vector<Matrix> add_expected_shots(const BasisShots& sets, double count, con
     references.push_back(add_modes(sets[0], sets[0], count, dims, pilot, information));
     return references;
   }
-  std::vector<Measurement> each;
-  for (const Measurement& set : sets) each.push_back(set.without_qubits().weighted(set.weights()));
-  const Measurement all = joined(each);
+  const Measurement all = pooled_outcomes(sets);
   const Dims rest = dims_after_qubits(sets[0].operators, dims);
   const Matrix state =
       conditioned(Matrix::identity(host, pilot.rows() / checked_size(rest), 1), pilot);
@@ -203,7 +222,7 @@ std::vector<Matrix> add_expected_shots(const BasisShots& sets, double count, con
     Information modes(host, rest);
     std::vector<Matrix> parts;
     parts.push_back(Matrix::identity(host, p.rows(), chance / trace(p)));
-    parts.push_back(add_modes(each[i], all, count / chance, rest, state, modes));
+    parts.push_back(add_modes(sets[i].without_qubits(), all, count / chance, rest, state, modes));
     references.push_back(product_state(parts));
     information.add(std::move(p), std::move(modes));
   }

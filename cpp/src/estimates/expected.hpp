@@ -14,4 +14,12 @@ using BasisShots = std::vector<Measurement>;
 std::vector<Matrix> add_expected_shots(const BasisShots& sets, double count, const Dims& dims,
                                        const Matrix& pilot, Information& information);
 
+/// The points of all the sets, without their qubits.
+Measurement pooled_outcomes(const BasisShots& sets);
+
+/// The counts that `count` shots of one mode's `reference` would have on average, with the phases
+/// of `shots`: in the bins of `own`, or else on a lattice.
+Measurement expected_outcomes(const Measurement& own, const Measurement& shots,
+                              const Matrix& reference, double count);
+
 }  // namespace fockfit

@@ -14,18 +14,33 @@ constexpr Index kShotsForVariance = 200000;
 
 Fold::Fold(const std::vector<BasisShots>& data,
            const std::vector<std::shared_ptr<Scatter>>& scatters, const Dims& dims,
-           const Matrix& pilot, const std::shared_ptr<Information>& known, double flops)
+           const Matrix& pilot, const std::shared_ptr<Information>& known, double flops,
+           const Nuisance* nuisance)
     : information(known ? known : std::make_shared<Information>(pilot.engine(), dims)),
       statistic(pilot.clone(0)) {
+  std::vector<Later> later;
   for (std::size_t i = 0; i < data.size(); ++i) {
     if (!scatters[i]) {
-      add_shots(data[i], dims, pilot);
+      later.push_back(add_shots(data[i], dims, pilot));
       continue;
     }
     if (!known) information->add(data[i][0], pilot);
     add_values(data[i][0], dims, scatters[i]);
+    later.emplace_back([&, i](Regressors& regressors) { regressors.add_values(data[i][0]); });
   }
-  guess = plausible_state(*information, dims, pilot, flops);
+  guess = plausible_state(reduced_information(), dims, pilot, flops);
+  if (nuisance == nullptr) return;
+  Regressors regressors(*nuisance, guess);
+  for (const Later& add : later) add(regressors);
+  const ConcaveTerm& term =
+      calibration.emplace(regressors.eliminate(*information, statistic)).term();
+  reduction_ = std::make_shared<Information::Reduction>(
+      Information::Reduction{term.times(1, pilot.engine())});
+}
+
+Information& Fold::reduced_information() const {
+  information->reduce(reduction_);
+  return *information;
 }
 
 // The weights are A(X) / sigma^2.
@@ -46,33 +61,40 @@ void Fold::add_values(const Measurement& values, const Dims& dims,
 
 // The weight of a shot is Tr[Pi X] / q. So the gradient of the likelihood at the reference holds
 // their sum, and its Hessian that of their squares.
-void Fold::add_shots(const BasisShots& sets, const Dims& dims, const Matrix& pilot) {
+Fold::Later Fold::add_shots(const BasisShots& sets, const Dims& dims, const Matrix& pilot) {
   double count = 0;
   for (const Measurement& shots : sets) count += observations(pilot.engine(), shots);
-  std::vector<Matrix> references = add_expected_shots(sets, count, dims, pilot, *information);
+  const auto references = std::make_shared<const std::vector<Matrix>>(
+      add_expected_shots(sets, count, dims, pilot, *information));
   const auto sum = std::make_shared<Matrix>(pilot.clone(0));
   for (std::size_t i = 0; i < sets.size(); ++i) {
     const Measurement& shots = sets[i];
     if (observations(pilot.engine(), shots) == 0) continue;
     const auto seen =
         std::make_shared<Objective>(pilot.engine(), std::vector{shots}, dims, *alone_, 1, false);
-    const auto reference = std::make_shared<Matrix>(std::move(references[i]));
-    sum->add(-1, seen->at(*reference).gradient);
+    sum->add(-1, seen->at((*references)[i]).gradient);
     const bool sampled =
         shots.count() > kShotsForVariance && std::get<Likelihood>(shots.loss).counts.rows == 0;
     const Batch batch{sampled ? kShotsForVariance : 0};
     variances_.emplace_back(
-        [=](const Matrix& x) { return dot(x, seen->hessian_times(*reference, x, batch)); });
+        [=](const Matrix& x) { return dot(x, seen->hessian_times((*references)[i], x, batch)); });
   }
   statistic.add(1, *sum);
   variances_.emplace_back([=](const Matrix& x) { return -std::pow(dot(x, *sum), 2) / count; });
+  return
+      [=, &sets](Regressors& regressors) { regressors.add_shots(sets, count, *references, *sum); };
 }
 
 // A rare shot of large weight may be missing from the data, but not from the reference.
-double Fold::variance(const Mapped& weights) const {
+double Fold::variance(const Mapped& weights, double more) const {
   double shown = 0;
   for (const auto& of_set : variances_) shown += of_set(weights.x);
-  return std::max({shown, dot(weights.x, weights.image), 0.0});
+  const double expected = std::max(dot(weights.x, weights.image), 0.0);
+  if (!calibration) return std::max(shown, expected);
+  // The sets show the variance that there was before the calibration was eliminated.
+  double before = expected + kTiny;
+  for (const Matrix& b : calibration->term().couplings) before += std::pow(dot(weights.x, b), 2);
+  return (expected + more) * std::max(shown / before, 1.0);
 }
 
 }  // namespace fockfit

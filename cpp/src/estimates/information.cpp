@@ -117,6 +117,7 @@ Matrix Information::times(const Matrix& x) {
   for (const BesideQubits& one : beside_qubits_) {
     sum.add(1, beside_qubits(one.p, one.modes->times(conditioned(one.p, x))));
   }
+  if (reduction_) reduction_->term.add_product(x, sum);
   for (Pass& pass : passes_) {
     sum.add(pass.objective.totals().nats(), pass.objective.hessian_times(pass.state, x));
   }
@@ -169,22 +170,55 @@ Matrix Information::solve_beside_qubits(const Matrix& b, double ridge) {
     const Matrix e = from_real_coordinates(*host_, side, vector);
     const Matrix part = conditioned(e, b);
     Information& modes = *largest.modes;
-    const Matrix solved = modes.preconditioned(part, modes.usable_ridge(ridge / values[a]));
+    const Matrix solved = modes.roughly_solved(part, modes.usable_ridge(ridge / values[a]));
     x.add(1, beside_qubits(e, combine(1 / values[a], solved, -1 / ridge, part)));
   }
   return x;
 }
 
-Matrix Information::preconditioned(const Matrix& residual, double ridge) {
+Matrix Information::roughly_solved(const Matrix& residual, double ridge) {
   if (!beside_qubits_.empty()) return solve_beside_qubits(residual, ridge);
   if (inverse_) return inverse_->solve(residual, ridge);
   if (!dense_.empty()) return dense_solve(residual, ridge);
   return average_.empty() ? residual.clone() : average_.solve(residual, ridge);
 }
 
+bool Information::is_direct() const {
+  return passes_.empty() && nodes_.empty() && beside_qubits_.empty() &&
+         products_.size() + (dense_.empty() ? 0 : 1) == 1;
+}
+
+// With Y the rough solutions for the couplings B, Woodbury's identity adds Y (1 - B^T Y)^-1 Y^T.
+// Unless they are exact that need not be positive, and the problem is solved on their span instead.
+Matrix Information::preconditioned(const Matrix& residual, double ridge) {
+  if (!reduction_) return roughly_solved(residual, ridge);
+  const std::vector<Matrix>& couplings = reduction_->term.couplings;
+  if (!reduction_->corrections.contains(ridge)) {
+    std::vector<Matrix>& made = reduction_->corrections[ridge];
+    const Index k = std::ssize(couplings);
+    Matrix form = Matrix::identity(*host_, k, is_direct() ? 1 : 0);
+    std::vector<Matrix> ys;
+    for (const Matrix& b : couplings) ys.push_back(roughly_solved(b, ridge));
+    for (Index j = 0; j < k; ++j) {
+      const Matrix image =
+          is_direct() ? couplings[j].clone(-1) : combine(1, times(ys[j]), ridge, ys[j]);
+      for (Index i = 0; i < k; ++i) form(i, j) += dot(ys[i], image);
+    }
+    const Eigenpairs pairs = eigh(std::move(form));
+    for (Index a = 0; a < k; ++a) {
+      const double value = pairs.values.data()[a];
+      if (!(value > kAboveRounding * pairs.values.data()[k - 1])) continue;
+      Matrix& sum = made.emplace_back(residual.clone(0));
+      for (Index i = 0; i < k; ++i) sum.add(pairs.vectors(i, a).real() / std::sqrt(value), ys[i]);
+    }
+  }
+  Matrix x = roughly_solved(residual, ridge);
+  for (const Matrix& y : reduction_->corrections[ridge]) x.add(dot(y, residual), y);
+  return x;
+}
+
 void Information::solve(const Matrix& b, double ridge, int steps, Mapped& solution) {
-  if (passes_.empty() && nodes_.empty() && beside_qubits_.empty() &&
-      products_.size() + (dense_.empty() ? 0 : 1) == 1) {
+  if (is_direct()) {
     solution.x = preconditioned(b, ridge);
     solution.image = combine(1, b, -ridge, solution.x);
     return;

@@ -36,6 +36,14 @@ class Information {
   void add(std::vector<Kronecker> terms, KroneckerInverse inverse);
   /// Adds that of data beside qubits with the operator `p`. `modes` is theirs without the qubits.
   void add(Matrix p, Information modes);
+  /// What further unknowns take away once they are eliminated.
+  struct Reduction {
+    ConcaveTerm term;
+    /// For each ridge, the matrices whose outer products that adds to the inverse.
+    std::map<double, std::vector<Matrix>> corrections = {};
+  };
+  /// It holds until the next call. Null is none.
+  void reduce(std::shared_ptr<Reduction> by) { reduction_ = std::move(by); }
 
   Matrix times(const Matrix& x);
 
@@ -60,6 +68,10 @@ class Information {
   void add_columns(const std::function<Matrix(const Matrix&)>& map);
   Matrix solve_beside_qubits(const Matrix& b, double ridge);
   Matrix dense_solve(const Matrix& b, double ridge);
+  /// Whether preconditioned() solves exactly.
+  [[nodiscard]] bool is_direct() const;
+  /// The first is without the reduction.
+  Matrix roughly_solved(const Matrix& residual, double ridge);
   Matrix preconditioned(const Matrix& residual, double ridge);
 
   Engine* host_;
@@ -73,6 +85,7 @@ class Information {
   std::vector<BesideQubits> beside_qubits_;
   std::vector<Kronecker> products_;
   std::optional<KroneckerInverse> inverse_;
+  std::shared_ptr<Reduction> reduction_;
 };
 
 }  // namespace fockfit

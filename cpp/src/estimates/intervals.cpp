@@ -18,12 +18,11 @@ constexpr double kFewestShots = 50;
 /// A pilot needs only to be within its own noise, which is some nats for each level.
 constexpr double kPilotTolerancePerLevel = 0.05;
 
-/// Each of the four sets of weights may take the work of one pilot, or else a tenth of a second. A
-/// guess may take half as much.
-constexpr double kLeastWeightsWork = 3e9;
-
 /// The stream of random numbers that splits the data. It is one that no simulation draws.
 constexpr std::uint64_t kSplitStream = ~std::uint64_t{0};
+
+/// A contrast is taken to be at least this share of the one that the model was linearised at.
+constexpr double kLeastContrast = 0.5;
 
 /// The mean of the two folds has half the variance of either.
 double for_one_fold(double z) { return z / std::numbers::sqrt2; }
@@ -62,6 +61,16 @@ BasisShots shots_of(const Basis& basis, const std::vector<Measurement>& data) {
 
 Intervals::Intervals(const std::vector<Measurement>& data, const Dims& dims, Matrix fit)
     : fit_(std::move(fit)) {
+  make_folds(data, dims, kLeastWeightsWork);
+}
+
+Intervals::Intervals(const CalibrationProblem& problem, const Calibrated& point, double flops)
+    : nuisance_(std::in_place, problem, point), fit_(outer(point.u, point.u)) {
+  make_folds(problem.parameters.corrected(problem.data, point.at), problem.dims, flops);
+}
+
+void Intervals::make_folds(const std::vector<Measurement>& data, const Dims& dims,
+                           double least_flops) {
   Engine& host = fit_.engine();
   std::vector<Measurement> sets;
   sets.reserve(data.size());
@@ -92,28 +101,31 @@ Intervals::Intervals(const std::vector<Measurement>& data, const Dims& dims, Mat
 
   const double before = host.work();
   const std::array pilots{pilot_for(host, halves[1], dims), pilot_for(host, halves[0], dims)};
-  flops_ = std::max((host.work() - before) / 2, kLeastWeightsWork);
+  pilot_flops_ = (host.work() - before) / 2;
+  allow(least_flops);
   host.trim();
   // The information of values does not depend on the pilot.
   const bool same = std::ranges::count(scatters, nullptr) == 0;
   folds_.reserve(2);
-  folds_.emplace_back(halves[0], scatters, dims, pilots[0], nullptr, flops_ / 2);
+  const Nuisance* nuisance = nuisance_ ? &*nuisance_ : nullptr;
+  // A guess may take half the work of a set of weights.
+  folds_.emplace_back(halves[0], scatters, dims, pilots[0], nullptr, flops_ / 2, nuisance);
   folds_.emplace_back(halves[1], scatters, dims, pilots[1], same ? folds_[0].information : nullptr,
-                      flops_ / 2);
+                      flops_ / 2, nuisance);
 }
 
-Intervals::Bound Intervals::upper_bound(const Matrix& observable,
+Intervals::Bound Intervals::upper_bound(const Target& target, double sign,
                                         const std::array<Start, 2>& starts, double z) {
   std::array<Mapped, 2> weights;
-  Matrix lack = observable.clone(-1);
+  Matrix lack = combine(-sign / 2, target.observables[0], -sign / 2, target.observables[1]);
   double sum = 0;
   double variance = 0;
   for (std::size_t k = 0; k < 2; ++k) {
     Fold& fold = folds_[k];
-    weights[k] = tightest_weights(*fold.information, observable, fold.guess, starts[k],
-                                  for_one_fold(z), flops_);
+    weights[k] = tightest_weights(fold.reduced_information(), target.observables[k].clone(sign),
+                                  fold.guess, starts[k].times(sign), for_one_fold(z), flops_);
     sum += dot(weights[k].x, fold.statistic) / 2;
-    variance += fold.variance(weights[k]) / 4;
+    variance += fold.variance(weights[k], target.variances[k]) / 4;
     lack.add(0.5, weights[k].image);
   }
   // Each half's weights depend on the other's noise, so the two sums are correlated by up to this.
@@ -123,6 +135,80 @@ Intervals::Bound Intervals::upper_bound(const Matrix& observable,
               4;
   const double deviation = std::sqrt(variance);
   return {sum - dot(fit_, lack), sum - lowest_eigenvalue(lack.clone()) + z * deviation, deviation};
+}
+
+std::array<Intervals::Bound, 2> Intervals::bounds(const Target& target, double z) {
+  std::array<Start, 2> starts;
+  for (std::size_t k = 0; k < 2; ++k) {
+    starts[k] = k == 1 && folds_[1].information == folds_[0].information && !nuisance_
+                    ? starts[0].times(1)
+                    : ridge_weights(folds_[k].reduced_information(), target.observables[k],
+                                    for_one_fold(z), flops_);
+  }
+  return {upper_bound(target, 1, starts, z), upper_bound(target, -1, starts, z)};
+}
+
+double Intervals::quantile(double level) const {
+  return student_quantile(normal_quantile(1 - level), freedom_);
+}
+
+// The whitened sums u have the mean B rho + L^T s. So with e = L^-1 direction, what is sought is
+// e . u - Tr[rho e . B].
+Estimate Intervals::of_step(const Step& direction, double level) {
+  if (folds_.empty()) return {0, -HUGE_VAL, HUGE_VAL, level};
+  Target target;
+  double constant = 0;
+  double range = 0;
+  for (std::size_t k = 0; k < 2; ++k) {
+    const std::optional<Elimination>& eliminated = folds_[k].calibration;
+    if (!eliminated) throw std::logic_error("these intervals are for a known calibration");
+    const Elimination& steps = *eliminated;
+    const Step e = steps.whitened(direction);
+    Matrix& observable = target.observables[k] = fit_.clone(0);
+    for (std::size_t j = 0; j < e.size(); ++j) {
+      observable.add(-e[j], steps.term().couplings[j]);
+      constant -= e[j] * steps.term().constants[j] / 2;
+      target.variances[k] += e[j] * e[j];
+    }
+    const double mean = trace(observable) / real(fit_.rows());
+    observable.shift_diagonal(-mean);
+    constant += mean / 2;
+    const std::vector<double> spectrum = eigenvalues(observable.clone());
+    range = std::max({range, spectrum.back() - spectrum.front(), kAboveRounding});
+  }
+  for (std::size_t k = 0; k < 2; ++k) {
+    target.observables[k].scale(1 / range);
+    target.variances[k] /= range * range;
+  }
+  const double z = quantile(level);
+  const auto [above, below] = bounds(target, z);
+  const double value = (above.value - below.value) / 2;
+  const double low = std::min(-below.limit, value - std::min(z, 1.0) * below.deviation);
+  const double high = std::max(above.limit, value + std::min(z, 1.0) * above.deviation);
+  return {constant + range * value, constant + range * low, constant + range * high, level};
+}
+
+// The values are linear in (1 + s) rho, for a step s in the contrast. The model takes that for
+// rho' + s guess, so it is rho' that has been estimated.
+Estimate Intervals::undiluted(Estimate linear, const Matrix& observable) {
+  if (!nuisance_) return linear;
+  const auto j = nuisance_->problem->parameters.find(Knob::contrast);
+  if (!j) return linear;
+  if (!contrast_step_ || contrast_step_->level != linear.level) {
+    Step direction(nuisance_->at.size());
+    direction[*j] = 1;
+    contrast_step_ = of_step(direction, linear.level);
+  }
+  const double guessed = (dot(folds_[0].guess, observable) + dot(folds_[1].guess, observable)) / 2;
+  const std::array ends{linear.low, linear.high};
+  for (const double step : {contrast_step_->low, contrast_step_->high}) {
+    for (const double end : ends) {
+      const double own = guessed + (end - guessed) / std::max(1 + step, kLeastContrast);
+      linear.low = std::min(linear.low, own);
+      linear.high = std::max(linear.high, own);
+    }
+  }
+  return linear;
 }
 
 Estimate Intervals::of(const Matrix& observable, double level) {
@@ -136,15 +222,8 @@ Estimate Intervals::of(const Matrix& observable, double level) {
   const double mean = trace(observable) / real(fit_.rows());
   Matrix unit = observable.clone(1 / range);
   unit.shift_diagonal(-mean / range);
-  const double z = student_quantile(normal_quantile(1 - level), freedom_);
-  std::array<Start, 2> starts;
-  for (std::size_t k = 0; k < 2; ++k) {
-    starts[k] = k == 1 && folds_[1].information == folds_[0].information
-                    ? starts[0].times(1)
-                    : ridge_weights(*folds_[k].information, unit, for_one_fold(z), flops_);
-  }
-  const Bound above = upper_bound(unit, starts, z);
-  const Bound below = upper_bound(unit.clone(-1), {starts[0].times(-1), starts[1].times(-1)}, z);
+  const double z = quantile(level);
+  const auto [above, below] = bounds({{unit.clone(), unit.clone()}}, z);
 
   const auto restored = [&](double x) { return std::clamp(mean + range * x, least, most); };
   const double low = restored(-below.limit);
@@ -153,8 +232,10 @@ Estimate Intervals::of(const Matrix& observable, double level) {
                                   std::max(low, high));
   // Noise can push a bound to the edge of the states, or past the other. That is no precision.
   const double room = range * std::min(z, 1.0);
-  return {value, std::max(std::min(low, value - room * below.deviation), least),
-          std::min(std::max(high, value + room * above.deviation), most), level};
+  const Estimate found = undiluted({value, std::min(low, value - room * below.deviation),
+                                    std::max(high, value + room * above.deviation), level},
+                                   observable);
+  return {value, std::max(found.low, least), std::min(found.high, most), level};
 }
 
 }  // namespace fockfit

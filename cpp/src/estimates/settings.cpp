@@ -25,9 +25,8 @@ std::vector<double> phases_in(const Measurement& shots, std::size_t mode) {
   return phase == nullptr ? std::vector<double>(shots.count()) : column_on_host(phase->view);
 }
 
-Index bin_of(double phase, Index bins) {
-  const double width = kPi / real(bins);
-  return (std::llround(std::remainder(phase, kPi) / width) + bins) % bins;
+Index bin_of(double phase, Index bins, double span = kPi) {
+  return (std::llround(std::remainder(phase, span) / (span / real(bins))) + bins) % bins;
 }
 
 /// Divided by the roots of its diagonal on both sides.
@@ -42,20 +41,21 @@ Matrix correlations(const Matrix& a) {
 
 }  // namespace
 
-std::vector<Setting> settings_of(const Measurement& shots, std::size_t mode, Index bins) {
+std::vector<Setting> settings_of(const Measurement& shots, std::size_t mode, Index bins,
+                                 double span) {
   std::vector<Setting> settings(bins);
   if (phase_of(shots.operators.modes[mode]) == nullptr) {
     settings[0].share = 1;
     return settings;
   }
-  const double width = kPi / real(bins);
+  const double width = span / real(bins);
   double total = 0;
   in_parts(shots, [&](const Measurement& part) {
     const std::vector<double> phases = phases_in(part, mode);
     const std::vector<double> counts = part.weights();
     for (std::size_t i = 0; i < phases.size(); ++i) {
-      const Index bin = bin_of(phases[i], bins);
-      settings[bin].phase += counts[i] * std::remainder(phases[i] - width * real(bin), kPi);
+      const Index bin = bin_of(phases[i], bins, span);
+      settings[bin].phase += counts[i] * std::remainder(phases[i] - width * real(bin), span);
       settings[bin].share += counts[i];
       total += counts[i];
     }

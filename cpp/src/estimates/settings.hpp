@@ -13,9 +13,10 @@ struct Setting {
   double share = 0;  ///< Of the shots.
 };
 
-/// One mode's phases in `bins` bins over a half turn, each at its mean. The other half turn only
-/// mirrors the outcomes. A mode without a phase has them all in the first.
-std::vector<Setting> settings_of(const Measurement& shots, std::size_t mode, Index bins);
+/// One mode's phases in `bins` bins over `span`, each at its mean. The second half turn only
+/// mirrors the outcomes of the first. A mode without a phase has them all in the first.
+std::vector<Setting> settings_of(const Measurement& shots, std::size_t mode, Index bins,
+                                 double span = kPi);
 
 /// For each bin of a histogram, the share of `shots` that could have fallen in it: those at its
 /// phase, over the number of times that the bins cover the outcomes there.
