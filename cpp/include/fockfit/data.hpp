@@ -110,4 +110,13 @@ struct FOCKFIT_API WithQubit : Data {
   WithQubit(const View& matrix, const Data& data);
 };
 
+/// What is fitted with the state. All the sets share it.
+///   values:  recorded = contrast Tr[rho Pi(alpha_scale alpha)] + offset
+///   shots:   recorded = gain true + offset
+struct Calibrate {
+  std::vector<std::string> names;  ///< Any of those, or "all".
+  /// Runs of the same measurement on the vacuum, which is taken to be thermal.
+  std::vector<Data> vacuum = {};
+};
+
 }  // namespace fockfit

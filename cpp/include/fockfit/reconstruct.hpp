@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -12,6 +13,7 @@
 
 #include "fockfit/core.hpp"
 #include "fockfit/data.hpp"
+#include "fockfit/estimate.hpp"
 
 namespace fockfit {
 
@@ -83,6 +85,7 @@ struct Options {
   bool diagnose = true;
   /// If set, the state is written here, on the host or a device, and Result::rho stays empty.
   Output<Complex> output;
+  Calibrate calibrate = {};
 };
 
 struct Result {
@@ -98,6 +101,10 @@ struct Result {
   std::string solver;   ///< The method that made the last step.
   std::string device;   ///< "cpu" or "cuda:N".
   std::string backend;  ///< As named by backends().
+  /// What Options::calibrate asked for, at a level of 95%. The objective and the gap are then those
+  /// of the state at these values. With several modes, "gain[0]" is one mode's, and "gain" their
+  /// mean.
+  std::map<std::string, Estimate> calibration = {};
 };
 
 /// Fits all the data together.

@@ -2,11 +2,13 @@
 #include "fockfit/estimate.hpp"
 
 #include <atomic>
+#include <deque>
 #include <mutex>
 #include <thread>
 
 #include "checks/checks.hpp"
 #include "cost/cost.hpp"
+#include "estimates/calibration.hpp"
 #include "estimates/intervals.hpp"
 
 namespace fockfit {
@@ -36,7 +38,8 @@ struct Estimator::Impl {
 
   Engine host;
   Index size = 0;
-  std::unique_ptr<Intervals> intervals;
+  std::optional<CalibrationProblem> calibration;
+  std::deque<Intervals> intervals;  ///< One for each anchor of a calibration.
   std::mutex busy;
   std::atomic<std::thread::id> caller;
 };
@@ -52,7 +55,22 @@ Estimator::Estimator(const std::vector<Data>& data, const Dims& dims, const View
   const Index size = impl_->size = checked_size(dims);
   require_matrices(host, dims, kEstimatorMatrices, cost::solver_bytes(size, size));
   const Matrix u = load_factor("fit", host, fit, size);
-  impl_->intervals = std::make_unique<Intervals>(sets, dims, outer(u, u));
+  impl_->intervals.emplace_back(sets, dims, outer(u, u));
+}
+
+Estimator::Estimator(const Calibrate& calibrate, const std::vector<Data>& data, const Dims& dims,
+                     const Runtime& runtime)
+    : impl_(std::make_unique<Impl>(runtime)) {
+  if (calibrate.names.empty()) refuse("calibrate names nothing");
+  Engine& host = impl_->host;
+  const auto rest = resting_after(host);
+  const Index size = impl_->size = checked_size(dims);
+  require_matrices(host, dims, kEstimatorMatrices, cost::solver_bytes(size, size));
+  const CalibrationProblem& problem = impl_->calibration.emplace(
+      host, calibrate.names, measurements_of(data), measurements_of(calibrate.vacuum), dims);
+  for (const Calibrated& anchor : fit_calibration(problem).anchors) {
+    impl_->intervals.emplace_back(problem, anchor, kLeastWeightsWork);
+  }
 }
 
 Estimator::Estimator(Estimator&&) noexcept = default;
@@ -69,7 +87,14 @@ Estimate Estimator::estimate(const View& observable, double level) const {
   impl_->caller = std::this_thread::get_id();
   const std::shared_ptr<void> done(nullptr, [&](void*) { impl_->caller = std::thread::id(); });
   const auto rest = resting_after(impl_->host);
-  return impl_->intervals->of(load_observable(impl_->host, observable, impl_->size), level);
+  const Matrix loaded = load_observable(impl_->host, observable, impl_->size);
+  Estimate all = impl_->intervals.front().of(loaded, level);
+  for (std::size_t i = 1; i < impl_->intervals.size(); ++i) {
+    const Estimate one = impl_->intervals[i].of(loaded, level);
+    all.low = std::min(all.low, one.low);
+    all.high = std::max(all.high, one.high);
+  }
+  return all;
 }
 
 }  // namespace fockfit

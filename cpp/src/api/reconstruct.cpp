@@ -8,6 +8,7 @@
 #include "checks/checks.hpp"
 #include "diagnostics/cutoff.hpp"
 #include "diagnostics/diagnostics.hpp"
+#include "estimates/calibration.hpp"
 #include "solvers/solvers.hpp"
 
 namespace fockfit {
@@ -43,6 +44,12 @@ void check_options(const Options& options, Index size) {
   if (options.rank && !std::holds_alternative<Auto>(options.solver) &&
       !std::holds_alternative<LBFGS>(options.solver)) {
     refuse("rank needs the solver 'auto' or 'lbfgs'; the others work on the whole matrix");
+  }
+  if (options.calibrate.names.empty() && !options.calibrate.vacuum.empty()) {
+    refuse("vacuum serves only to calibrate: name what is to be fitted in calibrate");
+  }
+  if (!options.calibrate.names.empty() && options.sum_across_ranks) {
+    refuse("calibrate does not run across MPI ranks: fit it on one, and correct the shards");
   }
   if (options.output.data != nullptr) check_output(options.output, size * size);
 }
@@ -118,7 +125,7 @@ Matrix first_state(Engine& engine, const View& initial, const Dims& dims) {
 Result fit(const std::vector<Data>& data, const Dims& dims, const Options& options, Ranks& ranks) {
   const Index size = checked_size(dims);
   check_options(options, size);
-  const std::vector<Measurement> measurements = measurements_of(data);
+  std::vector<Measurement> measurements = measurements_of(data);
   const int device = common_device(device_of(measurements), options.output.device);
   Engine engine(options.runtime, common_device(device, options.initial.device),
                 shared_cpu_backend(ranks));
@@ -132,6 +139,19 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   ranks.agree(digest.value(), "dims, solver, tol, rank, seed, initial, diagnose or device");
 
   Monitor monitor(options, size, ranks);
+  Result result;
+  Freed freed;
+  if (!options.calibrate.names.empty()) {
+    CalibrationProblem problem(engine, options.calibrate.names, measurements,
+                               measurements_of(options.calibrate.vacuum), dims);
+    problem.rank = options.rank;
+    FittedCalibration fitted = fit_calibration(problem, [&] { return monitor.expired(); });
+    measurements = problem.parameters.corrected(problem.data, fitted.best.at);
+    if (initial.empty() && !fitted.best.u.empty()) initial = fitted.best.u.moved_to(solver);
+    freed = {true, problem.vacuum.empty() && problem.parameters.find(Knob::contrast)};
+    result.calibration = std::move(fitted.named);
+    result.warnings = std::move(fitted.warnings);
+  }
   auto objective = std::make_unique<Objective>(engine, measurements, dims, ranks);
   require_room(engine, dims, options, objective->bytes());
   Solution estimate = solve(*objective, monitor, std::move(initial));
@@ -142,7 +162,6 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   monitor.conclude(estimate);
   estimate.rho.hermitise();
 
-  Result result;
   result.dims = dims;
   result.objective = estimate.value;
   result.gap = estimate.gap;
@@ -173,8 +192,8 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   engine.trim();
   solver.trim();
   if (options.diagnose) {
-    const Fitted fitted{engine, measurements, dims,  estimate,
-                        totals, monitor,      ranks, result.converged};
+    const Fitted fitted{engine, measurements,     dims, estimate, totals, monitor,
+                        ranks,  result.converged, freed};
     for (std::string& warning : diagnose(fitted)) result.warnings.push_back(std::move(warning));
   }
   if (ranks.shared()) digest.add(estimate.rho);

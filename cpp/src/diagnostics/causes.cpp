@@ -272,8 +272,13 @@ bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
   const bool sketched = causes.complete && causes.model.trial.u.empty();
   adopt_outcomes(values.sample, sketched ? causes.scale : causes.model.gain, causes);
   if (causes.cutoff) warn_of_cutoff(evidence, *causes.cutoff, 0);
+  // The sets of a joint fit can still differ in their contrast.
+  if (evidence.contrast_is_fitted && !evidence.joint) causes.scale_sigmas = causes.trace = 0;
   const bool miscalibrated = causes.scale_sigmas != 0 || causes.offset_sigmas != 0;
-  if (miscalibrated) warn_of_calibration(evidence, values.sample, causes);
+  if (miscalibrated) {
+    evidence.mark(evidence.miscalibration);
+    warn_of_calibration(evidence, values.sample, causes);
+  }
   if (miscalibrated || causes.cutoff) return true;
   const bool disagrees = evidence.joint && symptoms.misfit && causes.fits_alone;
   if (disagrees) warn_of_disagreement(evidence, values.sample);

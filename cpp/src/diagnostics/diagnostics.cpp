@@ -54,6 +54,8 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   for (const Measurement& all : fitted.data) sound = check_magnitudes(evidence, all) && sound;
   // Otherwise the residuals are the solver's, not the data's.
   const bool settled = fitted.converged || !fitted.monitor.stopped();
+  const bool may_calibrate = !fitted.freed.any && !fitted.ranks.shared();
+  if (!sound && may_calibrate) suggest_calibration(evidence, fitted.data);
   if (!sound || !settled || !std::isfinite(estimate.value)) return;
 
   const Index size = estimate.rho.rows();
@@ -66,6 +68,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
       significance_threshold(real(std::ssize(fitted.data) * std::ssize(fitted.dims)));
   evidence.exact = !fitted.totals.knows_noise() && fitted.totals.is_quadratic() &&
                    estimate.value <= kFinestFit * fitted.totals.value_scale();
+  evidence.contrast_is_fitted = fitted.freed.contrast;
   evidence.joint = fitted.data.size() > 1;
   evidence.rank_limited = fitted.monitor.options().rank.value_or(size) < size;
   if (!evidence.rank_limited) evidence.slack = fitted.totals.chi_squared(estimate.gap);
@@ -78,6 +81,8 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   }
   if (evidence.joint) check_joint_weights(evidence, fitted.data);
   if (fitted.ranks.shared()) return;
+  evidence.work_limit += allowance;
+  if (may_calibrate) suggest_calibration(evidence, fitted.data);
   check_outcomes(evidence, fitted.data);
   // Without sigma, a misfit would pass for noise.
   const bool weighed = fitted.totals.knows_noise() || evidence.warnings.empty();

@@ -9,6 +9,12 @@
 
 namespace fockfit {
 
+/// What of the calibration was fitted. The data are corrected for it.
+struct Freed {
+  bool any = false;
+  bool contrast = false;  ///< By these data alone, which then cannot contradict it.
+};
+
 struct Fitted {
   Engine& engine;
   const std::vector<Measurement>& data;
@@ -18,6 +24,7 @@ struct Fitted {
   const Monitor& monitor;
   Ranks& ranks;
   bool converged;
+  Freed freed;
 };
 
 /// Obeys the monitor's time limit. Checks that find no time or memory become a warning themselves.

@@ -30,6 +30,9 @@ struct Evidence {
   bool rank_limited = false;
   bool exact = false;  ///< The fit leaves nothing of any value unexplained.
   bool joint = false;  ///< There are several sets.
+  bool contrast_is_fitted = false;
+  /// The first warning that names a wrong calibration, and the first of a misfit without a name.
+  std::optional<std::size_t> miscalibration = {}, unexplained = {};
   double fit_work = 0;
   double work_limit = 0;  ///< What Engine::work() may reach.
   std::vector<std::string> warnings = {};
@@ -47,6 +50,9 @@ struct Evidence {
 
   /// "mode k", or "the state" if there is only one.
   [[nodiscard]] std::string subject(std::size_t mode) const;
+
+  /// Of the warning that comes next.
+  void mark(std::optional<std::size_t>& first) const { first = first.value_or(warnings.size()); }
 
   template <class... Parts>
   void warn(const Parts&... parts) {
@@ -74,6 +80,9 @@ void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double redu
 /// coverage.cpp. `value` is that of the objective.
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value);
+
+/// recalibration.cpp. Tells the marked warning how much a fitted calibration would gain.
+void suggest_calibration(Evidence& evidence, const std::vector<Measurement>& data);
 
 /// The objective of the whole fit. Matrices are on the host.
 struct AllData {

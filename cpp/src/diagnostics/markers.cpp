@@ -80,6 +80,7 @@ bool check_input(Evidence& evidence, const Measurement& all, std::size_t k, cons
 bool check_units(Evidence& evidence, const Measurement& all, std::size_t mode,
                  const std::string& name, double typical) {
   if (typical <= plausible_amplitude(all.operators.modes[mode], evidence.dims[mode])) return true;
+  evidence.mark(evidence.miscalibration);
   evidence.warn("The scale is off: the numbers in ", name, " are typically ", rounded(typical),
                 ", far beyond any state in ", evidence.dims[mode],
                 " levels. If they are in a converter's raw units, check ", all.calibration, ".");

@@ -84,6 +84,7 @@ bool name_spread(Evidence& evidence, const Measurement& all, std::size_t mode,
   const double ratio = std::sqrt(found.seen_squares / found.expected_squares);
   const bool dominant = z * z > kShareOfWidth * found.excess();
   if (z < -evidence.threshold && ratio < (dominant ? 1 : kClearlyNarrow)) {
+    evidence.mark(evidence.miscalibration);
     evidence.warn("The scale is off: the shots of ", evidence.subject(mode),
                   " spread less than any state allows. They are ", percent(1 - ratio),
                   " narrower than the fit's, at ", sigmas(z), ". Check ", all.calibration, ".");
@@ -110,6 +111,7 @@ void warn_of_misfit(Evidence& evidence, const Measurement& all, std::size_t mode
   const Discrepancy& total = found.total;
   if (!named && name_spread(evidence, all, mode, total)) return;
   const double size = std::sqrt(total.excess() / total.shots);
+  if (!named) evidence.mark(evidence.unexplained);
   evidence.warn(
       "The fit misses the ", all.name, " shots",
       evidence.dims.size() > 1 ? text(" of mode ", mode) : "",
@@ -129,6 +131,7 @@ bool name_offset(Evidence& evidence, std::size_t mode, const std::optional<Offse
                  const Discrepancy& found) {
   if (!offset || !(std::abs(offset->value) > evidence.threshold * offset->error)) return false;
   const double size = offset->value / offset->error;
+  evidence.mark(evidence.miscalibration);
   evidence.warn("The quadratures of ", evidence.subject(mode), " have an offset of ",
                 rounded(offset->value), ", at ", sigmas(size),
                 ": a part of their mean does not turn with the phase, which no state can give. "
@@ -240,6 +243,9 @@ void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& /*l
   if (after > before && name_phase_unit(evidence, all, true)) {
     evidence.warnings.erase(evidence.warnings.begin() + static_cast<Index>(before),
                             evidence.warnings.begin() + static_cast<Index>(after));
+    for (auto* mark : {&evidence.miscalibration, &evidence.unexplained}) {
+      if (*mark >= before) mark->reset();
+    }
   }
 }
 

@@ -51,7 +51,9 @@ void check_window(Evidence& evidence, const Values& values, const Vector& fit,
   // In noisy data the missing trace need not hide outside: the fit spends it on the noise.
   const double seen = dot(trace.weights, fit);
   const double lacking = seen - trace.value;
-  if (lacking > std::max(evidence.threshold * trace.error, kToleratedOutside * seen) && seen > 0) {
+  if (lacking > std::max(evidence.threshold * trace.error, kToleratedOutside * seen) && seen > 0 &&
+      !evidence.contrast_is_fitted) {
+    evidence.mark(evidence.miscalibration);
     return evidence.warn("The scale is off: the ", values.sample.name, " values hold ",
                          rounded(trace.value / seen), " times the trace of the fit, at ",
                          sigmas(lacking / trace.error),
@@ -128,6 +130,7 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
     named = name_causes(evidence, values, fit, symptoms);
   }
 
+  if (symptoms.misfit && !named) evidence.mark(evidence.unexplained);
   if (too_large > z) {
     warn_of_chi_squared(evidence, all, chi_squared / count, "point", too_large,
                         named ? "" : " Either sigma is too small, or no state fits.");

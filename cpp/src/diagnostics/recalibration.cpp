@@ -1,0 +1,66 @@
+// Whether a fit that is in doubt would be much better with its calibration fitted.
+#include <algorithm>
+
+#include "calibration/search.hpp"
+#include "diagnostics/significance.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A calibration that matters shows in this many shots.
+constexpr Index kShotsInTrial = 20000;
+
+std::vector<Measurement> samples_of(const Evidence& evidence,
+                                    const std::vector<Measurement>& data) {
+  Index shots = 1;
+  for (const Measurement& set : data) shots += set.has_poles() ? set.count() : 0;
+  std::vector<Measurement> samples;
+  for (const Measurement& set : data) {
+    if (!set.has_poles()) {
+      samples.push_back(values_sample(set, evidence.exact));
+    } else {
+      const Index share = ceil_div(kShotsInTrial * set.count(), shots);
+      samples.push_back(set.operators.binned ? set : shots_sample(set, share).rows);
+    }
+  }
+  return samples;
+}
+
+/// Nothing, unless the gain is beyond doubt.
+std::string best_calibration(const Evidence& evidence, const std::vector<Measurement>& data) {
+  const CalibrationProblem problem(evidence.host, {"all"}, samples_of(evidence, data), {},
+                                   evidence.dims);
+  const Parameters& parameters = problem.parameters;
+  Calibrated plain{parameters.nominal(), {}};
+  descend(problem, plain, Held(parameters.size(), true));
+  Calibrated best;
+  search(problem, best);
+  const double gain = (plain.value - best.value) / best.unit;
+  const double idle = kIdleGainPerLevel * real(evidence.rho.rows());
+  if (!(chi_squared_sigmas(gain - idle, real(std::ssize(best.at))) > evidence.threshold)) return "";
+  std::string found;
+  for (std::size_t j = 0; j < parameters.size(); ++j) {
+    found += text(j == 0 ? "" : ", ", parameters.label(j), " ", rounded(best.at[j], 3));
+  }
+  return text(" A fitted calibration (", found, ") lowers chi-squared by ", rounded(gain),
+              ": pass calibrate=True.");
+}
+
+}  // namespace
+
+void suggest_calibration(Evidence& evidence, const std::vector<Measurement>& data) {
+  const auto mark = evidence.miscalibration ? evidence.miscalibration : evidence.unexplained;
+  if (!mark) return;
+  std::string advice;
+  try {
+    if (evidence.work_limit > 0)
+      evidence.if_affordable([&] { advice = best_calibration(evidence, data); });
+  } catch (const std::invalid_argument&) {  // These data cannot be calibrated.
+    return;
+  }
+  if (advice.empty() && evidence.miscalibration)
+    advice = " calibrate=True fits the calibration too.";
+  evidence.warnings[*mark] += advice;
+}
+
+}  // namespace fockfit
