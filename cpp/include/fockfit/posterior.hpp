@@ -20,6 +20,8 @@ struct PosteriorOptions {
   Runtime runtime;
   /// Gets the iterations that are done, and those that are planned so far.
   std::function<void(Index done, Index planned)> progress;
+  /// The samples are then pooled over calibrations that span the intervals of reconstruct().
+  Calibrate calibrate = {};
 };
 
 struct FOCKFIT_API Posterior {

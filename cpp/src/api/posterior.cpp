@@ -10,12 +10,67 @@
 #include "fockfit/reconstruct.hpp"
 #include "posterior/credible.hpp"
 #include "posterior/draws.hpp"
+#include "posterior/strata.hpp"
 
 namespace fockfit {
 namespace {
 
 /// D x D arrays that a chain's trajectory and the forces from one window of its tuning hold.
 constexpr double kChainMatrices = 330;
+
+/// The calibrations that are sampled. Each costs a sampler's tuning, and the outer ones still hold
+/// more than the tails of a 95% interval.
+constexpr Index kStrata = 8;
+
+std::vector<Measurement> for_sampler(Engine& host, std::vector<Measurement> sets,
+                                     const Dims& dims) {
+  for (Measurement& set : sets) {
+    set.operators.check_dims(dims);
+    set = set.for_error_bars(host).contributing();
+    if (set.operators.binned)
+      set.operators = integrate_bins(set.operators, dims.back(), true, host);
+  }
+  return sets;
+}
+
+/// `u` is the factor of the fit to these sets.
+Draws draws_from(std::vector<Measurement> sets, const Dims& dims, const Matrix& u,
+                 const PosteriorOptions& options) {
+  for (Measurement& set : sets) {
+    auto* loss = std::get_if<Squares>(&set.loss);
+    if (loss == nullptr || !loss->knows_noise) continue;
+    loss->sigma = Scatter(set, dims, outer(u, u), 1 / real(std::ssize(sets))).sigma;
+  }
+  Sampler sampler(std::move(sets), dims, u, options.seed);
+  return draw(sampler, options.samples, [&](Index done, Index planned) {
+    if (options.progress) options.progress(done, planned);
+  });
+}
+
+Draws draws_over_strata(Engine& host, const std::vector<Measurement>& recorded, const Dims& dims,
+                        const PosteriorOptions& options) {
+  const CalibrationProblem problem(host, options.calibrate.names, recorded,
+                                   measurements_of(options.calibrate.vacuum), dims);
+  const Index count = std::min(kStrata, options.samples);
+  std::vector<Draws> parts;
+  Index before = 0;
+  for (const Calibrated& one : strata(problem, fit_calibration(problem), count, options.seed)) {
+    const Index i = std::ssize(parts);
+    Index last = 0;
+    PosteriorOptions own = options;
+    own.samples = (options.samples + i) / count;
+    own.seed = hash(options.seed, i);
+    own.progress = [&](Index done, Index planned) {
+      last = done;
+      if (options.progress) options.progress(before + done, before + (count - i) * planned);
+    };
+    parts.push_back(
+        draws_from(for_sampler(host, problem.parameters.corrected(problem.data, one.at), dims),
+                   dims, one.u, own));
+    before += last;
+  }
+  return pooled(std::move(parts));
+}
 
 }  // namespace
 
@@ -29,16 +84,12 @@ Posterior posterior(const std::vector<Data>& data, const Dims& dims,
       host, dims,
       2 * real(options.samples) + real(held_states(0)) + Sampler::kChains * kChainMatrices,
       expansions * cost::hessian_bytes(size, host.traits().workers));
-  std::vector<Measurement> sets = measurements_of(data);
-  for (Measurement& set : sets) {
-    set.operators.check_dims(dims);
-    set = set.for_error_bars(host).contributing();
-    if (set.operators.binned)
-      set.operators = integrate_bins(set.operators, dims.back(), true, host);
-  }
+  const std::vector<Measurement> recorded = measurements_of(data);
+  std::vector<Measurement> sets = for_sampler(host, recorded, dims);
 
   Options fitting;
   fitting.runtime = options.runtime;
+  fitting.calibrate = options.calibrate;
   const Result fit = reconstruct(data, dims, fitting);
   Posterior result{fit.rho, {}, dims, real(options.samples), 1, fit.warnings};
   if (size == 1) {
@@ -46,16 +97,10 @@ Posterior posterior(const std::vector<Data>& data, const Dims& dims,
     return result;
   }
 
-  const Matrix u = load_factor("fit", host, View(fit.rho, size), size);
-  for (Measurement& set : sets) {
-    auto* loss = std::get_if<Squares>(&set.loss);
-    if (loss == nullptr || !loss->knows_noise) continue;
-    loss->sigma = Scatter(set, dims, outer(u, u), 1 / real(std::ssize(sets))).sigma;
-  }
-  Sampler sampler(std::move(sets), dims, u, options.seed);
-  const Draws draws = draw(sampler, options.samples, [&](Index done, Index planned) {
-    if (options.progress) options.progress(done, planned);
-  });
+  const Draws draws = fit.calibration.empty()
+                          ? draws_from(std::move(sets), dims,
+                                       load_factor("fit", host, View(fit.rho, size), size), options)
+                          : draws_over_strata(host, recorded, dims, options);
   result.mean = mean_of(draws.states).row_major();
   result.states.reserve(options.samples * size * size);
   for (const Matrix& state : draws.states)

@@ -91,4 +91,15 @@ Draws draw(Sampler& sampler, Index samples, const std::function<void(Index, Inde
   return draws;
 }
 
+Draws pooled(std::vector<Draws> parts) {
+  Draws all{{}, {0, 0}, {}};
+  for (Draws& part : parts) {
+    std::ranges::move(part.states, std::back_inserter(all.states));
+    all.mixing.ess += part.mixing.ess;
+    all.mixing.rhat = std::max(all.mixing.rhat, part.mixing.rhat);
+  }
+  all.warnings = warnings_of(all.mixing);
+  return all;
+}
+
 }  // namespace fockfit

@@ -1,0 +1,79 @@
+#include "posterior/strata.hpp"
+
+#include "calibration/search.hpp"
+#include "checks/checks.hpp"
+
+namespace fockfit {
+namespace {
+
+/// A corner of the intervals may fit no state. It is drawn in by this factor, up to so many times.
+constexpr double kInwards = 0.6;
+constexpr int kMostInwards = 12;
+
+/// An interval of a factor can reach zero. It is followed down to this share of the anchor's.
+constexpr double kLeastFactor = 0.3;
+
+/// The stream of random numbers that picks the corners. No simulation or chain draws it.
+constexpr std::uint64_t kStrataStream = ~std::uint64_t{1};
+
+std::pair<double, double> ends_of(const CalibrationProblem& problem,
+                                  const FittedCalibration& fitted, std::size_t j) {
+  const Parameter& parameter = problem.parameters[j];
+  const Estimate& range = fitted.each[j];
+  if (!std::isfinite(range.high - range.low)) {
+    refuse("calibrate holds '", parameter.name, "', of which these data say nothing");
+  }
+  if (!is_factor(parameter.knob)) return {range.low, range.high};
+  const double centre = fitted.anchors[0].at[j];
+  return {centre * std::max(range.low / centre, kLeastFactor),
+          centre * std::max(range.high / centre, kLeastFactor)};
+}
+
+/// On the line from the centre to the corner, at this share of it or as near as the data allow.
+Calibrated toward(const CalibrationProblem& problem, const Calibrated& centre,
+                  const Calibration& corner, double share) {
+  const double allowed = kIdleGainPerLevel * real(checked_size(problem.dims));
+  const Held all(corner.size(), true);
+  for (int i = 0; i < kMostInwards; ++i, share *= kInwards) {
+    Calibrated trial = centre.clone();
+    for (std::size_t j = 0; j < corner.size(); ++j)
+      trial.at[j] += share * (corner[j] - trial.at[j]);
+    descend(problem, trial, all);
+    if (trial.value - centre.value < allowed * centre.unit) return trial;
+  }
+  return centre.clone();
+}
+
+}  // namespace
+
+std::vector<Calibrated> strata(const CalibrationProblem& problem, const FittedCalibration& fitted,
+                               Index count, std::uint64_t seed) {
+  std::vector<Calibrated> all;
+  for (const Calibrated& anchor : fitted.anchors) {
+    if (all.empty() || 2 * std::ssize(all) < count) all.push_back(anchor.clone());
+  }
+  const Calibrated& centre = fitted.anchors.at(0);
+  const auto add = [&](const std::array<Calibration, 2>& corners, double share) {
+    for (const Calibration& corner : corners) {
+      if (std::ssize(all) < count) all.push_back(toward(problem, centre, corner, share));
+    }
+  };
+  if (const auto j = problem.parameters.find(Knob::contrast)) {
+    std::array corners{centre.at, centre.at};
+    std::tie(corners[0][*j], corners[1][*j]) = ends_of(problem, fitted, *j);
+    add(corners, 1);
+  }
+  Random random(seed, kStrataStream);
+  const Index pairs = ceil_div(count - std::ssize(all), 2);
+  for (Index pair = 0; pair < pairs; ++pair) {
+    std::array corners{centre.at, centre.at};
+    for (std::size_t j = 0; j < centre.at.size(); ++j) {
+      const std::size_t side = random.normal() < 0 ? 1 : 0;
+      std::tie(corners[side][j], corners[1 - side][j]) = ends_of(problem, fitted, j);
+    }
+    add(corners, 1 - real(pair) / real(pairs));
+  }
+  return all;
+}
+
+}  // namespace fockfit
