@@ -32,6 +32,8 @@ void bind_data(py::module_& m) {
         const auto [weights, unit, counted] = internal::weights(data);
         return py::make_tuple(to_array(weights), unit, counted);
       });
+  py::class_<Calibrate>(m, "Calibrate")
+      .def(py::init<std::vector<std::string>, std::vector<Data>>());
   const py::dict kinds;
   m.attr("kinds") = kinds;
   const auto kind = [&](const char* name, auto make_data) {
@@ -74,12 +76,17 @@ py::dict fields_of(const Result& result) {
     history.mutable_at(i, 1) = result.history[i].objective;
     history.mutable_at(i, 2) = result.history[i].gap;
   }
+  const py::dict calibration;
+  for (const auto& [name, e] : result.calibration) {
+    calibration[name.c_str()] = py::make_tuple(e.value, e.low, e.high, e.level);
+  }
   using py::literals::operator""_a;
   return py::dict("rho"_a = to_array(result.rho), "dims"_a = result.dims,
                   "objective"_a = result.objective, "gap"_a = result.gap, "tol"_a = result.tol,
                   "converged"_a = result.converged, "iterations"_a = result.iterations,
                   "history"_a = history, "warnings"_a = result.warnings, "solver"_a = result.solver,
-                  "device"_a = result.device, "backend"_a = result.backend);
+                  "device"_a = result.device, "backend"_a = result.backend,
+                  "calibration"_a = calibration);
 }
 
 bool call_back(const py::object& callback, const py::tuple& arguments) {
@@ -111,6 +118,7 @@ Options options_from(const py::dict& settings, const Runtime& runtime) {
   options.seed = setting<std::uint64_t>(settings, "seed").value_or(0);
   options.diagnose = setting<bool>(settings, "diagnose").value_or(true);
   options.runtime = runtime;
+  options.calibrate = setting<Calibrate>(settings, "calibrate").value_or(Calibrate{});
   return options;
 }
 
@@ -137,8 +145,8 @@ py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& se
 }
 
 py::tuple sample(const std::vector<Data>& data, const Dims& dims, Index samples, std::uint64_t seed,
-                 const Runtime& runtime, const py::object& progress) {
-  PosteriorOptions options{samples, seed, runtime, {}};
+                 const Runtime& runtime, const Calibrate& calibrate, const py::object& progress) {
+  PosteriorOptions options{samples, seed, runtime, {}, calibrate};
   if (!progress.is_none()) {
     options.progress = [&](Index done, Index planned) {
       with_gil([&] { return call_back(progress, py::make_tuple(done, planned)); });
@@ -167,6 +175,10 @@ void bind_estimator(py::module_& m) {
       .def(py::init([](const std::vector<Data>& data, const Dims& dims, const View& fit,
                        const Runtime& runtime) {
         return without_gil([&] { return Estimator(data, dims, fit, runtime); });
+      }))
+      .def(py::init([](const Calibrate& calibrate, const std::vector<Data>& data, const Dims& dims,
+                       const Runtime& runtime) {
+        return without_gil([&] { return Estimator(calibrate, data, dims, runtime); });
       }))
       .def("estimate", [](const Estimator& estimator, const View& observable, double level) {
         const Estimate e = without_gil([&] { return estimator.estimate(observable, level); });

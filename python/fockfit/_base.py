@@ -238,18 +238,20 @@ def _mode_count(name: str, length: int) -> int:
     return length
 
 
-def data_list(data: Data | Sequence[Data], *, may_be_empty: bool = False) -> list[Data]:
+def data_list(
+    data: Data | Sequence[Data], *, may_be_empty: bool = False, name: str = "data"
+) -> list[Data]:
     """The parts of a joint fit, which must agree on the number of modes."""
     parts = list(data) if isinstance(data, list | tuple) else [data]
     checked = [part for part in parts if isinstance(part, Data)]
     for part in parts:
         if not isinstance(part, Data):
             raise TypeError(
-                "data must be Wigner, Heterodyne or another kind of Data, or a list of them; "
+                f"{name} must be Wigner, Heterodyne or another kind of Data, or a list of them; "
                 f"got {type(part).__name__}"
             )
     if not checked and not may_be_empty:
-        raise ValueError("data is empty")
+        raise ValueError(f"{name} is empty")
     if len({part.modes for part in checked}) > 1:
-        raise ValueError(f"data must agree on the modes, got {[part.modes for part in checked]}")
+        raise ValueError(f"{name} must agree on the modes, got {[part.modes for part in checked]}")
     return checked

@@ -38,6 +38,7 @@ _FIT_OPTIONS = (
     "device",
     "threads",
     "seed",
+    "calibrate",
 )
 
 
@@ -112,6 +113,10 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--device", help="auto, cpu, cuda or cuda:N")
     add("--threads", type=int, help="CPU threads (all)")
     add("--seed", type=int, help="for random starts and batches (0)")
+    add = parser.add_argument_group("the calibration").add_argument
+    names = "fit these with the state: contrast,offset,alpha_scale or gain,offset (all)"
+    add("--calibrate", nargs="?", const="all", metavar="NAMES", help=names)
+    add("--vacuum", metavar="FILE", help="a vacuum run that shares it, read as the data are")
     parser.set_defaults(run=_fit)
 
 
@@ -119,7 +124,15 @@ def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
+def _finite(fields: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity."""
+    return {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
+    }
+
+
 def _as_json(result: Result, fidelity: Estimate | None) -> str:
+    calibration = {k: _finite(dataclasses.asdict(e)) for k, e in result.calibration.items()}
     fields = {
         "dims": result.dims,
         "populations": result.populations.tolist(),
@@ -127,11 +140,9 @@ def _as_json(result: Result, fidelity: Estimate | None) -> str:
         **{name: getattr(result, name) for name in ("objective", "gap", "tol")},
         **{name: getattr(result, name) for name in ("converged", "iterations", "warnings")},
         **({} if fidelity is None else {"fidelity": dataclasses.asdict(fidelity)}),
+        **({"calibration": calibration} if calibration else {}),
     }
-    finite = {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
-    }
-    return json.dumps(finite, allow_nan=False)
+    return json.dumps(_finite(fields), allow_nan=False)
 
 
 def _as_text(result: Result, fidelity: Estimate | None) -> str:
@@ -143,23 +154,31 @@ def _fit(arguments: argparse.Namespace) -> None:
     for path in map(Path, filter(None, (arguments.output, arguments.plot))):
         if not path.resolve().parent.is_dir():
             raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
-        inputs = map(Path, filter(None, (arguments.file, arguments.target)))
+        inputs = map(Path, filter(None, (arguments.file, arguments.target, arguments.vacuum)))
         if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
             raise ValueError(f"writing {path} would destroy the data: choose another name")
     if arguments.plot:
         require("matplotlib", "--plot")
     target = None if arguments.target is None else read_target(arguments.target)
     dims = arguments.dims
+    if arguments.calibrate is not None and not dims:
+        raise ValueError(
+            "--calibrate needs --dims: the levels that data need depend on their scale"
+        )
     modes = len(dims) - (arguments.qubit is not None) if len(dims) > 1 else None
     options = _given(arguments, _LOAD_OPTIONS)
     data = data_list(load(arguments.file, arguments.kind, modes=modes, **options))
+    vacuum = None
+    if arguments.vacuum is not None:
+        options.pop("qubit", None)
+        vacuum = load(arguments.vacuum, arguments.kind, modes=modes, **options)
     levels = dims_of(
         data, dims if modes else dims[0] if dims else "auto", data[0].modes, arguments.threads
     )
     observable = None if target is None else target(levels)
     if observable is not None:
         observable_within(observable, levels, "--target")
-    result = reconstruct(data, levels, **_given(arguments, _FIT_OPTIONS))
+    result = reconstruct(data, levels, vacuum=vacuum, **_given(arguments, _FIT_OPTIONS))
     fidelity = None
     try:
         fidelity = None if observable is None else result.estimate(observable)

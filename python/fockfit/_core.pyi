@@ -1,5 +1,5 @@
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,15 @@ class Stream:
     @staticmethod
     def restore(snapshot: NDArray[np.float64], runtime: _Runtime, /) -> Stream: ...
 
+class Calibrate:
+    def __init__(self, names: Sequence[str], vacuum: Sequence[Data], /) -> None: ...
+
 class Estimator:
+    @overload
+    def __init__(
+        self, calibrate: Calibrate, data: Sequence[Data], dims: _Dims, runtime: _Runtime, /
+    ) -> None: ...
+    @overload
     def __init__(
         self, data: Sequence[Data], dims: _Dims, fit: Table, runtime: _Runtime, /
     ) -> None: ...
@@ -51,6 +59,7 @@ def posterior(
     samples: int,
     seed: int,
     runtime: _Runtime,
+    calibrate: Calibrate,
     progress: Callable[[int, int], None] | None,
     /,
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128], float, float, list[str]]: ...

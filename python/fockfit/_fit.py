@@ -10,6 +10,7 @@ from . import _core
 from ._arguments import Auto, Dims, dims_for, integer, number, runtime_of, seed_of
 from ._arrays import Array, Table, device_of, empty, table
 from ._base import Data, data_list
+from ._calibration import Calibrate, Vacuum, request
 from ._extras import require
 from ._progress import Progress, progress_bar
 from ._result import Result, result_from
@@ -44,7 +45,8 @@ class Job:
         fields = _core.reconstruct(
             native, self.dims, self.settings, self.initial, self._out, self.runtime, callback, total
         )
-        own = {"_threads": self.runtime[1], "_sharded": total is not None}
+        own: dict[str, Any] = {"_threads": self.runtime[1], "_sharded": total is not None}
+        own["_calibrate"] = self.settings["calibrate"] if fields["calibration"] else None
         return result_from(fields | own, self.rho, self.data)
 
 
@@ -75,6 +77,8 @@ def reconstruct(
     callback: Callable[[Progress], object] | None = None,
     comm: Any = None,
     diagnose: bool = True,
+    calibrate: Calibrate = (),
+    vacuum: Vacuum = None,
 ) -> Result:
     """Find the density matrix that fits the data best, and prove how close to the best it is.
 
@@ -99,6 +103,11 @@ def reconstruct(
         callback: Called with a `Progress` after each iteration. Returning True stops the fit.
         comm: An mpi4py communicator. Each rank passes its own shard, and all get the same result.
         diagnose: False leaves out the checks of the data behind ``warnings``.
+        calibrate: What to fit with the state: any of "contrast", "offset" and "alpha_scale" for
+            values, and of "gain" and "offset" for shots. True takes all. The sets of a list share
+            them. ``gap`` is then that of the state at the fitted `Result.calibration`.
+        vacuum: A run of the same measurement on the vacuum, or a list of them. It shares the
+            calibration, and may hold some thermal photons.
     """
 
     def prepare(levels: tuple[int, ...]) -> Job:
@@ -108,6 +117,7 @@ def reconstruct(
             **solver_settings(solver),
             "seed": seed_of(seed),
             "diagnose": bool(diagnose),
+            "calibrate": wanted,
             "tol": None if tol is None else number("tol", tol),
             "rank": None if rank is None else integer("rank", rank),
             "time_limit": None if time_limit is None else number("time_limit", time_limit),
@@ -119,12 +129,14 @@ def reconstruct(
 
     if comm is None:
         parts, total = data_list(data), None
+        wanted = request(calibrate, vacuum, dims)
         job = prepare(dims_of(parts, dims, parts[0].modes, threads))
     else:
         mpi = require("mpi4py.MPI", "comm=")
         if not isinstance(comm, mpi.Intracomm):
             raise TypeError(f"comm must be an mpi4py communicator, got {comm!r}")
         parts = _on_every_rank(comm, lambda: data_list(data, may_be_empty=True))
+        wanted = _on_every_rank(comm, lambda: request(calibrate, vacuum, dims))
         modes = max(comm.allgather(parts[0].modes if parts else 1))
         own = _on_every_rank(comm, lambda: dims_of(parts, dims, modes, threads))
         chosen = [one for one in comm.allgather(own if isinstance(dims, str) else ()) if one]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from . import _core
 from ._arguments import Auto, Dims, integer, number, runtime_of, seed_of
 from ._base import Data, data_list
+from ._calibration import Calibrate, Vacuum, request
 from ._estimate import Estimate
 from ._fit import dims_of
 from ._progress import progress_bar
@@ -25,6 +26,7 @@ class Posterior:
     Attributes:
         mean: The mean of the states, in NumPy.
         states: The density matrices, of shape (samples, D, D): four chains, one after the other.
+            With ``calibrate`` there are four for each of eight calibrations.
         dims: The levels of each mode.
         ess: The effective sample size: how many independent samples these are worth. It is the
             least among the purity, the likelihood, the largest populations and some overlaps.
@@ -77,6 +79,8 @@ def posterior(
     seed: int = 0,
     threads: int | None = None,
     progress: bool | None = None,
+    calibrate: Calibrate = (),
+    vacuum: Vacuum = None,
 ) -> Posterior:
     """Sample the states that the data allow, for error bars on purity, negativity and the like.
 
@@ -90,14 +94,16 @@ def posterior(
         seed: With the same input and threads, it fixes every bit.
         threads: CPU threads. The default is FOCKFIT_THREADS, or else every core.
         progress: Whether to show a bar. By default, long runs do on a terminal or in a notebook.
+        calibrate: As for `reconstruct`. The samples then span the calibrations that the data allow.
+        vacuum: As for `reconstruct`.
     """
-    parts = data_list(data)
+    parts, wanted = data_list(data), request(calibrate, vacuum, dims)
     levels = dims_of(parts, dims, parts[0].modes, threads)
     settings = integer("samples", samples, 2), seed_of(seed), runtime_of("auto", threads)
     with progress_bar(progress) as bar:
         report = None if bar is None else partial(_show, bar)
         mean, states, ess, rhat, warnings = _core.posterior(
-            [part._native for part in parts], levels, *settings, report
+            [part._native for part in parts], levels, *settings, wanted, report
         )
     size = math.prod(levels)
     mean, states = mean.reshape(size, size), states.reshape(-1, size, size)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from . import _core, _plot, _store
 from ._arguments import dims_for, number
 from ._arrays import Array, to_host
 from ._base import Data
+from ._calibration import corrected
 from ._devices import beside
 from ._estimate import Estimate
 from ._extras import require
@@ -30,8 +31,9 @@ _SCALARS = {
     "backend": str,
 }
 _CONTENT = "fockfit result"
-#: Raise this when what is stored changes, and keep reading every earlier version.
-_FORMAT_VERSION = 1
+#: Raise this when what is stored changes, and keep reading every earlier version. Version 2 adds
+#: the calibration. A result without one is written as version 1, which older releases read too.
+_FORMAT_VERSION = 2
 #: A stored state is one to this error, even if it was rounded to single precision.
 _STORED_ERROR = 1e-5
 
@@ -53,6 +55,8 @@ class Result:
         solver: The method that made the last step.
         device: "cpu" or "cuda:N".
         backend: "avx512", "avx2", "baseline" or "cuda".
+        calibration: An `Estimate` at 95% for each parameter that ``calibrate=`` fitted. With
+            several modes, "gain[0]" is one mode's, and "gain" their mean.
     """
 
     rho: Array
@@ -71,6 +75,8 @@ class Result:
     #: These two are of the fit. Under MPI, the data here are only a share of its data.
     _threads: int = 0
     _sharded: bool = False
+    calibration: dict[str, Estimate] = field(default_factory=dict)
+    _calibrate: _core.Calibrate | None = None
     _estimator: _core.Estimator | None = field(default=None, init=False)
 
     @property
@@ -95,8 +101,9 @@ class Result:
         """Return Tr[rho O] of the measured state, with a confidence interval.
 
         The interval holds for every state within dims, pure ones too, and is wide where the data do
-        not see the quantity. It covers noise, and not a wrong calibration or cutoff. The first call
-        does work that later ones reuse. It reads the data again, so they must not have changed.
+        not see the quantity. It covers noise and what ``calibrate=`` fitted, but no other
+        miscalibration, nor a wrong cutoff. The first call does work that later ones reuse. It reads
+        the data again, so they must not have changed.
 
         Args:
             observable: A Hermitian matrix or ``qutip.Qobj``. A ket means its projector, and so
@@ -110,8 +117,12 @@ class Result:
                     "estimate needs all the data, which a result lacks if it was stored, streamed "
                     "or fitted under MPI: call reconstruct(data, dims, initial=result) first"
                 )
-            native, fit = [part._native for part in self._data], state_table("rho", self.rho)
-            self._estimator = _core.Estimator(native, self.dims, fit, ("cpu", self._threads))
+            native, runtime = [part._native for part in self._data], ("cpu", self._threads)
+            self._estimator = (
+                _core.Estimator(native, self.dims, state_table("rho", self.rho), runtime)
+                if self._calibrate is None
+                else _core.Estimator(self._calibrate, native, self.dims, runtime)
+            )
         return Estimate(*self._estimator.estimate(given, level))
 
     def to_qutip(self) -> Any:
@@ -126,14 +137,18 @@ class Result:
         the figure is saved there. A loaded result has no data, and shows the state alone.
         """
         rho, verdict = to_host(self.rho), self._verdict()
-        return _plot.draw(rho, self.dims, self._data, verdict, self.warnings, self.estimate, path)
+        data = [corrected(part, self.calibration) for part in self._data]
+        return _plot.draw(rho, self.dims, data, verdict, self.warnings, self.estimate, path)
 
     def save(self, path: _store.FilePath) -> None:
         """Write everything but the data to ``path``, atomically, as an archive for numpy.load."""
         arrays = {name: getattr(self, name) for name in (*_SCALARS, "dims", "history")}
         words = np.array(self.warnings, dtype=str)
         arrays |= {"rho": to_host(self.rho), "warnings": words}
-        _store.write(path, _CONTENT, _FORMAT_VERSION, arrays)
+        if self.calibration:
+            arrays["calibrated"] = np.array(list(self.calibration), dtype=str)
+            arrays["calibration"] = np.array([astuple(one) for one in self.calibration.values()])
+        _store.write(path, _CONTENT, _FORMAT_VERSION if self.calibration else 1, arrays)
 
     @classmethod
     def load(cls, path: _store.FilePath) -> "Result":
@@ -147,12 +162,17 @@ class Result:
                 dims=dims,
                 history=stored["history"],
                 warnings=stored["warnings"].tolist(),
+                calibration=_calibration_of(stored) if stored["format_version"] > 1 else {},
                 **{name: kind(stored[name]) for name, kind in _SCALARS.items()},
             )
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle without the data, which may be huge."""
-        return {**self.__dict__, "_data": (), "_estimator": None}
+        return {**self.__dict__, "_data": (), "_calibrate": None, "_estimator": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of the first release have no calibration."""
+        self.__dict__.update({"calibration": {}, **state})
 
     def _verdict(self) -> str:
         if self.solver == "stream":
@@ -174,6 +194,7 @@ class Result:
             f" ({self.iterations} iterations, {self.solver}, {self.device})",
             f"  purity       {self.purity:.4f}",
             f"  populations  {'  '.join(largest)}",
+            *(f"  {name:12} {one}" for name, one in self.calibration.items()),
             *(f"  warning: {warning}" for warning in self.warnings),
         ]
         return "\n".join(lines)
@@ -208,9 +229,22 @@ def _check_record(stored: dict[str, NDArray[Any]]) -> None:
         raise ValueError("warnings is not a list of sentences")
 
 
+def _calibration_of(stored: dict[str, NDArray[Any]]) -> dict[str, Estimate]:
+    names, rows = stored["calibrated"], stored["calibration"]
+    if names.dtype.kind != "U" or names.ndim != 1 or len(set(names)) != len(names):
+        raise ValueError("calibrated is not a list of distinct names")
+    if rows.dtype.kind != "f" or rows.shape != (len(names), 4):
+        raise ValueError("calibration is not a value, two ends and a level for each name")
+    value, low, high, level = rows.T
+    if not np.all(np.isfinite(value) & (low <= value) & (value <= high) & (abs(level - 0.5) < 0.5)):
+        raise ValueError("calibration holds a value outside its interval, or a bad level")
+    return {name: Estimate(*row) for name, row in zip(names.tolist(), rows.tolist(), strict=True)}
+
+
 def result_from(fields: dict[str, Any], rho: Array, data: Sequence[Data] = ()) -> Result:
     """A result from what the core returns."""
     history = np.empty(len(fields["history"]), _HISTORY)
     history["iteration"], history["objective"], history["gap"] = fields["history"].T
     changed = {"rho": rho, "dims": tuple(fields["dims"]), "history": history}
+    changed["calibration"] = {name: Estimate(*e) for name, e in fields["calibration"].items()}
     return Result(**{**fields, **changed}, _data=data)

@@ -52,6 +52,7 @@ def one_rank(folder):
         "dims": {"dims": 3 if odd else 2},
         "initial": {"initial": np.eye(8)[int(odd)] + 0.1, "max_iterations": 0},
         "nan": {"data": spoiled},
+        "calibrate": {"calibrate": odd},
         "misfit": {"data": ff.Heterodyne(mine[0].shots * (1000 if odd else 1))},
     }
     report = {}
@@ -93,6 +94,7 @@ def test_ranks(ranks, tmp_path):
         "interrupt": "KeyboardInterrupt",
         "type": "TypeError",
         "tol": "ValueError",
+        "calibrate": "ValueError",
     }
     for name, error in failures.items():
         assert [report[name] for report in reports] == ["RuntimeError", error, "RuntimeError"][
