@@ -74,6 +74,8 @@ SAME = {
 }
 
 REFUSED = [
+    ("line 1, column 3: 'n/a' is not a number", "y/x,0,n/a,2,3\n0,1,2,3,4\n1,5,6,7,8\n"),
+    ("line 2, column 3: '2x' is not a number", "y/x,0,1,2,3\n0,1,2x,3,4\n1,5,6x,7,8\n"),
     ("line 4, column 3: 'n/a' is not a number", CLEAN.replace("0.5\n", "n/a\n")),
     ("line 2, column 3: 'oops'", CLEAN.replace("0.125", "oops")),
     ("line 1, column 1: '1.5x'", BODY.replace("1.5", "1.5x", 1)),

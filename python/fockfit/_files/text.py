@@ -270,16 +270,17 @@ def _grid_labels(body: list[Line], dialect: _Dialect) -> NDArray[Any] | None:
             f"line {body[0][0]} has {len(first) - margin} cells, but the rows below it have "
             f"{len(second) - margin}"
         )
-    if (
-        len(first) != len(second)
-        or len(first) < margin + 3
-        or not all(dialect.numeric(second[margin:]))
-    ):
+    if len(first) != len(second) or len(first) < margin + 3:
+        return None
+    # A word above a number, and beside numbers, is a corner. A fault is then in another cell.
+    below = dialect.numeric(second[margin:])
+    named = _is_word(first[margin]) and below[0] and sum(dialect.numeric(first)) > len(below) / 2
+    if not (all(below) or named):
         return None
     if re.match(r"[-+.]?\d", first[margin]):  # A damaged number, not a word.
         return None
     corner, *labels = (dialect.number(cell) for cell in first[margin:])
-    for index, label in enumerate([] if first[margin] else labels, 1):
+    for index, label in enumerate(labels if named or not first[margin] else [], 1):
         if label is None or not np.isfinite(label):
             raise _bad_cell(body[0][0], index, first[margin + index], label, dialect)
     if (corner is not None and np.isfinite(corner)) or not all(
