@@ -111,6 +111,18 @@ def test_error_bars_from_device_data_are_those_from_the_host(cp):
         assert seen.low < np.vdot(target, STATE @ target).real < seen.high
 
 
+def test_device_data_get_the_calibration_of_the_host(emulated):
+    alpha = ref.points((400, 2))
+    values = 0.1 - 3 * ff.simulate.wigner(STATE, DIMS, 1.1 * alpha, sigma=0.003).values
+    seen, expected = (
+        ff.reconstruct(ff.Wigner(place(alpha), place(values)), DIMS, calibrate=True)
+        for place in (emulated.asarray, np.asarray)
+    )
+    assert (seen.backend, seen.converged) == ("cuda", True)
+    assert seen.calibration == expected.calibration
+    assert seen.fidelity(expected.rho) > 0.999
+
+
 def test_error_bars_fetch_device_data_once(emulated):
     shots = ff.simulate.heterodyne(STATE, DIMS, 3000).shots
     r = ff.reconstruct(ff.Heterodyne(emulated.asarray(shots)), DIMS)

@@ -31,8 +31,12 @@ struct Evidence {
   bool exact = false;  ///< The fit leaves nothing of any value unexplained.
   bool joint = false;  ///< There are several sets.
   bool contrast_is_fitted = false;
-  /// The first warning that names a wrong calibration, and the first of a misfit without a name.
+  /// The first warning that names a wrong calibration, and the first of a misfit that one could
+  /// cause.
   std::optional<std::size_t> miscalibration = {}, unexplained = {};
+  /// The dims that the unexplained warning asks for, if it blames the cutoff.
+  Dims wider = {};
+  bool faint_structure = false;  ///< In some residuals, though too little for a warning.
   double fit_work = 0;
   double work_limit = 0;  ///< What Engine::work() may reach.
   std::vector<std::string> warnings = {};
@@ -53,6 +57,10 @@ struct Evidence {
 
   /// Of the warning that comes next.
   void mark(std::optional<std::size_t>& first) const { first = first.value_or(warnings.size()); }
+  void blame_cutoff(const Dims& better) {
+    if (!unexplained) wider = better;
+    mark(unexplained);
+  }
 
   template <class... Parts>
   void warn(const Parts&... parts) {
@@ -81,7 +89,7 @@ void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double redu
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value);
 
-/// recalibration.cpp. Tells the marked warning how much a fitted calibration would gain.
+/// recalibration.cpp. Says how much a fitted calibration would gain, in the marked warning if any.
 void suggest_calibration(Evidence& evidence, const std::vector<Measurement>& data);
 
 /// The objective of the whole fit. Matrices are on the host.

@@ -2,6 +2,8 @@
 #include <algorithm>
 
 #include "calibration/search.hpp"
+#include "checks/checks.hpp"
+#include "cost/cost.hpp"
 #include "diagnostics/significance.hpp"
 
 namespace fockfit {
@@ -9,6 +11,8 @@ namespace {
 
 /// A calibration that matters shows in this many shots.
 constexpr Index kShotsInTrial = 20000;
+/// The least that a fit takes. It keeps a trial from starting in far too many levels.
+constexpr double kEigensolvesInFit = 20;
 
 std::vector<Measurement> samples_of(const Evidence& evidence,
                                     const std::vector<Measurement>& data) {
@@ -38,6 +42,15 @@ std::string best_calibration(const Evidence& evidence, const std::vector<Measure
   const double gain = (plain.value - best.value) / best.unit;
   const double idle = kIdleGainPerLevel * real(evidence.rho.rows());
   if (!(chi_squared_sigmas(gain - idle, real(std::ssize(best.at))) > evidence.threshold)) return "";
+  if (!evidence.miscalibration && !evidence.wider.empty()) {
+    const CalibrationProblem wide(evidence.host, {"all"}, problem.data, {}, evidence.wider);
+    evidence.require(cost::eigensolve(checked_size(wide.dims)) * kEigensolvesInFit);
+    Calibrated rival{parameters.nominal(), {}};
+    descend(wide, rival, Held(parameters.size(), true));
+    // More levels fit more of the noise too.
+    const double lead = (best.value - rival.value) / best.unit;
+    if (lead > kIdleGainPerLevel * real(checked_size(wide.dims))) return "";
+  }
   std::string found;
   for (std::size_t j = 0; j < parameters.size(); ++j) {
     found += text(j == 0 ? "" : ", ", parameters.label(j), " ", rounded(best.at[j], 3));
@@ -50,7 +63,7 @@ std::string best_calibration(const Evidence& evidence, const std::vector<Measure
 
 void suggest_calibration(Evidence& evidence, const std::vector<Measurement>& data) {
   const auto mark = evidence.miscalibration ? evidence.miscalibration : evidence.unexplained;
-  if (!mark) return;
+  if (!mark && !evidence.faint_structure) return;
   std::string advice;
   try {
     if (evidence.work_limit > 0)
@@ -60,7 +73,11 @@ void suggest_calibration(Evidence& evidence, const std::vector<Measurement>& dat
   }
   if (advice.empty() && evidence.miscalibration)
     advice = " calibrate=True fits the calibration too.";
-  evidence.warnings[*mark] += advice;
+  if (mark) {
+    evidence.warnings[*mark] += advice;
+  } else if (!advice.empty()) {
+    evidence.warn("The calibration is off.", advice);
+  }
 }
 
 }  // namespace fockfit

@@ -100,6 +100,7 @@ bool name_spread(Evidence& evidence, const Measurement& all, std::size_t mode,
                                          std::pow(detector.input_scale, 2) / detector.efficiency;
   Dims better = evidence.dims;
   better[mode] = std::llround(photons + kLevelsAbove * std::sqrt(photons) + 2);
+  evidence.blame_cutoff(better);
   evidence.warn("The cutoff is too small: the shots of ", evidence.subject(mode), " spread ",
                 rounded(ratio, 3), " times as far as the fit's, at ", sigmas(z),
                 ". Try dims=", dims_text(better), ", or check ", all.calibration, ".");
@@ -246,6 +247,7 @@ void check_fit(Evidence& evidence, const Measurement& all, const Likelihood& /*l
     for (auto* mark : {&evidence.miscalibration, &evidence.unexplained}) {
       if (*mark >= before) mark->reset();
     }
+    if (!evidence.unexplained) evidence.wider.clear();
   }
 }
 

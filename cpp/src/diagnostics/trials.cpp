@@ -182,6 +182,7 @@ void warn_of_cutoff(Evidence& evidence, const Widening& wide, std::size_t first_
     // A state that fills the trial's levels goes on past them.
     levels += levels + 1 < trial.dims[k] ? 1 : 2;
   }
+  evidence.blame_cutoff(better);
   evidence.warn("The cutoff is too small: the data fit better, by ", sigmas(wide.sigmas), ", with ",
                 percent(lost), " of the state above dims=", dims_text(evidence.dims),
                 ". Try dims=", dims_text(better), ".");

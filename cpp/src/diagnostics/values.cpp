@@ -15,6 +15,10 @@ constexpr double kFullTop = 0.02;
 /// In one plane, with this many points for each unknown, any misfit shows between neighbours.
 constexpr double kDensePoints = 3;
 
+/// Structure of this many standard deviations starts a trial calibration. One clean fit in forty
+/// has it, and pays for that trial.
+constexpr double kFaintStructure = 2;
+
 /// A level takes an area of pi in the plane, which needs this many points to be integrated.
 constexpr double kPointsPerLevel = 10;
 
@@ -131,6 +135,7 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   }
 
   if (symptoms.misfit && !named) evidence.mark(evidence.unexplained);
+  evidence.faint_structure |= structure > kFaintStructure;
   if (too_large > z) {
     warn_of_chi_squared(evidence, all, chi_squared / count, "point", too_large,
                         named ? "" : " Either sigma is too small, or no state fits.");

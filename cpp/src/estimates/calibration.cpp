@@ -28,9 +28,10 @@ constexpr double kRuledOut = 4;
 constexpr double kRuledOutPerLevel = 1;
 
 /// The plain least-squares calibration is reported, unless it owes more than this chi-squared or
-/// this factor in the contrast to fitting noise. Its scales are refitted if they are known to this.
+/// this factor in the contrast to fitting noise.
 constexpr double kMostFittedNoise = 150;
 constexpr double kMostInflation = 1.5;
+/// A scale or gain with a narrower interval is firm: no state of another temperature explains it.
 constexpr double kFirmScale = 0.04;
 
 /// Wider intervals get a warning: in the logarithm of a scale and of the contrast, and in the
@@ -73,10 +74,16 @@ class Ranges {
     for (std::size_t j = 0; j < linear_.size(); ++j) {
       const Knob knob = problem_->parameters[j].knob;
       const bool dragged = knob == Knob::alpha_scale && contrast && is_loose(*contrast);
-      if (!moves_points(knob) || !(is_loose(j) || dragged)) continue;
-      const double least = std::min((linear_[j].high - linear_[j].low) / 2, kLinearReach);
-      walk(j, std::min(linear_[j].low, -least));
-      walk(j, std::max(linear_[j].high, least));
+      if (!moves_points(knob)) continue;
+      const double width = linear_[j].high - linear_[j].low;
+      if (is_loose(j) || dragged) {
+        const double least = std::min(width / 2, kLinearReach);
+        walk(j, std::min(linear_[j].low, -least));
+        walk(j, std::max(linear_[j].high, least));
+      } else if (is_factor(knob) && width > kFirmScale) {
+        // The search ends at the coldest state, and the way to warmer ones may open only later.
+        walk(j, knob == Knob::gain ? -kLinearReach : kLinearReach);
+      }
     }
   }
 
