@@ -173,8 +173,21 @@ def test_a_vacuum_run_need_not_be_cold():
         r = ff.reconstruct(volts(seed=seed), 6, calibrate=True, vacuum=vacuum)
         photons = r.calibration["vacuum_photons"]
         assert photons.high - photons.low < 0.15
+        assert r.warnings == []
         hits += [holds(photons, 0.08), holds(r.calibration["alpha_scale"], 1.2)]
     assert hits.min() >= 25
+
+
+@pytest.mark.parametrize("ket", [[0, 1, 0], [1, 0.2, 0], [1, 0, 0.15]])
+def test_a_vacuum_run_of_another_state_is_noticed(ket):
+    ket = np.divide(ket, np.linalg.norm(ket))
+    heard = ff.simulate.homodyne(ket, 3, 20000, seed=1)
+    for data, dims, vacuum in (
+        (volts(), 6, volts(np.outer(ket, ket), seed=1)),
+        (shots_of("homodyne", 1, 0)[1], 4, heard),
+    ):
+        r = ff.reconstruct(data, dims, calibrate=True, vacuum=vacuum)
+        assert any("vacuum run does not fit" in one for one in r.warnings)
 
 
 def test_estimate_and_posterior_are_wider_than_at_a_known_calibration(fit):

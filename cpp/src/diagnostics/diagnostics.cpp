@@ -81,8 +81,12 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   }
   if (evidence.joint) check_joint_weights(evidence, fitted.data);
   if (fitted.ranks.shared()) return;
-  evidence.work_limit += allowance;
-  if (may_calibrate) suggest_calibration(evidence, fitted.data);
+  if (may_calibrate) {  // With an allowance of its own.
+    const double left = evidence.work_limit - host.work();
+    evidence.work_limit = host.work() + allowance;
+    suggest_calibration(evidence, fitted.data);
+    evidence.work_limit = host.work() + left;
+  }
   check_outcomes(evidence, fitted.data);
   // Without sigma, a misfit would pass for noise.
   const bool weighed = fitted.totals.knows_noise() || evidence.warnings.empty();

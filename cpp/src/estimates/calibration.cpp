@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "calibration/search.hpp"
+#include "calibration/vacuum.hpp"
 #include "checks/checks.hpp"
 #include "estimates/intervals.hpp"
 
@@ -39,6 +40,9 @@ constexpr double kFirmScale = 0.04;
 constexpr double kWideScale = 0.2;
 constexpr double kWideContrast = 0.4;
 constexpr double kWideOffset = 0.5;
+
+/// In standard deviations, as for the other warnings.
+constexpr double kClearMisfit = 3.5;
 
 void include(Estimate& range, double x) {
   range.low = std::min(range.low, x);
@@ -260,6 +264,13 @@ FittedCalibration fit_calibration(const CalibrationProblem& problem,
           fitted.each = unknown;
         }
         prefer_least_squares(problem, fitted);
+        if (const double z = vacuum_misfit_sigmas(problem, fitted.best.at); z > kClearMisfit) {
+          fitted.warnings.push_back(text(
+              "The vacuum run does not fit: another state explains it better than a thermal one, "
+              "by ",
+              std::round(z),
+              " standard deviations. Check that it is one, and has the calibration of the data."));
+        }
       });
   if (!whole) fitted.each = unknown;
   name_all(problem.parameters, fitted);
