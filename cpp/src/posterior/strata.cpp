@@ -6,9 +6,9 @@
 namespace fockfit {
 namespace {
 
-/// A corner of the intervals may fit no state. It is drawn in by this factor, up to so many times.
-constexpr double kInwards = 0.6;
-constexpr int kMostInwards = 12;
+/// A corner of the intervals may fit no state. The edge of what does is found by so many
+/// bisections.
+constexpr int kBisections = 7;
 
 /// An interval of a factor can reach zero. It is followed down to this share of the anchor's.
 constexpr double kLeastFactor = 0.3;
@@ -34,14 +34,20 @@ Calibrated toward(const CalibrationProblem& problem, const Calibrated& centre,
                   const Calibration& corner, double share) {
   const double allowed = kIdleGainPerLevel * real(checked_size(problem.dims));
   const Held all(corner.size(), true);
-  for (int i = 0; i < kMostInwards; ++i, share *= kInwards) {
-    Calibrated trial = centre.clone();
+  Calibrated inside = centre.clone();
+  double step = share;
+  for (int i = 0; i <= kBisections; ++i) {
+    Calibrated trial = inside.clone();
     for (std::size_t j = 0; j < corner.size(); ++j)
-      trial.at[j] += share * (corner[j] - trial.at[j]);
+      trial.at[j] = std::lerp(centre.at[j], corner[j], share);
     descend(problem, trial, all);
-    if (trial.value - centre.value < allowed * centre.unit) return trial;
+    const bool fits = trial.value - centre.value < allowed * centre.unit;
+    if (fits) inside = std::move(trial);
+    if (fits && i == 0) break;
+    step /= 2;
+    share += fits ? step : -step;
   }
-  return centre.clone();
+  return inside;
 }
 
 }  // namespace
