@@ -80,6 +80,7 @@ test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/coverage.py --quick --out build/bench-quick
 	$(BIN)/python bench/sampler.py --quick --out build/bench-quick
 	$(BIN)/python bench/estimates.py --quick --out build/bench-quick
+	$(BIN)/python bench/calibration.py --quick --out build/bench-quick
 	$(BIN)/python bench/alarms.py --quick --out build/bench-quick
 
 FUZZ_SECONDS ?= 60
@@ -104,6 +105,7 @@ bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/labs.py --out build/bench
 	$(BIN)/python bench/sampler.py --out build/bench
 	$(BIN)/python bench/estimates.py --out build/bench
+	$(BIN)/python bench/calibration.py --out build/bench
 
 bench-gpu: cuda-backends
 	$(CTEST) build/cpp -R cuda_gpu

@@ -8,19 +8,23 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import fockfit as ff
 from common import Array, Report, arguments
-from experiments import MEASUREMENTS, QUALITIES, TARGETS, Target
+from experiments import MEASUREMENTS, QUALITIES, TARGETS, Target, amplified, miscalibrated
 
 #: With the names of a cell and the number of an experiment, this fixes its data.
 SEED = 11
 EXPERIMENTS = 200
 #: Fewer than the default, for time's sake. More only make the ends of an interval less noisy.
 SAMPLES = 400
+#: These methods take seconds for each experiment, and so get fewer.
+FEWER_EXPERIMENTS = {"calibrated-estimate": 100, "calibrated-posterior": 40}
+#: A cell's data may end in this. Its vacuum run then has this many thermal photons.
+WITH_VACUUM, VACUUM_PHOTONS = " and vacuum", 0.03
 
 
 class Cell(NamedTuple):
@@ -59,6 +63,10 @@ def measured(cell: Cell, number: int) -> tuple[Target, Array, ff.Data]:
 def by_estimate(cell: Cell, number: int) -> Outcomes:
     target, rho, data = measured(cell, number)
     fit = ff.reconstruct(data, target.dims, threads=1, progress=False)
+    return estimates(target, rho, fit)
+
+
+def estimates(target: Target, rho: Array, fit: ff.Result) -> Outcomes:
     outcomes = {}
     for name, observable in target.observables().items():
         truth, fitted = (expectation(observable, state) for state in (rho, fit.rho))
@@ -69,14 +77,53 @@ def by_estimate(cell: Cell, number: int) -> Outcomes:
 
 def by_posterior(cell: Cell, number: int) -> Outcomes:
     target, rho, data = measured(cell, number)
-    fit = ff.reconstruct(data, target.dims, threads=1, progress=False)
-    p = ff.posterior(data, target.dims, samples=SAMPLES, seed=number, threads=1, progress=False)
+    return credible_intervals(target, rho, {"data": data}, number)
+
+
+def credible_intervals(target: Target, rho: Array, given: dict[str, Any], seed: int) -> Outcomes:
+    shared = {**given, "dims": target.dims, "threads": 1, "progress": False}
+    fit = ff.reconstruct(**shared)
+    p = ff.posterior(samples=SAMPLES, seed=seed, **shared)
     outcomes = {}
     for name, function in target.functions().items():
         median = float(np.median([function(state) for state in p.states]))
         ends = p.interval(function)
         outcomes[name] = Outcome(function(rho), function(fit.rho), median, *ends, bool(p.warnings))
     return outcomes
+
+
+def recorded(cell: Cell, number: int) -> tuple[Target, Array, dict[str, Any], dict[str, float]]:
+    """The third are the arguments of a fit, and the last is the true calibration."""
+    kind = cell.data.removesuffix(WITH_VACUUM)
+    target, rho, data = measured(cell._replace(data=kind), number)
+    data, truth = miscalibrated(data, np.random.default_rng([SEED, number]))
+    given = {"data": data, "calibrate": True}
+    if kind != cell.data:
+        warm = amplified(np.diag(np.arange(len(rho)) == 0) + 0j, target.dims, VACUUM_PHOTONS)
+        run = MEASUREMENTS[kind](warm, target.dims, np.random.default_rng([SEED, number, 1]))
+        given["vacuum"] = miscalibrated(run, np.random.default_rng([SEED, number]))[0]
+    return target, rho, given, truth
+
+
+def by_calibrated_estimate(cell: Cell, number: int) -> Outcomes:
+    """The parameters are given as a share of the true contrast, scale or gain."""
+    target, rho, given, calibration = recorded(cell, number)
+    fit = ff.reconstruct(dims=target.dims, **given, threads=1, progress=False)
+    outcomes = estimates(target, rho, fit)
+    for name, truth in calibration.items():
+        e = fit.calibration[name]
+        unit = (
+            calibration.get("contrast", calibration.get("gain", 1)) if name == "offset" else truth
+        )
+        value, *ends = ((x - truth) / unit + (name != "offset") for x in (e.value, e.low, e.high))
+        outcomes[name] = Outcome(
+            name != "offset", value, value, min(ends), max(ends), bool(fit.warnings)
+        )
+    return outcomes
+
+
+def by_calibrated_posterior(cell: Cell, number: int) -> Outcomes:
+    return credible_intervals(*recorded(cell, number)[:3], number)
 
 
 def by_bootstrap(cell: Cell, number: int) -> Outcomes:
@@ -109,6 +156,18 @@ METHODS: dict[str, tuple[Callable[[Cell, int], Outcomes], list[Cell]]] = {
             Cell("cat", "lossy", "lossy homodyne"),
         ],
     ),
+    "calibrated-estimate": (
+        by_calibrated_estimate,
+        [
+            *every(["cat", "squeezed"], ["pure", "hot"], ["parity", "parity and vacuum"]),
+            Cell("W", "lossy", "heterodyne"),
+            Cell("cat", "lossy", "lossy homodyne"),
+        ],
+    ),
+    "calibrated-posterior": (
+        by_calibrated_posterior,
+        every(["cat"], ["lossy"], ["parity", "parity and vacuum"]),
+    ),
     "bootstrap": (by_bootstrap, [Cell("cat", "lossy", "parity")]),
 }
 
@@ -132,12 +191,12 @@ def summary(outcomes: list[Outcome]) -> list[str]:
 
 if __name__ == "__main__":
     chosen = arguments(__doc__, list(METHODS))
-    count = 1 if chosen.quick else EXPERIMENTS
     report = Report(chosen.out / "coverage.md")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each core has a process.
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for method in chosen.only:
             run, cells = METHODS[method]
+            count = 1 if chosen.quick else FEWER_EXPERIMENTS.get(method, EXPERIMENTS)
             figures = ("truth", "bias of the fit", "bias", "width", "covered", "warned")
             report.table(f"{method}, {count} experiments a cell", "state", "data", "of", *figures)
             rows = []

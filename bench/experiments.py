@@ -132,6 +132,21 @@ def _seed(rng: Rng) -> int:
     return int(rng.integers(2**62))
 
 
+def miscalibrated(data: ff.Data, rng: Rng) -> tuple[ff.Data, dict[str, float]]:
+    """As an instrument with a random calibration would have recorded them, and that calibration."""
+    scale, shift = rng.uniform(0.75, 1.3), rng.normal()
+    if isinstance(data, ff.Wigner):
+        volts = rng.choice([-1, 1]) * 10 ** rng.uniform(-5, 0)
+        values, sigma = volts * (data.values + shift), abs(volts) * np.asarray(data.sigma)
+        truth = {"contrast": volts, "offset": volts * shift, "alpha_scale": scale}
+        return ff.Wigner(data.alpha / scale, values, sigma=sigma, parity=True), truth
+    truth = {"gain": scale, "offset": shift}
+    if isinstance(data, ff.Heterodyne):
+        return ff.Heterodyne(scale * data.shots + shift, noise=data.noise), truth
+    assert isinstance(data, ff.Homodyne)
+    return ff.Homodyne(data.theta, scale * data.x + shift, efficiency=data.efficiency), truth
+
+
 MEASUREMENTS: dict[str, Callable[[Array, Dims, Rng], ff.Data]] = {
     "parity": parity,
     "heterodyne": lambda rho, dims, rng: ff.simulate.heterodyne(rho, dims, SHOTS, seed=_seed(rng)),
