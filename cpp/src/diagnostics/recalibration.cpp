@@ -11,6 +11,8 @@ namespace {
 
 /// A calibration that matters shows in this many shots.
 constexpr Index kShotsInTrial = 20000;
+/// Fewer residuals than this tell the noise to no better than a sixth.
+constexpr double kFewestSpareValues = 20;
 /// The least that a fit takes. It keeps a trial from starting in far too many levels.
 constexpr double kEigensolvesInFit = 20;
 
@@ -30,6 +32,20 @@ std::vector<Measurement> samples_of(const Evidence& evidence,
   return samples;
 }
 
+/// Without sigma the noise is told from the residuals, which hold only this share of it. It is
+/// nothing if they are too few to tell.
+double share_of_noise_left(const CalibrationProblem& problem, const Calibrated& fit) {
+  double values = 0;
+  for (const Measurement& set : problem.data) {
+    const auto* squares = std::get_if<Squares>(&set.loss);
+    if (squares == nullptr || squares->knows_noise) return 1;
+    values += real(set.count());
+  }
+  const double spare =
+      values - free_parameters(fit.u.rows(), fit.u.cols()) - real(std::ssize(fit.at));
+  return spare < kFewestSpareValues ? kTiny : spare / values;
+}
+
 /// Nothing, unless the gain is beyond doubt.
 std::string best_calibration(const Evidence& evidence, const std::vector<Measurement>& data) {
   const CalibrationProblem problem(evidence.host, {"all"}, samples_of(evidence, data), {},
@@ -39,6 +55,7 @@ std::string best_calibration(const Evidence& evidence, const std::vector<Measure
   descend(problem, plain, Held(parameters.size(), true));
   Calibrated best;
   search(problem, best);
+  best.unit /= share_of_noise_left(problem, best);
   const double gain = (plain.value - best.value) / best.unit;
   const double idle = kIdleGainPerLevel * real(evidence.rho.rows());
   if (!(chi_squared_sigmas(gain - idle, real(std::ssize(best.at))) > evidence.threshold)) return "";
