@@ -178,15 +178,6 @@ Calibration Parameters::moved(const Calibration& at, const Step& step) const {
   return next;
 }
 
-Step Parameters::step_between(const Calibration& from, const Calibration& to) const {
-  Step step(size());
-  for (std::size_t j = 0; j < size(); ++j) {
-    const double change = (to[j] - from[j]) / unit(from, j);
-    step[j] = is_power(list_[j].knob) ? std::log1p(change) : change;
-  }
-  return step;
-}
-
 Measurement Parameters::corrected(const Measurement& set, const Calibration& at) const {
   Measurement result = set;
   for (std::size_t k = 0; k < modes_; ++k) {

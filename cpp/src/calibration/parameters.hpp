@@ -69,7 +69,6 @@ class Parameters {
   /// What a step of 1 adds to a parameter, to first order.
   [[nodiscard]] double unit(const Calibration& at, std::size_t j) const;
   [[nodiscard]] Calibration moved(const Calibration& at, const Step& step) const;
-  [[nodiscard]] Step step_between(const Calibration& from, const Calibration& to) const;
 
   /// What a state would have given. Its objective is that of the recorded numbers.
   [[nodiscard]] Measurement corrected(const Measurement& set, const Calibration& at) const;

@@ -8,10 +8,7 @@ namespace fockfit {
 
 double vacuum_misfit_sigmas(const CalibrationProblem& problem, const Calibration& at) {
   if (problem.vacuum.empty()) return 0;
-  std::vector<Measurement> runs = problem.parameters.corrected(problem.vacuum, at);
-  for (Measurement& run : runs) {
-    if (run.operators.binned) run = run.contributing();
-  }
+  const std::vector<Measurement> runs = problem.parameters.corrected(problem.vacuum, at);
   const Dims dims(problem.dims.end() - std::ssize(runs[0].operators.modes), problem.dims.end());
   Ranks alone;
   Objective objective(*problem.host, runs, dims, alone);
