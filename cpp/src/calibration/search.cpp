@@ -53,7 +53,8 @@ void descend(const CalibrationProblem& problem, Calibrated& point, const Held& h
 void descend_roughly(const CalibrationProblem& problem, Calibrated& point, const Held& held,
                      double chi_squared) {
   const Held for_values = also_held(problem, held, true);
-  if (!is_all(for_values)) return descend_values(problem, point, for_values, kStepsOfRivals);
+  if (!is_all(for_values))
+    return descend_values(problem, point, for_values, kStepsOfRivals, chi_squared);
   const Held for_shots = also_held(problem, held, false);
   const auto refit = [&](Calibrated& trial) { fit_state(problem, trial, chi_squared); };
   is_all(for_shots) ? refit(point) : descend_shots(problem, point, for_shots, refit);

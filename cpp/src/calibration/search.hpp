@@ -18,9 +18,10 @@ void descend_roughly(const CalibrationProblem& problem, Calibrated& point, const
 /// start.cpp: where to begin, from the most promising on. Raw units of either sign will do.
 std::vector<Calibrated> starts(const CalibrationProblem& problem);
 
-/// values.cpp: at most this many steps, in parameters of values alone.
+/// values.cpp: at most this many steps, in parameters of values alone. It ends once a step gains
+/// less chi-squared than `enough`.
 void descend_values(const CalibrationProblem& problem, Calibrated& point, const Held& held,
-                    int steps);
+                    int steps, double enough = kNoGain);
 
 /// shots.cpp: the same in the parameters of shots. At each trial, `refit` fits all else.
 void descend_shots(const CalibrationProblem& problem, Calibrated& point, const Held& held,

@@ -23,7 +23,7 @@ constexpr double kShareOfGain = 0.02;
 class LocalModel {
  public:
   /// It sets the point's value and, if it has none, its state.
-  LocalModel(const CalibrationProblem& problem, Calibrated& point, double tol)
+  LocalModel(const CalibrationProblem& problem, Calibrated& point, const Held& held, double tol)
       : problem_(&problem),
         sets_(problem.corrected(point.at)),
         objective_(*problem.host, sets_, problem.dims, alone_),
@@ -31,7 +31,7 @@ class LocalModel {
     if (point.u.empty()) point.u = problem.factor_of(problem.solved(objective_, {}, tol).rho);
     rho_ = outer(point.u, point.u);
     for (const Measurement& set : sets_) {
-      if (!set.has_poles()) linear_.add(problem.parameters, set, problem.dims, point.u);
+      if (!set.has_poles()) linear_.add(problem.parameters, set, problem.dims, point.u, held);
     }
     vacuum_ = linear_.add_vacuum(problem, point.at) / objective_.totals().nats();
     // Shots can put a pole where another calibration's state is.
@@ -86,18 +86,18 @@ class LocalModel {
 // The state that a step ends on is off to second order, which precise data see at once. So a step
 // is judged by the minimum of the next model, which mends that.
 void descend_values(const CalibrationProblem& problem, Calibrated& point, const Held& held,
-                    int steps) {
+                    int steps, double enough) {
   double tol = real(checked_size(problem.dims));
   double damping = kFirstDamping;
   Calibrated here = point.clone();
-  auto model = std::make_unique<LocalModel>(problem, here, tol);
+  auto model = std::make_unique<LocalModel>(problem, here, held, tol);
   point = model->minimum(here, damping, held, tol);
   // What the next step may still gain. After a rough solve that is unknown.
-  double open = std::max((model->cost(here) - model->cost(point)) / here.unit, kNoGain);
-  for (int i = 1; i < steps && open >= kNoGain; ++i) {
-    tol = kShareOfGain * open;
+  double open = std::max((model->cost(here) - model->cost(point)) / here.unit, enough);
+  for (int i = 1; i < steps && open >= enough; ++i) {
+    tol = std::max(kShareOfGain * open, enough);
     Calibrated there = point.clone();
-    auto next = std::make_unique<LocalModel>(problem, there, tol);
+    auto next = std::make_unique<LocalModel>(problem, there, held, tol);
     const double lighter = std::max(damping / kDampingRatio, kLeastDamping);
     Calibrated beyond = next->minimum(there, lighter, held, tol);
     if (!(next->cost(beyond) < next->cost(here) + kNoGain * here.unit)) {
@@ -109,12 +109,12 @@ void descend_values(const CalibrationProblem& problem, Calibrated& point, const 
     const double surplus = (next->cost(point) - next->cost(beyond)) / there.unit;
     damping = surplus > -kNoGain ? lighter : damping * kDampingRatio;
     open = std::min(std::abs(surplus), (next->cost(there) - next->cost(beyond)) / there.unit);
-    if (!beyond.settled) open = std::max(open, kNoGain);
+    if (!beyond.settled) open = std::max(open, enough);
     model = std::move(next);
     here = std::move(there);
     point = std::move(beyond);
   }
-  point.settled = open < kNoGain;
+  point.settled = open < enough;
 }
 
 }  // namespace fockfit

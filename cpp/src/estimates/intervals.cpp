@@ -137,7 +137,7 @@ Intervals::Bound Intervals::upper_bound(const Target& target, double sign,
   return {sum - dot(fit_, lack), sum - lowest_eigenvalue(lack.clone()) + z * deviation, deviation};
 }
 
-std::array<Intervals::Bound, 2> Intervals::bounds(const Target& target, double z) {
+std::array<Start, 2> Intervals::starts_for(const Target& target, double z) {
   std::array<Start, 2> starts;
   for (std::size_t k = 0; k < 2; ++k) {
     starts[k] = k == 1 && folds_[1].information == folds_[0].information && !nuisance_
@@ -145,6 +145,11 @@ std::array<Intervals::Bound, 2> Intervals::bounds(const Target& target, double z
                     : ridge_weights(folds_[k].reduced_information(), target.observables[k],
                                     for_one_fold(z), flops_);
   }
+  return starts;
+}
+
+std::array<Intervals::Bound, 2> Intervals::bounds(const Target& target, double z) {
+  const std::array starts = starts_for(target, z);
   return {upper_bound(target, 1, starts, z), upper_bound(target, -1, starts, z)};
 }
 
@@ -154,11 +159,9 @@ double Intervals::quantile(double level) const {
 
 // The whitened sums u have the mean B rho + L^T s. So with e = L^-1 direction, what is sought is
 // e . u - Tr[rho e . B].
-Estimate Intervals::of_step(const Step& direction, double level) {
-  if (folds_.empty()) return {0, -HUGE_VAL, HUGE_VAL, level};
-  Target target;
-  double constant = 0;
-  double range = 0;
+Intervals::StepTarget Intervals::target_of(const Step& direction) const {
+  StepTarget whole;
+  auto& [target, constant, range] = whole;
   for (std::size_t k = 0; k < 2; ++k) {
     const std::optional<Elimination>& eliminated = folds_[k].calibration;
     if (!eliminated) throw std::logic_error("these intervals are for a known calibration");
@@ -180,12 +183,26 @@ Estimate Intervals::of_step(const Step& direction, double level) {
     target.observables[k].scale(1 / range);
     target.variances[k] /= range * range;
   }
+  return whole;
+}
+
+Estimate Intervals::of_step(const Step& direction, double level) {
+  if (folds_.empty()) return {0, -HUGE_VAL, HUGE_VAL, level};
+  const auto [target, constant, range] = target_of(direction);
   const double z = quantile(level);
   const auto [above, below] = bounds(target, z);
   const double value = (above.value - below.value) / 2;
   const double low = std::min(-below.limit, value - std::min(z, 1.0) * below.deviation);
   const double high = std::max(above.limit, value + std::min(z, 1.0) * above.deviation);
   return {constant + range * value, constant + range * low, constant + range * high, level};
+}
+
+double Intervals::upper_end_of_step(const Step& direction, double level) {
+  if (folds_.empty()) return HUGE_VAL;
+  const auto [target, constant, range] = target_of(direction);
+  const double z = quantile(level);
+  const Bound above = upper_bound(target, 1, starts_for(target, z), z);
+  return constant + range * std::max(above.limit, above.value + std::min(z, 1.0) * above.deviation);
 }
 
 // The values are linear in (1 + s) rho, for a step s in the contrast. The model takes that for

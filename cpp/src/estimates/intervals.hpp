@@ -30,6 +30,8 @@ class Intervals {
   Estimate of(const Matrix& observable, double level);
   /// Of direction . s, where s is the step to the true calibration.
   Estimate of_step(const Step& direction, double level);
+  /// The upper end of that alone, for half the work.
+  double upper_end_of_step(const Step& direction, double level);
 
  private:
   /// Each fold's observable, which is traceless and spans about 1, and the variance of what is
@@ -38,12 +40,20 @@ class Intervals {
     std::array<Matrix, 2> observables;
     std::array<double, 2> variances{};
   };
+  /// A step is `constant` plus `range` times the target.
+  struct StepTarget {
+    Target target;
+    double constant = 0;
+    double range = 0;
+  };
   struct Bound {
     double value = 0;  ///< The estimate that its weights give.
     double limit = 0;
     double deviation = 0;
   };
   void make_folds(const std::vector<Measurement>& data, const Dims& dims, double least_flops);
+  [[nodiscard]] StepTarget target_of(const Step& direction) const;
+  std::array<Start, 2> starts_for(const Target& target, double z);
   Bound upper_bound(const Target& target, double sign, const std::array<Start, 2>& starts,
                     double z);
   /// The upper bounds for the target and for minus it.
