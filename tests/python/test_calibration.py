@@ -155,6 +155,13 @@ def test_a_qubit_beside_the_mode_keeps_its_axes():
     assert again.fidelity(r.rho) > 0.999
 
 
+@pytest.mark.parametrize(("photons", "noise"), [(0.1, 0.003), (0.3, 0.03), (1, 0.003), (1.3, 0.02)])
+def test_the_scale_of_a_warm_state_is_within_its_interval(photons, noise):
+    r = ff.reconstruct(volts(ff.states.thermal(18, photons), noise=noise), 18, calibrate=True)
+    assert holds(r.calibration["alpha_scale"], 1.2)
+    assert holds(r.calibration["contrast"], -2e-4)
+
+
 def test_a_warm_state_looks_like_a_colder_one():
     r = ff.reconstruct(volts(ff.states.thermal(14, 0.5), noise=0.01), 14, calibrate=True)
     assert "do not determine the calibration" in r.warnings[0]
@@ -219,6 +226,33 @@ def test_estimate_and_posterior_are_wider_than_at_a_known_calibration(fit):
 )
 def test_a_plain_fit_names_the_option(data):
     assert sum("calibrate=True" in one for one in ff.reconstruct(data(), 6).warnings) == 1
+
+
+@pytest.mark.parametrize(("contrast", "scale"), [(1, 0.99), (1, 1.015), (1.03, 1)])
+def test_an_error_that_hides_in_the_noise_of_each_point_is_named(contrast, scale):
+    ket = np.zeros(8)
+    ket[[1, 2, 4]] = 3**-0.5
+    alpha = ref.points((2000, 3), 0.45)
+    clean = ff.simulate.wigner(ket, (2, 2, 2), alpha, sigma=0.02, parity=True)
+    assert ff.reconstruct(clean, (2, 2, 2)).warnings == []
+    data = ff.Wigner(alpha / scale, contrast * clean.values, sigma=0.02, parity=True)
+    (warning,) = ff.reconstruct(data, (2, 2, 2)).warnings
+    assert "calibrate=True" in warning
+
+
+def test_a_faint_offset_of_shots_is_named():
+    (warning,) = ff.reconstruct(shots_of("heterodyne", 1, 0.1)[1], 4).warnings
+    assert "calibrate=True" in warning
+
+
+def test_noise_does_not_widen_the_scale_of_a_cat():
+    """More contrast would fit more of the noise at any scale."""
+    cat = ff.states.cat(20, 2.0)
+    alpha = ref.square_grid(4, 41)
+    values = np.random.default_rng(0).normal(parities(np.outer(cat, cat.conj()), alpha), 0.05)
+    data = ff.Wigner(alpha / 1.1, values, sigma=0.05, parity=True)
+    scale = ff.reconstruct(data, 20, calibrate=True).calibration["alpha_scale"]
+    assert 1 < scale.low < 1.1 < scale.high < 1.25
 
 
 @pytest.mark.parametrize("kind", ["homodyne", "heterodyne"])

@@ -184,7 +184,7 @@ void warn_of_calibration(Evidence& evidence, const Measurement& sample, const Ca
       mistake != nullptr ? mistake->advice
       : causes.scale < 0 ? "their sign is inverted: multiply them by -1"
       : causes.scale < 1 && causes.complete
-          ? "the measurement may have lost contrast; calibrate it on the vacuum"
+          ? "the measurement may have lost contrast; compare it with that of a run on the vacuum"
           : "check their contrast, their background and the scale of alpha";
   evidence.warn("The scale is off: the ", sample.name, " values fit best as ",
                 rounded(causes.scale, 3), " times those of a state",

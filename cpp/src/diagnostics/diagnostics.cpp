@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "diagnostics/evidence.hpp"
+#include "diagnostics/recalibration.hpp"
 #include "diagnostics/significance.hpp"
 #include "measurements/bases.hpp"
 #include "objective/certificate.hpp"

@@ -36,7 +36,7 @@ struct Evidence {
   std::optional<std::size_t> miscalibration = {}, unexplained = {};
   /// The dims that the unexplained warning asks for, if it blames the cutoff.
   Dims wider = {};
-  bool faint_structure = false;  ///< In some residuals, though too little for a warning.
+  bool hints_at_calibration = false;  ///< Too faintly for a warning, but enough for a trial.
   double fit_work = 0;
   double work_limit = 0;  ///< What Engine::work() may reach.
   std::vector<std::string> warnings = {};
@@ -88,9 +88,6 @@ void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double redu
 /// coverage.cpp. `value` is that of the objective.
 void check_coverage(Evidence& evidence, const std::vector<Measurement>& data, const Totals& totals,
                     double value);
-
-/// recalibration.cpp. Says how much a fitted calibration would gain, in the marked warning if any.
-void suggest_calibration(Evidence& evidence, const std::vector<Measurement>& data);
 
 /// The objective of the whole fit. Matrices are on the host.
 struct AllData {

@@ -1,5 +1,7 @@
-// Whether a fit that is in doubt would be much better with its calibration fitted.
+#include "diagnostics/recalibration.hpp"
+
 #include <algorithm>
+#include <span>
 
 #include "calibration/search.hpp"
 #include "checks/checks.hpp"
@@ -8,6 +10,13 @@
 
 namespace fockfit {
 namespace {
+
+/// Positivity gives the slopes of a clean fit a mean of up to two standard deviations, and the
+/// state takes up some of their noise. Few pass this.
+constexpr double kSteepSlope = 4.5;
+/// In the logarithm of the scale. It is well above the rounding of the predictions, and well below
+/// a fringe.
+constexpr double kStepInScale = 1e-4;
 
 /// A calibration that matters shows in this many shots.
 constexpr Index kShotsInTrial = 20000;
@@ -78,9 +87,28 @@ std::string best_calibration(const Evidence& evidence, const std::vector<Measure
 
 }  // namespace
 
+bool slopes_with_calibration(const Evidence& evidence, const Values& values, const Vector& fit,
+                             const Residuals& residuals) {
+  Operators moved = values.sample.operators;
+  for (std::size_t k = 0; k < moved.modes.size(); ++k) {
+    moved = nudged(std::move(moved), {Knob::alpha_scale, ""}, k, kStepInScale);
+  }
+  const Vector scaled = values.whitened(predictions(moved, evidence.dims, evidence.factor));
+  // Noise gives the contrast a large slope, so that is taken out of the others.
+  std::vector<Vector> directions{fit, values.inverse_sigma, combine(1, scaled, -1, fit)};
+  for (std::size_t j = 1; j < directions.size(); ++j) {
+    Vector& own = directions[j];
+    for (const Vector& earlier : std::span(directions).first(j)) {
+      own = combine(1, own, -dot(own, earlier) / (dot(earlier, earlier) + kTiny), earlier);
+    }
+    if (std::abs(residuals.excess_along(own, evidence.slack)) > kSteepSlope) return true;
+  }
+  return false;
+}
+
 void suggest_calibration(Evidence& evidence, const std::vector<Measurement>& data) {
   const auto mark = evidence.miscalibration ? evidence.miscalibration : evidence.unexplained;
-  if (!mark && !evidence.faint_structure) return;
+  if (!mark && !evidence.hints_at_calibration) return;
   std::string advice;
   try {
     if (evidence.work_limit > 0)

@@ -103,6 +103,12 @@ double Residuals::sigmas(double ratio) const {
   return values_->knows_noise ? ratio : student_sigmas(ratio, std::max(freedom_, 1.0));
 }
 
+double Residuals::excess_along(const Vector& w, double slack) const {
+  const double along = dot(w, r_);
+  const double gain = std::max(along * along / (dot(w, w) + kTiny) - slack, 0.0);
+  return sigmas(std::copysign(std::sqrt(gain / variance_along(w)), along));
+}
+
 std::optional<Residuals::Outlier> Residuals::outlier() const {
   if (freedom_ < kLeastFreedom) return {};
   const auto size = [&](Index i) { return std::abs(r_[i]); };

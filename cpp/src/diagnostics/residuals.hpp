@@ -56,6 +56,9 @@ class Residuals {
   [[nodiscard]] double variance_along(const Vector& w) const;
   /// Turns an effect over such a standard deviation into those of a normal variable.
   [[nodiscard]] double sigmas(double ratio) const;
+  /// The standard deviations by which the values exceed the model along w. The solver may have
+  /// left the chi-squared `slack`.
+  [[nodiscard]] double excess_along(const Vector& w, double slack) const;
 
   struct Outlier {
     double value = 0;

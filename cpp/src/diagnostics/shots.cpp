@@ -48,6 +48,13 @@ double misfit_sigmas(const Evidence& evidence, const Discrepancy& found) {
   return chi_squared_sigmas(found.chi_squared - share * evidence.slack, found.freedom);
 }
 
+/// One that is nearly significant earns a trial calibration.
+bool is_misfit(Evidence& evidence, const Discrepancy& found) {
+  const double z = misfit_sigmas(evidence, found);
+  evidence.hints_at_calibration |= z > kSuspicious * evidence.threshold;
+  return z > evidence.threshold;
+}
+
 /// Positivity can shift a fit by as much chi-squared as it has parameters.
 bool exceeds_bias(const Evidence& evidence, Discrepancy found) {
   if (evidence.dims.size() > 1) found.chi_squared -= real(evidence.factor.size());
@@ -160,7 +167,7 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
     }
     if (own.total.chi_squared < found.total.chi_squared) found = own;
   }
-  const bool misfit = misfit_sigmas(evidence, found.total) > z;
+  const bool misfit = is_misfit(evidence, found.total);
   bool named = false;
   if (may_be_cut(evidence, found.total, misfit)) {
     const double needed =
@@ -192,7 +199,7 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
                   " lies outside, which biases the fit. Widen it, or put the overflow in bins "
                   "with infinite edges.");
   }
-  const bool misfit = misfit_sigmas(evidence, found.total) > z;
+  const bool misfit = is_misfit(evidence, found.total);
   const double rough =
       found.used > 0 ? chi_squared_sigmas(found.pearson - evidence.slack, found.used) : 0;
   bool named = cut;

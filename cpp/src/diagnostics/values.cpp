@@ -4,6 +4,7 @@
 #include <span>
 
 #include "diagnostics/causes.hpp"
+#include "diagnostics/recalibration.hpp"
 #include "diagnostics/significance.hpp"
 #include "diagnostics/trace.hpp"
 
@@ -15,9 +16,10 @@ constexpr double kFullTop = 0.02;
 /// In one plane, with this many points for each unknown, any misfit shows between neighbours.
 constexpr double kDensePoints = 3;
 
-/// Structure of this many standard deviations starts a trial calibration. One clean fit in forty
-/// has it, and pays for that trial.
-constexpr double kFaintStructure = 2;
+/// Noise alone raises the slope along the fit by less than this share of the most that it could,
+/// plus these standard deviations. More starts a trial calibration.
+constexpr double kUsualShareOfBias = 0.6;
+constexpr double kScatterOfRise = 1.5;
 
 /// A level takes an area of pi in the plane, which needs this many points to be integrated.
 constexpr double kPointsPerLevel = 10;
@@ -27,20 +29,13 @@ constexpr double kToleratedOutside = 0.05;
 /// A trace that is seen at less than this share is missing, and has not just shrunk.
 constexpr double kLeastShrinkage = 0.5;
 
-/// The standard deviations by which the values exceed the fit along w.
-double excess_along(const Residuals& residuals, const Vector& w, double slack) {
-  const double along = dot(w, residuals.each());
-  const double gain = std::max(along * along / (dot(w, w) + kTiny) - slack, 0.0);
-  return residuals.sigmas(std::copysign(std::sqrt(gain / residuals.variance_along(w)), along));
-}
-
 /// Where the values lack trace, a fit makes it up by raising all its eigenvalues alike. Noise has
 /// the opposite effect, so a deficit along the fit's support is a fault.
 double deficit_on_support(const Evidence& evidence, const Values& values,
                           const Residuals& residuals) {
   const Index rank = rank_of(evidence.factor);
   const Matrix support = orthonormal(evidence.factor.columns(evidence.factor.cols() - rank, rank));
-  return -excess_along(residuals, values.predicted(evidence.dims, support), evidence.slack);
+  return -residuals.excess_along(values.predicted(evidence.dims, support), evidence.slack);
 }
 
 bool has_full_top(const Evidence& evidence, std::size_t qubits) {
@@ -103,7 +98,7 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
           : 0;
   Symptoms symptoms{.misfit = std::max(too_large, structure) > z};
 
-  const double slope = excess_along(residuals, fit, evidence.slack);
+  const double slope = residuals.excess_along(fit, evidence.slack);
   // A rank limit, or the pull of other sets, also looks like a deficit.
   if (slope < 0 && !evidence.rank_limited && !evidence.joint) {
     const double deficit = std::max(-slope, deficit_on_support(evidence, values, residuals));
@@ -112,7 +107,7 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   const double outside = share_outside_window(evidence, values.sample.operators);
   TraceEstimate trace;
   if (symptoms.misfit || symptoms.scale_sigmas != 0 || outside > kToleratedOutside ||
-      (seen_whole && std::abs(excess_along(residuals, identity, 0)) > suspicious)) {
+      (seen_whole && std::abs(residuals.excess_along(identity, 0)) > suspicious)) {
     evidence.if_affordable([&] { trace = estimate_trace(evidence, values, residuals); });
     if (std::abs(trace.sigmas) > std::max(z, std::abs(symptoms.scale_sigmas))) {
       symptoms.scale_sigmas = trace.sigmas;
@@ -135,7 +130,10 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   }
 
   if (symptoms.misfit && !named) evidence.mark(evidence.unexplained);
-  evidence.faint_structure |= structure > kFaintStructure;
+  evidence.hints_at_calibration =
+      evidence.hints_at_calibration || structure > suspicious ||
+      rise > kUsualShareOfBias * bias + kScatterOfRise ||
+      (residuals.telling() && slopes_with_calibration(evidence, values, fit, residuals));
   if (too_large > z) {
     warn_of_chi_squared(evidence, all, chi_squared / count, "point", too_large,
                         named ? "" : " Either sigma is too small, or no state fits.");

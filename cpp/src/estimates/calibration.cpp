@@ -5,6 +5,7 @@
 #include "calibration/search.hpp"
 #include "calibration/vacuum.hpp"
 #include "checks/checks.hpp"
+#include "diagnostics/significance.hpp"
 #include "estimates/ranges.hpp"
 
 namespace fockfit {
@@ -18,9 +19,6 @@ constexpr double kMostInflation = 1.5;
 /// Wider intervals get a warning: in the logarithm of a scale, and in the vacuum's widths.
 constexpr double kWideScale = 0.2;
 constexpr double kWideOffset = 0.5;
-
-/// In standard deviations, as for the other warnings.
-constexpr double kClearMisfit = 3.5;
 
 /// The search puts a price on the contrast. Where that changes little, the answer is the one that
 /// anybody's least-squares fit would give. Not so with a vacuum run, whose photons would only rise
@@ -118,7 +116,8 @@ FittedCalibration fit_calibration(const CalibrationProblem& problem,
           lack = error.what();
         }
         prefer_least_squares(problem, fitted);
-        if (const double z = vacuum_misfit_sigmas(problem, fitted.best.at); z > kClearMisfit) {
+        if (const double z = vacuum_misfit_sigmas(problem, fitted.best.at);
+            z > significance_threshold(1)) {
           fitted.warnings.push_back(text(
               "The vacuum run does not fit: another state explains it better than a thermal one, "
               "by ",

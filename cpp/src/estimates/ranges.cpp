@@ -21,11 +21,15 @@ constexpr double kWorkOnLoose = 1e10;
 /// noise that one state fits and another cannot.
 constexpr double kRuledOut = 4;
 constexpr double kRuledOutPerLevel = 1;
+/// The price of the contrast keeps a trial from fitting noise. But it also holds it back from the
+/// warmer states that a larger scale needs. That way a trial is allowed kIdleGainPerLevel, and the
+/// price falls as this power of the scale. A thermal state is then followed to the end.
+constexpr double kFallOfPrice = 4;
 
 class Finder {
  public:
-  Finder(CalibrationProblem problem, const Calibrated& centre)
-      : problem_(std::move(problem)), centre_(&centre), intervals_(problem_, centre, 0) {
+  Finder(const CalibrationProblem& problem, const Calibrated& centre)
+      : problem_(&problem), centre_(&centre), intervals_(problem, centre, 0) {
     for (std::size_t j = 0; j < centre.at.size(); ++j) {
       linear_.push_back(intervals_.of_step(along(j, 1), kCalibrationLevel));
       found_.each.push_back({centre.at[j], centre.at[j], centre.at[j], kCalibrationLevel});
@@ -37,13 +41,13 @@ class Finder {
     for (std::size_t j = 0; j < linear_.size(); ++j) {
       if (moving_[j]) follow_misfit(j);
     }
-    if (const auto j = problem_.parameters.find(Knob::contrast)) tighten(*j);
+    if (const auto j = problem_->parameters.find(Knob::contrast)) tighten(*j);
     for (std::size_t j = 0; j < linear_.size(); ++j) include_linear(j);
     return std::move(found_);
   }
 
  private:
-  [[nodiscard]] Knob knob(std::size_t j) const { return problem_.parameters[j].knob; }
+  [[nodiscard]] Knob knob(std::size_t j) const { return problem_->parameters[j].knob; }
 
   [[nodiscard]] bool is_loose(std::size_t j) const {
     return std::max(-linear_[j].low, linear_[j].high) >
@@ -61,7 +65,7 @@ class Finder {
   }
 
   [[nodiscard]] double stepped(std::size_t j, double length) const {
-    return problem_.parameters.moved(centre_->at, along(j, length))[j];
+    return problem_->parameters.moved(centre_->at, along(j, length))[j];
   }
 
   void include_linear(std::size_t j) {
@@ -91,7 +95,7 @@ class Finder {
   /// Where an interval is wide, the data may allow more than the linear model does, or less than
   /// quick weights can show.
   void follow_misfit(std::size_t j) {
-    const auto contrast = problem_.parameters.find(Knob::contrast);
+    const auto contrast = problem_->parameters.find(Knob::contrast);
     const double width = linear_[j].high - linear_[j].low;
     if (is_loose(j) || (knob(j) == Knob::alpha_scale && contrast && is_loose(*contrast))) {
       for (const double sign : {-1.0, 1.0}) {
@@ -107,6 +111,10 @@ class Finder {
     }
   }
 
+  [[nodiscard]] bool is_warmer(std::size_t j, double step) const {
+    return knob(j) == Knob::alpha_scale && step > 0;
+  }
+
   struct Trial {
     Calibrated point;
     double length = 0;
@@ -116,10 +124,12 @@ class Finder {
   /// The contrast and the offset of values follow. A mode's shots hardly tie two parameters
   /// together.
   [[nodiscard]] Trial trial_at(std::size_t j, double step, const Trial& from) const {
+    CalibrationProblem problem = *problem_;
+    if (is_warmer(j, step)) problem.price_of_contrast *= std::exp(-kFallOfPrice * step);
     Trial trial{from.point.clone(), std::abs(step)};
     trial.point.at[j] = stepped(j, step);
     for (int attempt = 0; attempt < 2; ++attempt) {
-      descend_roughly(problem_, trial.point, moving_, allowed_);
+      descend_roughly(problem, trial.point, moving_, allowed_);
       trial.root = std::sqrt(std::max(trial.point.value - centre_->value, 0.0) / centre_->unit);
       if (fits(trial) || trial.point.settled) break;
     }
@@ -130,10 +140,8 @@ class Finder {
 
   /// It returns the length of a step that is ruled out, or infinity.
   double walk(std::size_t j, double sign, double length) {
-    // The price of the contrast holds a state back from the warmer ones that a larger scale needs.
-    const bool warmer = knob(j) == Knob::alpha_scale && sign > 0;
-    allowed_ = kRuledOut +
-               (warmer ? kIdleGainPerLevel : kRuledOutPerLevel) * real(checked_size(problem_.dims));
+    allowed_ = kRuledOut + (is_warmer(j, sign) ? kIdleGainPerLevel : kRuledOutPerLevel) *
+                               real(checked_size(problem_->dims));
     Trial inside{centre_->clone()};
     std::optional<Trial> outside;
     for (bool leapt = false; inside.length < farthest(j);) {
@@ -160,7 +168,7 @@ class Finder {
     return outside ? std::lerp(inside.length, beyond.length, further) : HUGE_VAL;
   }
 
-  CalibrationProblem problem_;
+  const CalibrationProblem* problem_;
   const Calibrated* centre_;
   Intervals intervals_;
   double allowed_ = 0;  ///< The chi-squared that rules out a trial of this walk.
