@@ -142,7 +142,7 @@ double Linearisation::add_vacuum(const CalibrationProblem& problem, const Calibr
   }
   double misfit = 0;
   for (const Measurement& run : parameters.corrected(problem.vacuum, at)) {
-    const Measurement set = run.operators.binned ? run.contributing() : run;
+    const Measurement set = run.without_empty_bins();
     const Predictor predict = [&](const Operators& operators) {
       return thermal_predictions(*host, operators, set.has_poles(), photons);
     };

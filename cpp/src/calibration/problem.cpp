@@ -99,9 +99,7 @@ CalibrationProblem CalibrationProblem::sample(Index shots) const {
 
 std::vector<Measurement> CalibrationProblem::corrected(const Calibration& at) const {
   std::vector<Measurement> sets = parameters.corrected(data, at);
-  for (Measurement& set : sets) {
-    if (set.operators.binned) set = set.contributing();
-  }
+  for (Measurement& set : sets) set = set.without_empty_bins();
   return sets;
 }
 

@@ -213,7 +213,7 @@ class Challenge {
     const Dims& dims = evidence_->dims;
     std::vector<Measurement> sets;
     for (const Measurement& given : data) {
-      const Measurement all = given.operators.binned ? given.contributing() : given;
+      const Measurement all = given.without_empty_bins();
       if (all.count() == 0) continue;
       const Measurement sample = without_bins(all.sample(points));
       const Operators& operators = sample.operators;

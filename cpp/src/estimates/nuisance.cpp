@@ -112,7 +112,7 @@ void Regressors::add_mode(const Measurement& own, const Measurement& shots, doub
   const Column counts = nodes.weights();
   std::vector<Column> columns = weights_at(nodes.operators, log_q);
   linear_.add_products(columns, counts);
-  const Measurement seen = own.operators.binned ? own.contributing() : own;
+  const Measurement seen = own.without_empty_bins();
   const std::vector<Column> of_shots =
       seen.count() == 0 ? std::vector<Column>(columns.size())
                         : weights_at(seen.operators, Densities(host, seen.operators, dim).logs(q));

@@ -60,6 +60,10 @@ struct Measurement {
   [[nodiscard]] Measurement sample(Index most) const;
   /// Without the points that add nothing to the loss.
   [[nodiscard]] Measurement contributing() const;
+  /// The same for a histogram. Any other set stays as it is, and is not copied.
+  [[nodiscard]] Measurement without_empty_bins() const {
+    return operators.binned ? contributing() : *this;
+  }
   /// On the host and, if these are shots, with counts that are numbers of them. Error bars need
   /// that, so it refuses counts that do not tell how many there were.
   [[nodiscard]] Measurement for_error_bars(const Engine& host) const;

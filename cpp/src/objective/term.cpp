@@ -8,7 +8,7 @@ constexpr Index kApart = 16;
 
 Measurement reachable(const Engine& engine, const Measurement& given) {
   // A bin's operator is dear, and most bins of a fine histogram are empty.
-  Measurement measurement = given.operators.binned ? given.contributing() : given;
+  Measurement measurement = given.without_empty_bins();
   Measurement::each_view(measurement, [&](View& view) { view = engine.reachable(view); });
   return measurement;
 }
