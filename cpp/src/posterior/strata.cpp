@@ -10,6 +10,10 @@ namespace {
 /// bisections.
 constexpr int kBisections = 7;
 
+/// The search's own contrast may be too high, and then owes up to this much chi-squared for each
+/// level to noise. A lower one must not be ruled out for lacking that.
+constexpr double kFittedNoisePerLevel = 15;
+
 /// An interval of a factor can reach zero. It is followed down to this share of the anchor's.
 constexpr double kLeastFactor = 0.3;
 
@@ -30,17 +34,26 @@ std::pair<double, double> ends_of(const CalibrationProblem& problem,
 }
 
 /// On the line from the centre to the corner, at this share of it or as near as the data allow.
+/// An offset of values that the corner leaves as it is follows the rest.
 Calibrated toward(const CalibrationProblem& problem, const Calibrated& centre,
                   const Calibration& corner, double share) {
-  const double allowed = kIdleGainPerLevel * real(checked_size(problem.dims));
-  const Held all(corner.size(), true);
+  const auto contrast = problem.parameters.find(Knob::contrast);
+  const bool lower = contrast && corner[*contrast] / centre.at[*contrast] < 1;
+  const double allowed =
+      (lower ? kFittedNoisePerLevel : kIdleGainPerLevel) * real(checked_size(problem.dims));
+  Held held;
+  for (std::size_t j = 0; j < corner.size(); ++j) {
+    const Knob knob = problem.parameters[j].knob;
+    held.push_back(corner[j] != centre.at[j] ||
+                   (knob != Knob::offset && knob != Knob::imaginary_offset));
+  }
   Calibrated inside = centre.clone();
   double step = share;
   for (int i = 0; i <= kBisections; ++i) {
     Calibrated trial = inside.clone();
     for (std::size_t j = 0; j < corner.size(); ++j)
       trial.at[j] = std::lerp(centre.at[j], corner[j], share);
-    descend(problem, trial, all);
+    descend(problem, trial, held);
     const bool fits = trial.value - centre.value < allowed * centre.unit;
     if (fits) inside = std::move(trial);
     if (fits && i == 0) break;
