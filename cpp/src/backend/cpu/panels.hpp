@@ -55,11 +55,7 @@ void multiply(const Vec<Real>* a, Index depth, const Real* b, Index b_stride, In
 template <Index Run, bool Odd, class V, Index... I>
 V alternate(V a, V b, std::integer_sequence<Index, I...> /*lanes*/) {
   constexpr Index kSecond = Index{sizeof...(I)} - Run;
-#ifdef __clang__
-  return __builtin_shufflevector(a, b, (I + I / Run % 2 * kSecond + (Odd ? Run : 0))...);
-#else
-  return __builtin_shuffle(a, b, decltype(a < b){(I + I / Run % 2 * kSecond + (Odd ? Run : 0))...});
-#endif
+  return shuffled<(I + I / Run % 2 * kSecond + (Odd ? Run : 0))...>(a, b);
 }
 
 /// Transposes a square of vectors by swapping ever larger blocks across the diagonal.

@@ -7,10 +7,12 @@
 #include <new>
 #include <utility>
 
-#ifdef __SSE2__
+#if defined(__SSE2__) || defined(_M_X64)
+#define FOCKFIT_SSE
 #include <immintrin.h>
 #endif
 
+#include "backend/cpu/lanes.hpp"
 #include "backend/kernels/common.hpp"
 
 #ifndef FOCKFIT_VECTOR_BYTES
@@ -26,17 +28,7 @@
 namespace fockfit::cpu {
 
 template <class Real>
-struct VectorOf;
-template <>
-struct VectorOf<double> {
-  using type = double __attribute__((vector_size(FOCKFIT_VECTOR_BYTES)));
-};
-template <>
-struct VectorOf<float> {
-  using type = float __attribute__((vector_size(FOCKFIT_VECTOR_BYTES)));
-};
-template <class Real>
-using Vec = typename VectorOf<Real>::type;
+using Vec = Lanes<Real, FOCKFIT_VECTOR_BYTES>;
 
 template <class Real>
 inline constexpr Index kLanes = FOCKFIT_VECTOR_BYTES / sizeof(Real);
@@ -94,9 +86,17 @@ Real sum_lanes(const Vec<Real>& v) {
   return part[0];
 }
 
-/// Starts reading numbers that are about to be used out of order.
+/// Starts reading a line of the cache that is about to be used out of order.
+inline void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__) || defined(__clang__)
+  __builtin_prefetch(address, 0, 2);
+#elif defined(FOCKFIT_SSE)
+  _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T1);
+#endif
+}
+
 inline void prefetch(const double* first, Index count) {
-  for (Index i = 0; i < count; i += 8) __builtin_prefetch(first + i, 0, 2);
+  for (Index i = 0; i < count; i += 8) prefetch(first + i);
 }
 
 /// Aligned, zeroed space.
@@ -126,7 +126,7 @@ class Space {
 /// Subnormal numbers are slow and far below every tolerance, so a pass treats them as zero.
 class FlushSubnormals {
  public:
-#ifdef __SSE2__
+#ifdef FOCKFIT_SSE
   FlushSubnormals() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | 0x8040U); }
   ~FlushSubnormals() { _mm_setcsr(saved_); }
   FlushSubnormals(const FlushSubnormals&) = delete;

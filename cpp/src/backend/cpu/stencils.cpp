@@ -8,7 +8,7 @@
 namespace fockfit::cpu {
 namespace {
 
-using Row = float __attribute__((vector_size(sizeof(float) * kStencil)));
+using Row = Lanes<float, sizeof(float) * kStencil>;
 
 constexpr Lagrange kLagrange;
 
@@ -101,7 +101,7 @@ void CpuBackend::interpolate(const float* table, Index stride, const Stencil* st
         sums[j % 2] += row * run.across[i][j];
       }
       const Row all = (sums[0] + sums[1]) * run.along[i];
-      using Half = float __attribute__((vector_size(sizeof(Row) / 2)));
+      using Half = Lanes<float, sizeof(Row) / 2>;
       Half halves[2];
       std::memcpy(halves, &all, sizeof all);
       const Half half = halves[0] + halves[1];

@@ -57,8 +57,7 @@ class TensorForm final : public Contraction {
           multiply<Real>(inner_[panel] + 2 * first, depth, x, split_.inner, columns, product, 2,
                          false);
           const V* outer = outer_[panel] + 2 * column;
-          for (Index j = kColumns; wide() && j < 2 * kColumns; ++j)
-            __builtin_prefetch(outer + 2 * j, 0, 2);
+          for (Index j = kColumns; wide() && j < 2 * kColumns; ++j) cpu::prefetch(outer + 2 * j);
           V low = p_[2 * panel];
           V high = p_[2 * panel + 1];
           for (Index j = 0; j < 2 * columns; j += 2) {
@@ -91,7 +90,7 @@ class TensorForm final : public Contraction {
           V* to = weighted_.data() + v;
           for (Index j = 0; j < columns; ++j) to[j * 2 * panels] = from[2 * j] * weight;
           for (Index j = kColumns + v % 2; wide() && j < 2 * kColumns; j += 2) {
-            __builtin_prefetch(from + 2 * j, 0, 2);
+            cpu::prefetch(from + 2 * j);
           }
         }
         // A Gram matrix is symmetric: the rows down to the diagonal suffice.
@@ -131,7 +130,7 @@ class TensorForm final : public Contraction {
   void prefetch_state(const Real* x, Index depth, Index columns) const {
     for (Index j = kColumns; j < columns; ++j) {
       for (Index k = 0; k < depth; k += 64 / sizeof(Real)) {
-        __builtin_prefetch(x + j * split_.inner + k, 0, 2);
+        cpu::prefetch(x + j * split_.inner + k);
       }
     }
   }

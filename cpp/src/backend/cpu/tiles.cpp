@@ -13,7 +13,7 @@ using V = Vec<double>;
 constexpr Index kWidth = kLanes<double>;
 
 struct VectorMath {
-  using Bits = std::uint64_t __attribute__((vector_size(sizeof(V))));
+  using Bits = Lanes<std::uint64_t, sizeof(V)>;
   using Array = Eigen::Array<double, kWidth, 1>;
 
   template <class Function>
@@ -137,7 +137,7 @@ void CpuBackend::loss(const LossSpec& spec, const Observations& observed, Index 
   for (Index i = 0; i < kWidth; ++i) lane[i] = static_cast<double>(i);
   V total{};
   for (Index first = 0; first < count; first += kWidth) {
-    const auto valid = lane < static_cast<double>(count - first);
+    const V left = V{} + static_cast<double>(count - first);
     const auto or_one = [&](const double* column) {
       return column != nullptr ? load<double>(column + first) : V{} + 1;
     };
@@ -149,14 +149,15 @@ void CpuBackend::loss(const LossSpec& spec, const Observations& observed, Index 
                                or_one(observed.sigma), derivative);
     } else {
       const V counts = or_one(observed.counts);
-      const auto possible = predicted > floor;
-      if (spec.floor == 0) total += (valid & ~possible & (counts > 0)) ? V{} + HUGE_VAL : V{};
-      term = elements::likelihood<VectorMath>(spec, possible ? predicted : floor,
+      term = elements::likelihood<VectorMath>(spec, where_less(floor, predicted, predicted, floor),
                                               load<double>(observed.log_scale + first), counts,
                                               derivative);
+      if (spec.floor == 0) {
+        term += where_less(floor, predicted, V{}, where_less(V{}, counts, V{} + HUGE_VAL, V{}));
+      }
     }
-    total += valid ? term : V{};
-    store<double>(valid ? derivative : V{}, p + first);
+    total += where_less(lane, left, term, V{});
+    store<double>(where_less(lane, left, derivative, V{}), p + first);
   }
   *sum += sum_lanes<double>(total);
 }
