@@ -1,5 +1,4 @@
 // The public C++ interface, with the threads that a control stack would use.
-#include <barrier>
 #include <limits>
 #include <thread>
 
@@ -133,10 +132,10 @@ class Pair {
  public:
   void sum(int rank, std::span<double> numbers) {
     parts_[rank].assign(numbers.begin(), numbers.end());
-    meeting_.arrive_and_wait();
+    meet();
     CHECK(parts_[0].size() == parts_[1].size());
     for (std::size_t i = 0; i < numbers.size(); ++i) numbers[i] = parts_[0].at(i) + parts_[1].at(i);
-    meeting_.arrive_and_wait();
+    meet();
   }
 
   template <class Work>
@@ -152,7 +151,13 @@ class Pair {
   }
 
  private:
-  std::barrier<> meeting_{2};
+  /// Without Linux's futex, GCC 12's std::barrier can wait for ever.
+  void meet() {
+    const int both = arrivals_++ / 2 * 2 + 2;
+    while (arrivals_ < both) std::this_thread::yield();
+  }
+
+  std::atomic<int> arrivals_{0};
   std::vector<double> parts_[2];
 };
 

@@ -12,41 +12,46 @@ constexpr std::chrono::microseconds kSpin{500};
 /// The work that repays starting a thread.
 constexpr double kFlopsPerThread = 1e6;
 
-void await(const std::atomic<int>& flag, int wanted) {
+}  // namespace
+
+void Team::Flag::await(bool wanted) {
   const auto until = std::chrono::steady_clock::now() + kSpin;
-  while (flag.load(std::memory_order_acquire) != wanted) {
+  const auto is_so = [&] { return value_.load(std::memory_order_acquire) == wanted; };
+  while (!is_so()) {
     if (std::chrono::steady_clock::now() < until) {
       std::this_thread::yield();
     } else {
-      flag.wait(1 - wanted, std::memory_order_acquire);
+      std::unique_lock lock(mutex_);
+      changed_.wait(lock, is_so);
     }
   }
 }
 
-void signal(std::atomic<int>& flag, int value) {
-  flag.store(value);
-  flag.notify_all();
+void Team::Flag::set(bool value) {
+  {
+    const std::scoped_lock lock(mutex_);
+    value_ = value;
+  }
+  changed_.notify_all();
 }
-
-}  // namespace
 
 void Team::disband() noexcept {
   for (const auto& helper : helpers_) {
     helper->task = nullptr;
-    signal(helper->busy, 1);
+    helper->busy.set(true);
     helper->thread.join();
   }
   helpers_.clear();
 }
 
 void Team::serve(Helper* helper, int worker) {
-  for (await(helper->busy, 1); helper->task != nullptr; await(helper->busy, 1)) {
+  for (helper->busy.await(true); helper->task != nullptr; helper->busy.await(true)) {
     try {
       (*helper->task)(worker);
     } catch (...) {
       helper->error = std::current_exception();
     }
-    signal(helper->busy, 0);
+    helper->busy.set(false);
   }
 }
 
@@ -61,7 +66,7 @@ void Team::run(int workers, const std::function<void(int)>& task) {
   running_ = true;
   for (int i = 0; i + 1 < workers; ++i) {
     helpers_[i]->task = &task;
-    signal(helpers_[i]->busy, 1);
+    helpers_[i]->busy.set(true);
   }
   std::exception_ptr error;
   try {
@@ -70,7 +75,7 @@ void Team::run(int workers, const std::function<void(int)>& task) {
     error = std::current_exception();
   }
   for (int i = 0; i + 1 < workers; ++i) {
-    await(helpers_[i]->busy, 0);
+    helpers_[i]->busy.await(false);
     if (!error) error = helpers_[i]->error;
     helpers_[i]->error = nullptr;
   }

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <atomic>
+#include <condition_variable>
 #include <exception>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <thread>
 #include <vector>
 
@@ -30,8 +32,19 @@ class Team {
   void each(Index count, double flops, const std::function<void(Index)>& task);
 
  private:
+  /// Not atomic::wait: without Linux's futex, GCC 12's can miss its notification.
+  class Flag {
+   public:
+    void set(bool value);
+    void await(bool wanted);
+
+   private:
+    std::atomic<bool> value_{false};
+    std::mutex mutex_;
+    std::condition_variable changed_;
+  };
   struct alignas(64) Helper {
-    std::atomic<int> busy{0};
+    Flag busy;
     const std::function<void(int)>* task = nullptr;  // Null asks the thread to end.
     std::exception_ptr error;
     std::thread thread;
