@@ -4,10 +4,18 @@ include("${PROJECT_SOURCE_DIR}/third_party/eigen.cmake")
 add_library(fockfit_internal INTERFACE)
 target_include_directories(fockfit_internal INTERFACE include src)
 target_compile_definitions(fockfit_internal INTERFACE FOCKFIT_VERSION="${PROJECT_VERSION}")
-target_compile_options(fockfit_internal INTERFACE
-  $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra -Wno-psabi -fno-math-errno -fno-fast-math>)
-# A parent project with no build type still gets a fast library.
-target_compile_options(fockfit_internal INTERFACE "$<$<AND:$<COMPILE_LANGUAGE:CXX>,$<CONFIG:>>:-O3>")
+if(MSVC)  # Or clang-cl. The silenced warnings are of GCC's hints, and of exported standard types.
+  target_compile_options(fockfit_internal INTERFACE
+    "$<$<COMPILE_LANGUAGE:CXX>:/permissive-;/utf-8;/bigobj;/wd4068;/wd5030;/wd4251;/wd4275>")
+else()
+  target_compile_options(fockfit_internal INTERFACE
+    $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra -Wno-psabi -fno-math-errno -fno-fast-math>)
+  # A parent project with no build type still gets a fast library.
+  target_compile_options(fockfit_internal INTERFACE "$<$<AND:$<COMPILE_LANGUAGE:CXX>,$<CONFIG:>>:-O3>")
+endif()
+if(WIN32)
+  target_compile_definitions(fockfit_internal INTERFACE NOMINMAX WIN32_LEAN_AND_MEAN)
+endif()
 target_link_libraries(fockfit_internal INTERFACE Threads::Threads ${CMAKE_DL_LIBS})
 
 # A back end: a shared object that exports its entry point and nothing else, so that code for one
@@ -16,9 +24,9 @@ function(fockfit_add_backend name)
   add_library(fockfit_${name} MODULE ${ARGN})
   target_link_libraries(fockfit_${name} PRIVATE fockfit_internal)
   set_target_properties(fockfit_${name} PROPERTIES
-    PREFIX "" SUFFIX ".so" OUTPUT_NAME ${name}
+    PREFIX "" OUTPUT_NAME ${name}
     LIBRARY_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}/fockfit-backends>")
-  if(NOT APPLE)
+  if(NOT APPLE AND NOT WIN32)
     target_link_options(fockfit_${name} PRIVATE
       "LINKER:--version-script=${CMAKE_CURRENT_FUNCTION_LIST_DIR}/exports.map")
   endif()
@@ -34,12 +42,20 @@ function(fockfit_add_cpu_backend name)
   target_compile_definitions(fockfit_${name} PRIVATE
     FOCKFIT_BACKEND_NAME="${name}" EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE EIGEN_FAST_MATH=0
     EIGEN_NO_DEBUG EIGEN_STACK_ALLOCATION_LIMIT=32768)
-  target_compile_options(fockfit_${name} PRIVATE -ffp-contract=fast ${ARGN}
+  target_compile_options(fockfit_${name} PRIVATE ${ARGN}
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-maybe-uninitialized -Wno-uninitialized>)
+  if(NOT MSVC)
+    target_compile_options(fockfit_${name} PRIVATE -ffp-contract=fast)
+  endif()
+  if(WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")  # It aligns the stack to only 16 bytes there.
+    target_compile_options(fockfit_${name} PRIVATE -Wa,-muse-unaligned-vector-move)
+  endif()
 endfunction()
 
 # Only the back ends' own loops gain from -O3; elsewhere it just lengthens the build.
-set(lighter "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
+if(NOT MSVC)
+  set(lighter "$<$<CONFIG:Release>:-O2;-ftree-vectorize>")
+endif()
 set_source_files_properties(src/backend/cpu/dense.cpp PROPERTIES COMPILE_OPTIONS "${lighter}")
 
 file(GLOB core_sources CONFIGURE_DEPENDS
@@ -47,7 +63,13 @@ file(GLOB core_sources CONFIGURE_DEPENDS
   src/checks/*.cpp src/cost/*.cpp src/design/*.cpp
   src/diagnostics/*.cpp src/estimates/*.cpp src/linear_map/*.cpp src/losses/*.cpp src/measurements/*.cpp
   src/objective/*.cpp src/posterior/*.cpp src/simulate/*.cpp src/solvers/*.cpp src/streams/*.cpp)
+if(WIN32)
+  list(APPEND core_sources src/system/windows.cpp)
+else()
+  list(APPEND core_sources src/system/posix.cpp)
+endif()
 add_library(fockfit_core OBJECT ${core_sources})
+target_compile_definitions(fockfit_core PRIVATE FOCKFIT_BUILDING)
 target_link_libraries(fockfit_core PRIVATE fockfit_internal)
 
 # Most of the compiler's time goes to the standard headers, so each folder is one unit.
@@ -66,13 +88,22 @@ target_include_directories(fockfit PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(fockfit PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
-set_target_properties(fockfit PROPERTIES LIBRARY_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
+set_target_properties(fockfit PROPERTIES LIBRARY_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>"
+                                         RUNTIME_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
 
 set(cpu_backends baseline)
 fockfit_add_cpu_backend(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES arm64)
-  fockfit_add_cpu_backend(avx2 -mavx2 -mfma -mtune=haswell)
-  fockfit_add_cpu_backend(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "MSVC")
+    fockfit_add_cpu_backend(avx2 /arch:AVX2 /fp:contract)
+    fockfit_add_cpu_backend(avx512 /arch:AVX512 /fp:contract)
+  else()
+    fockfit_add_cpu_backend(avx2 -mavx2 -mfma -mtune=haswell)
+    fockfit_add_cpu_backend(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+    if(WIN32)  # For _xgetbv, which runs only once CPUID has allowed it.
+      target_compile_options(fockfit_core PRIVATE -mxsave)
+    endif()
+  endif()
   list(APPEND cpu_backends avx2 avx512)
   target_compile_definitions(fockfit_core PRIVATE FOCKFIT_X86_BACKENDS)
 endif()
@@ -81,8 +112,11 @@ foreach(name IN LISTS cpu_backends)
   install(TARGETS fockfit_${name} LIBRARY DESTINATION "${FOCKFIT_INSTALL_DIR}/fockfit-backends")
 endforeach()
 
-install(TARGETS fockfit EXPORT fockfit LIBRARY DESTINATION "${FOCKFIT_INSTALL_DIR}")
-if(NOT FOCKFIT_PYTHON)
+if(FOCKFIT_PYTHON)
+  install(TARGETS fockfit LIBRARY DESTINATION "${FOCKFIT_INSTALL_DIR}"
+                          RUNTIME DESTINATION "${FOCKFIT_INSTALL_DIR}")
+else()
+  install(TARGETS fockfit EXPORT fockfit)
   include(CMakePackageConfigHelpers)
   set_target_properties(fockfit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION
                         ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})

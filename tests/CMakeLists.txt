@@ -3,7 +3,7 @@
 function(fockfit_add_test_program name)
   add_executable(${name} cpp/main.cpp ${ARGN} $<TARGET_OBJECTS:fockfit_core>)
   target_include_directories(${name} PRIVATE cpp)
-  target_compile_options(${name} PRIVATE -O1)
+  target_compile_options(${name} PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
   target_link_libraries(${name} PRIVATE fockfit_internal)
   set_target_properties(${name} PROPERTIES UNITY_BUILD ON
                         RUNTIME_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
@@ -25,7 +25,8 @@ endforeach()
 # As a user builds it: the public headers and the shared library, and nothing else.
 add_executable(fockfit_release release/4668ed6.cpp)
 target_link_libraries(fockfit_release PRIVATE fockfit)
-target_compile_options(fockfit_release PRIVATE -O0)
+target_compile_options(fockfit_release PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O0>)
+set_target_properties(fockfit_release PROPERTIES RUNTIME_OUTPUT_DIRECTORY "$<1:${FOCKFIT_OUTPUT_DIR}>")
 add_test(NAME cpu_release COMMAND fockfit_release)
 
 if(FOCKFIT_CUDA OR FOCKFIT_CUDA_HARNESS)

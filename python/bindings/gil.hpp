@@ -6,10 +6,10 @@
 #pragma once
 
 #include <pybind11/pybind11.h>
-#include <unistd.h>
 
 #include <chrono>
 #include <exception>
+#include <thread>
 
 namespace fockfit::bindings {
 
@@ -21,7 +21,8 @@ template <class Call>
     bool returned = false;
     int exceptions = std::uncaught_exceptions();
     ~Guard() {
-      while (!returned && std::uncaught_exceptions() == exceptions) pause();
+      while (!returned && std::uncaught_exceptions() == exceptions)
+        std::this_thread::sleep_for(std::chrono::hours(1));
     }
   } guard;
   auto result = call();

@@ -14,7 +14,17 @@
 #include <utility>
 #include <vector>
 
-#define FOCKFIT_API __attribute__((visibility("default")))
+// Windows needs no mark to import a function, and the library exports no variable.
+#ifdef _WIN32
+#define FOCKFIT_EXPORTED __declspec(dllexport)
+#else
+#define FOCKFIT_EXPORTED __attribute__((visibility("default")))
+#endif
+#if defined(_WIN32) && !defined(FOCKFIT_BUILDING)
+#define FOCKFIT_API
+#else
+#define FOCKFIT_API FOCKFIT_EXPORTED
+#endif
 
 namespace fockfit {
 

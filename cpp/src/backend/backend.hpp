@@ -282,4 +282,4 @@ struct Plugin {
 
 }  // namespace fockfit
 
-extern "C" FOCKFIT_API const fockfit::Plugin* fockfit_backend();
+extern "C" FOCKFIT_EXPORTED const fockfit::Plugin* fockfit_backend();

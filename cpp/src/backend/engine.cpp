@@ -1,14 +1,11 @@
 #include "backend/engine.hpp"
 
-#include <sys/resource.h>
-#include <unistd.h>
-
 #include <algorithm>
-#include <fstream>
 
 #include "backend/host_views.hpp"
 #include "backend/loader.hpp"
 #include "support.hpp"
+#include "system/system.hpp"
 
 namespace fockfit {
 namespace {
@@ -29,26 +26,6 @@ int choose_device(const std::string& name, int data_device) {
     return device;
   }
   refuse("device must be 'auto', 'cpu', 'cuda' or 'cuda:N', got '", name, "'");
-}
-
-/// The machine's memory, or the limit of a container or of the process if that is lower.
-double host_bytes() {
-  double bytes = real(sysconf(_SC_PHYS_PAGES)) * real(sysconf(_SC_PAGE_SIZE));
-  for (const char* path :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (double limit = 0; std::ifstream(path) >> limit) bytes = std::min(bytes, limit);
-  }
-  double mapped = 0;
-  double data = 0;
-  double skipped = 0;
-  std::ifstream("/proc/self/statm") >> mapped >> skipped >> skipped >> skipped >> skipped >> data;
-  for (const auto& [resource, pages] : {std::pair{RLIMIT_AS, mapped}, {RLIMIT_DATA, data}}) {
-    if (rlimit limit{}; getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
-      const double used = pages * real(sysconf(_SC_PAGE_SIZE));
-      bytes = std::min(bytes, std::max(static_cast<double>(limit.rlim_cur) - used, 0.0));
-    }
-  }
-  return bytes;
 }
 
 /// Rows of doubles without gaps, which are complex if the view is.
@@ -105,7 +82,7 @@ bool Engine::within(const Limit& limit, const std::function<void()>& action) {
 
 void Engine::require(double bytes, const std::string& what) const {
   if (on_host() && bytes < kAlwaysFits) return;
-  const double available = on_host() ? host_bytes() : traits().free_bytes;
+  const double available = on_host() ? os::memory_bytes() : traits().free_bytes;
   if (bytes <= available) return;
   throw OutOfMemory(text(what, " needs ", bytes / 1e9, " GB, but ",
                          on_host() ? "this process" : "the device",

@@ -1,47 +1,46 @@
 #include "backend/loader.hpp"
 
-#include <dlfcn.h>
-#include <sched.h>
-
 #include <algorithm>
+#include <atomic>
 #include <cstdlib>
 #include <filesystem>
-#include <map>
 #include <thread>
 
 #include "support.hpp"
+#include "system/system.hpp"
 
 namespace fockfit {
 namespace {
 
 constexpr int kMostThreads = 1024;
 
-std::string environment(const char* name) {
-  const char* value = std::getenv(name);
-  return value != nullptr ? value : "";
-}
-
 bool processor_runs(const std::string& name) {
-#ifdef FOCKFIT_X86_BACKENDS
-  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  if (name == "avx2") return avx2;
-  if (name == "avx512") {
-    return avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-           __builtin_cpu_supports("avx512vl");
-  }
-#endif
-  return !name.empty();
+  if (name == "avx2") return os::instructions().avx2;
+  return name == "avx512" ? os::instructions().avx512 : !name.empty();
 }
 
-/// Fixed when the library loads, because the path that the loader gives may be relative.
+/// Fixed when the library loads, because the path that the system gives may be relative.
+// NOLINTNEXTLINE(bugprone-exception-escape)
 std::filesystem::path backend_folder() noexcept {
-  Dl_info self{};
-  if (dladdr(&kMostThreads, &self) == 0) return std::filesystem::path();
   std::error_code ignored;
-  return std::filesystem::weakly_canonical(self.dli_fname, ignored).parent_path() /
+  return std::filesystem::weakly_canonical(os::own_file(), ignored).parent_path() /
          "fockfit-backends";
 }
 const std::filesystem::path kFolder = backend_folder();
+
+std::string in_utf8(const std::filesystem::path& path) {
+  const std::u8string text = path.u8string();
+  return {text.begin(), text.end()};
+}
+
+/// Opening a library is slow beside a small fit. This list takes no lock, which a fork could
+/// inherit, and lasts as the libraries do.
+struct Loaded {
+  std::filesystem::path path;
+  const Plugin* plugin;
+  const Loaded* next;
+};
+std::atomic<const Loaded*> loaded{nullptr};
 
 }  // namespace
 
@@ -55,7 +54,7 @@ std::vector<std::string> cpu_backend_names() {
 
 std::string default_cpu_backend() {
   const auto names = cpu_backend_names();
-  std::string forced = environment("FOCKFIT_BACKEND");
+  std::string forced = os::environment("FOCKFIT_BACKEND");
   if (forced.empty()) return *std::find_if(names.begin(), names.end(), processor_runs);
   if (std::find(names.begin(), names.end(), forced) == names.end()) {
     std::string list;
@@ -70,27 +69,29 @@ const Plugin& load_plugin(const std::string& name) {
     throw DeviceError(text("the ", name, " back end needs instructions that this CPU lacks"));
   }
   const bool cuda = name == "cuda";
-  std::filesystem::path path = cuda ? environment("FOCKFIT_CUDA_LIBRARY") : "";
-  if (path.empty()) path = kFolder / (name + ".so");
-  thread_local std::map<std::string, const Plugin*> known;  // dlopen is slow beside a small fit.
-  if (const auto found = known.find(path.string()); found != known.end()) return *found->second;
-  // Never unloaded: objects and exceptions from a back end may outlive any one call.
-  void* handle = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
-  if (handle == nullptr) {
-    const std::string cause = dlerror();
-    if (!cuda) throw DeviceError(text("cannot load the ", name, " back end: ", cause));
+  const std::string given = cuda ? os::environment("FOCKFIT_CUDA_LIBRARY") : "";
+  const std::filesystem::path path = given.empty() ? kFolder / (name + os::kLibrarySuffix)
+                                                   : std::u8string(given.begin(), given.end());
+  for (const Loaded* one = loaded; one != nullptr; one = one->next) {
+    if (one->path.native() == path.native()) return *one->plugin;
+  }
+  const os::Export found = os::find_export(path, "fockfit_backend");
+  if (!found.error.empty()) {
+    if (!cuda) throw DeviceError(text("cannot load the ", name, " back end: ", found.error));
     std::error_code ignored;
     throw DeviceError(text(std::filesystem::exists(path, ignored)
-                               ? "the CUDA back end cannot be loaded: " + cause
+                               ? "the CUDA back end cannot be loaded: " + found.error
                                : "this build of fockfit has no CUDA back end",
                            ". In the source folder, run: FOCKFIT_CUDA=ON pip install \".[cuda]\""));
   }
-  const auto entry = reinterpret_cast<const Plugin* (*)()>(dlsym(handle, "fockfit_backend"));
-  dlclose(handle);
+  const auto entry = reinterpret_cast<const Plugin* (*)()>(found.function);
   if (entry == nullptr || std::string(entry()->version) != FOCKFIT_VERSION) {
-    throw DeviceError(text(path.string(), " is not a back end of fockfit ", FOCKFIT_VERSION));
+    throw DeviceError(text(in_utf8(path), " is not a back end of fockfit ", FOCKFIT_VERSION));
   }
-  return *(known[path.string()] = entry());
+  auto* added = new Loaded{path, entry(), loaded};
+  while (!loaded.compare_exchange_weak(added->next, added)) {
+  }
+  return *added->plugin;
 }
 
 int thread_count(int requested) {
@@ -98,7 +99,7 @@ int thread_count(int requested) {
     refuse("threads must be from 1 to ", kMostThreads, ", got ", requested);
   }
   if (requested > 0) return requested;
-  if (const std::string set = environment("FOCKFIT_THREADS"); !set.empty()) {
+  if (const std::string set = os::environment("FOCKFIT_THREADS"); !set.empty()) {
     char* end = nullptr;
     const auto count = std::strtol(set.c_str(), &end, 10);
     if (*end != 0 || count < 1 || count > kMostThreads) {
@@ -106,10 +107,7 @@ int thread_count(int requested) {
     }
     return static_cast<int>(count);
   }
-#ifdef __linux__
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-#endif
+  if (const int cores = os::allowed_cores(); cores > 0) return cores;
   return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
 }
 

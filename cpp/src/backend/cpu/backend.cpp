@@ -1,7 +1,9 @@
 // The CPU back end's memory, index work and entry point.
 #include "backend/cpu/backend.hpp"
 
+#ifdef __linux__
 #include <sys/mman.h>
+#endif
 
 #include <algorithm>
 #include <cstring>
