@@ -66,8 +66,9 @@ std::string best_calibration(const Evidence& evidence, const std::vector<Measure
   search(problem, best);
   best.unit /= share_of_noise_left(problem, best);
   const double gain = (plain.value - best.value) / best.unit;
-  const double idle = kIdleGainPerLevel * real(evidence.rho.rows());
-  if (!(chi_squared_sigmas(gain - idle, real(std::ssize(best.at))) > evidence.threshold)) return "";
+  const double excess =
+      gain / evidence.noise_at_signal - kIdleGainPerLevel * real(evidence.rho.rows());
+  if (!(chi_squared_sigmas(excess, real(std::ssize(best.at))) > evidence.threshold)) return "";
   if (!evidence.miscalibration && !evidence.wider.empty()) {
     const CalibrationProblem wide(evidence.host, {"all"}, problem.data, {}, evidence.wider);
     evidence.require(cost::eigensolve(checked_size(wide.dims)) * kEigensolvesInFit);

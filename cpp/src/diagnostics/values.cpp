@@ -130,9 +130,12 @@ void check_fit(Evidence& evidence, const Measurement& all, const Squares& /*loss
   }
 
   if (symptoms.misfit && !named) evidence.mark(evidence.unexplained);
+  const double local =
+      residuals.telling() ? residuals.variance_along(fit) / residuals.variance() : 1;
+  evidence.noise_at_signal = std::max(evidence.noise_at_signal, local);
   evidence.hints_at_calibration =
       evidence.hints_at_calibration || structure > suspicious ||
-      rise > kUsualShareOfBias * bias + kScatterOfRise ||
+      rise / std::sqrt(local) > kUsualShareOfBias * bias + kScatterOfRise ||
       (residuals.telling() && slopes_with_calibration(evidence, values, fit, residuals));
   if (too_large > z) {
     warn_of_chi_squared(evidence, all, chi_squared / count, "point", too_large,
