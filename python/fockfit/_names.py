@@ -39,6 +39,19 @@ _NAMES = {
     "y_edges": {"yedges"},
 }
 ROLE_OF = {name: role for role, names in _NAMES.items() for name in names}
+#: The first table that knows a word of a name counts.
+#: A q before a number is a qubit.
+_HINTS = (
+    dict.fromkeys(("theta", "phase", "phi", "angle", "\u03b8", "\u03c6"), "theta"),
+    {"re": "x", "real": "x", "im": "y", "imag": "y", "imaginary": "y"},
+    {"x": "x", "y": "y"},
+    {"i": "x", "q": "y"},
+)
+#: With one of these words, a name is of something about the points.
+_NO_POINTS = {
+    *("err", "error", "std", "sigma", "offset", "edges", "index"),
+    *("min", "max", "start", "stop", "step", "n", "num"),
+}
 _GREEK = {
     "\u03b1": "alpha",
     "\u03b2": "beta",
@@ -70,6 +83,16 @@ def key(name: str) -> tuple[str, int]:
     return re.sub(r"[^a-z]", "", plain), int(digits[0]) if digits else -1
 
 
+def hint(name: str) -> str | None:
+    """The role "x", "y" or "theta", if a word of a name stands for it, and none speaks against."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.rpartition("/")[2]).lower()
+    words = set(re.findall(r"q\d+|[a-z]+|\u03b8|\u03c6", spaced))
+    for table in _HINTS if not words & _NO_POINTS else ():
+        if found := {table[word] for word in words if word in table}:
+            return found.pop() if len(found) == 1 else None
+    return None
+
+
 def plane_axis(name: object) -> str | None:
     """Whether this names the axis "x" or "y" of phase space."""
     word = key(name)[0] if isinstance(name, str) else ""
@@ -99,6 +122,11 @@ def radians_in(label: str) -> float:
 
 def _alone(pattern: str) -> str:
     return rf"(?<![a-z])(?:{pattern})(?![a-z])"
+
+
+def printable(text: str) -> str:
+    """With escapes for the characters by which a name from a file could steer a terminal."""
+    return "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
 
 
 def is_percent(label: str) -> bool:

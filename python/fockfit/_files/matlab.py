@@ -72,6 +72,8 @@ def datasets_of(path: Path, limit: float) -> Datasets:
         return isinstance(value, int | float | complex | np.number)
 
     return {
-        name: Dataset(partial(read, name, value), is_numeric(value))
+        name: Dataset(
+            partial(read, name, value), is_numeric(value), shape=getattr(value, "shape", ())
+        )
         for name, value in _flattened("", variables)
     }

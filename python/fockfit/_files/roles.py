@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from .._kinds import KINDS
-from .._names import ROLE_OF, key
+from .._names import ROLE_OF, hint, key
 from .source import FileError
 
 #: The indices of the columns that play each role, one for each mode.
@@ -58,6 +58,25 @@ def by_name(names: Sequence[str], kind: str) -> Roles:
         if role := _role(keys[index][0], words, kind):
             roles.setdefault(role, []).append(index)
     return roles
+
+
+def by_hint(names: Sequence[Sequence[str]], kind: str) -> Roles:
+    """The roles that one word in a longer name hints at, as in "drive_amp_re".
+
+    Each column has a list of names. A role is left out if the hints at it are not numbered modes.
+    """
+    roles: Roles = {}
+    modes: dict[int, int] = {}
+    for index, own in enumerate(names):
+        for name in own:
+            if (role := hint(name)) in _allowed(kind) and index not in modes:
+                roles.setdefault(str(role), []).append(index)
+                modes[index] = key(name)[1]
+    return {
+        role: sorted(found, key=modes.__getitem__)
+        for role, found in roles.items()
+        if len({modes[i] for i in found}) == len(found)
+    }
 
 
 def check_distinct(roles: Roles, names: Sequence[str], chosen: Roles) -> None:

@@ -2,14 +2,38 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
+#: The attributes that give a unit, and all those that conventions.py reads.
+UNITS = ("units", "unit", "Units", "Unit")
+ATTRIBUTES = ("name", "label", "long_name", "coordinates", "depends_on", "compress")
+
 
 class FileError(ValueError):
     """A fault of a file. `load` puts the path in front."""
+
+
+#: These end the messages about numbers that are not there.
+HOW_TO_DROP = 'If the sweep was cut short, pass missing="drop" (--missing drop)'
+HOW_TO_COUNT = ". If n is the same throughout, give photons= (--photons)"
+
+
+class MissingError(FileError):
+    """Some points lack a number."""
+
+    def __init__(self, role: str, absent: int, points: int) -> None:
+        self.role, self.absent, self.points = role, absent, points
+        super().__init__(role, absent, points)
+
+    def __str__(self) -> str:
+        """It starts with the role, or with the name that has been put in its place."""
+        return (
+            f"{self.role} has missing entries: {self.absent} of {self.points} points are NaN or "
+            f"unset, and must be finite. {HOW_TO_DROP}"
+        )
 
 
 @dataclass
@@ -54,6 +78,11 @@ class Dataset:
         is_link: Whether it is a second name for an array, which counts only where no first does.
         unit: Of its numbers.
         axes: For each axis, its label or the name of the dataset that holds its coordinates.
+        shape: That of what ``read`` gives.
+        attributes: Those of `ATTRIBUTES` that it has, each as a list of words.
+        labels: Its other names, as a person would know it.
+        coordinates: The datasets that say where it was measured.
+        is_reading: Whether the file says that it was measured, and not set.
     """
 
     read: Callable[[], NDArray[Any]]
@@ -61,6 +90,15 @@ class Dataset:
     is_link: bool = False
     unit: str = ""
     axes: tuple[str, ...] = ()
+    shape: tuple[int, ...] = ()
+    attributes: Mapping[str, list[str]] = field(default_factory=dict)
+    labels: tuple[str, ...] = ()
+    coordinates: tuple[str, ...] = ()
+    is_reading: bool = False
+
+    def holding(self, array: NDArray[Any], axes: Sequence[str]) -> "Dataset":
+        """The same with other numbers."""
+        return replace(self, read=lambda: array, axes=tuple(axes), shape=array.shape)
 
 
 Datasets: TypeAlias = dict[str, Dataset]
@@ -82,7 +120,9 @@ def blaming_the_file() -> Iterator[None]:
 def check_size(size: float, limit: float, what: str = "it") -> None:
     """Refuse what is too large, before reading it."""
     if size > limit:
+        digits = 0 if limit >= 1e7 else 3
         raise FileError(
-            f"{what} has {size / 1e6:,.0f} MB, over the size limit of {limit / 1e6:,.0f} MB. Raise "
+            f"{what} has {size / 1e6:,.{digits}f} MB, over the size limit of "
+            f"{limit / 1e6:,.{digits}f} MB. Raise "
             "max_bytes (--max-bytes), or use a .npy file, which is memory-mapped at any size"
         )
