@@ -1,0 +1,104 @@
+"""The roles in a container that says what was swept, and what was measured there."""
+
+import posixpath
+import re
+
+from .._names import radians_in
+from . import roles
+from .conventions import is_quantify
+from .request import Request
+from .source import Datasets
+
+_POINT = ("x", "y", "alpha")
+
+
+class Sweep:
+    """Datasets are known by their indices."""
+
+    def __init__(self, datasets: Datasets, chosen: roles.Roles, request: Request) -> None:
+        self._request, self._paths, self._all = request, list(datasets), list(datasets.values())
+        usable = [i for i, one in enumerate(self._all) if one.is_numeric and not one.is_link]
+        readings = [i for i in usable if self._all[i].coordinates]
+        self._readings = [i for i in readings if any(i in own for own in chosen.values())]
+        # Of several runs in a file, the coordinates count that go with what was chosen.
+        own = {name for i in self._readings or readings for name in self._all[i].coordinates}
+        every = {name for i in readings for name in self._all[i].coordinates}
+        self._readings = readings
+        self._swept = [i for i in usable if self._paths[i] in own]
+        self._usable = [i for i in usable if i in self._swept or self._paths[i] not in every]
+        self._is_quantify = any(is_quantify(self._paths[i], self._all[i]) for i in readings)
+
+    def _names(self, index: int) -> list[str]:
+        is_serial = self._is_quantify and re.fullmatch(
+            r"[xy]\d+", posixpath.basename(self._paths[index])
+        )
+        return [*([] if is_serial else [self._paths[index]]), *self._all[index].labels]
+
+    def _role(self, name: str) -> str | None:
+        return next(iter(roles.by_name([name], self._request.kind)), None)
+
+    def _telling(self, index: int) -> str:
+        """Its first name that has a role."""
+        return next((name for name in self._names(index) if self._role(name)), "")
+
+    def _hinted(self, indices: list[int]) -> roles.Roles:
+        names = [self._names(i) if i in indices else [] for i in range(len(self._all))]
+        return roles.by_hint(names, self._request.kind)
+
+    def _are_points_swept(self) -> bool:
+        named = {self._role(self._telling(i)) for i in self._swept} | {*self._hinted(self._swept)}
+        is_said = any(self._all[i].is_reading for i in self._readings)
+        return is_said or "alpha" in named or {"x", "y"} <= named
+
+    def _may_be_points(self) -> list[int]:
+        """I and Q are no point where they were read out, and a counter of shots is no shot."""
+        if not self._request.are_shots:
+            return self._swept if self._are_points_swept() else self._usable
+        is_histogram = any(self._role(self._telling(i)) == "counts" for i in self._readings)
+        is_said = any(self._all[i].is_reading for i in self._readings)
+        counters = [i for i in self._swept if is_said or self._all[i].axes == (self._paths[i],)]
+        return [i for i in self._usable if is_histogram or i not in counters]
+
+    def names(self) -> list[str]:
+        """For each dataset, the name that tells its role."""
+        points = self._may_be_points()
+        names = [self._telling(i) if i in self._usable else "" for i in range(len(self._all))]
+        named = roles.by_name(names, self._request.kind)
+        barred = {i for role in _POINT for i in named.get(role, []) if i not in points}
+        return ["" if i in barred else name for i, name in enumerate(names)]
+
+    def completed(self, found: roles.Roles) -> roles.Roles:
+        """With what hints in the names, and the sweep itself, say of the roles that are open."""
+        request = self._request
+
+        def free(indices: list[int]) -> list[int]:
+            return [i for i in indices if not any(i in own for own in found.values())]
+
+        hinted = self._hinted(free(self._may_be_points()))
+        if request.kind == "homodyne":
+            hinted |= {r: i for r, i in self._hinted(free(self._swept)).items() if r == "theta"}
+        found = {**found, **{r: hinted[r] for r in request.lacking(found) if r in hinted}}
+        if len(left := free(self._readings)) == 1:
+            lacking = request.lacking(found)
+            role = {"homodyne": "x", "heterodyne": "alpha"}.get(request.kind, "values")
+            if role in lacking or (role == "alpha" and lacking == ["x", "y"]):
+                found[role] = left
+        if self._is_quantify and request.lacking(found) == ["x", "y"] and not request.are_shots:
+            found |= self._in_order(free(self._swept))
+        return found
+
+    def _in_order(self, swept: list[int]) -> roles.Roles:
+        """Two settings that are numbered, like columns, and of which neither is a phase."""
+        hints = roles.by_hint([self._names(i) for i in swept], "homodyne")
+        is_angle = any(
+            radians_in(self._all[i].unit) != 1 or "rad" in self._all[i].unit for i in swept
+        )
+        if len(swept) != 2 or "theta" in hints or is_angle:
+            return {}
+        x, y = sorted(swept, key=self._paths.__getitem__)
+        first, second = self._paths[x], self._paths[y]
+        self._request.doubts.append(
+            f"Only their order says that {first} is Re alpha and {second} is Im alpha. If so, "
+            f"confirm it with datasets= (--datasets x={first},y={second})."
+        )
+        return {"x": [x], "y": [y]}
