@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import hdf5, matlab
+from .._extras import require
+from . import hdf5, matlab, objects
 from .source import Dataset, Datasets, FileError, blaming_the_file, check_size
 
-#: The bytes of a .npy file up to and including its type.
-_NPY_START = 32
+#: NumPy reads no longer header of a .npy file.
+_NPY_HEADER = 10_000
 
 
 def format_of(path: Path) -> str:
@@ -26,6 +27,8 @@ def format_of(path: Path) -> str:
             return "npy"
         if head.startswith(b"PK\x03\x04"):
             return "npz"
+        if re.match(rb"CDF[\1\2\5]", head):
+            return "netcdf3"
         if hdf5.has_signature(file):
             return "mat73" if head.startswith(b"MATLAB") else "hdf5"
     if head.startswith(b"\x80") and head[1:2] in b"\x02\x03\x04\x05":
@@ -44,7 +47,11 @@ def read_npy(path: Path) -> NDArray[Any]:
 def fields_of(array: NDArray[Any]) -> Datasets:
     """The columns of a structured array."""
     return {
-        name: Dataset(partial(array.__getitem__, name), array.dtype[name].base.kind in "biufc")
+        name: Dataset(
+            partial(array.__getitem__, name),
+            array.dtype[name].base.kind in "biufc",
+            shape=array[name].shape,
+        )
         for name in array.dtype.names or ()
     }
 
@@ -58,17 +65,28 @@ def _npz(path: Path, limit: float, stack: ExitStack) -> Datasets:
             array: NDArray[Any] = np.lib.format.read_array(file, allow_pickle=False)
         return array
 
-    def is_text(member: zipfile.ZipInfo) -> bool:
+    def described(member: zipfile.ZipInfo) -> Dataset:
         with archive.open(member) as file:
-            return re.search(rb"\{'descr': '.[SUM]", file.read(_NPY_START)) is not None
+            header = file.read(_NPY_HEADER).partition(b"}")[0]
+        sides = b"".join(re.findall(rb"'shape': \(([\d, L]*)\)", header))
+        is_text = re.search(rb"\{'descr': '.[SUM]", header) is not None
+        shape = tuple(map(int, re.findall(rb"\d{1,19}", sides)))
+        return Dataset(partial(read, member), not is_text, shape=shape)
 
     members = [one for one in archive.infolist() if one.filename.endswith(".npy")]
     if not members:
         raise FileError("it is a zip archive without NumPy arrays. Save a spreadsheet as CSV")
-    return {
-        one.filename.removesuffix(".npy"): Dataset(partial(read, one), not is_text(one))
-        for one in members
-    }
+    return {one.filename.removesuffix(".npy"): described(one) for one in members}
+
+
+def _netcdf3(path: Path, limit: float, stack: ExitStack) -> Datasets:
+    """What xarray writes where it has only SciPy."""
+    xarray = require("xarray", "Reading netCDF 3")
+    require("scipy.io", "Reading netCDF 3")
+    check_size(path.stat().st_size, limit)
+    plain = {"decode_times": False, "decode_timedelta": False}
+    whole = stack.enter_context(xarray.open_dataset(path, engine="scipy", **plain))
+    return objects.from_xarray(whole, limit)
 
 
 @contextmanager
@@ -78,6 +96,8 @@ def open_datasets(path: Path, file_format: str, limit: float) -> Iterator[Datase
         with blaming_the_file():
             if file_format == "npz":
                 datasets = _npz(path, limit, stack)
+            elif file_format == "netcdf3":
+                datasets = _netcdf3(path, limit, stack)
             elif file_format == "mat":
                 datasets = matlab.datasets_of(path, limit)
             else:
