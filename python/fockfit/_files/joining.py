@@ -1,0 +1,59 @@
+"""The data of several files, as one set."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base import Data
+from .source import FileError, check_size
+
+#: The arguments that have an entry for each point and mode, and those with one for each point.
+_OF_MODES = ("alpha", "beta", "n", "shots", "theta", "x")
+_OF_POINTS = ("values", "sigma", "counts")
+
+
+def joined(sets: Sequence[Data], limit: float) -> Data:
+    """They have the same kind and settings."""
+    first = sets[0]
+    if len(sets) == 1:
+        return first
+    is_binned = [getattr(one, "edges", None) is not None for one in sets]
+    if len({(one.modes, one._parts) for one in sets}) > 1 or any(is_binned) != all(is_binned):
+        raise FileError(f"they do not hold the same kind of data: {list(sets)}")
+    if is_binned[0]:
+        return _histogram(sets)
+    names = [name for name in first._arguments if name in _OF_MODES + _OF_POINTS]
+    check_size(sum(8 * len(one) * one.modes * len(names) for one in sets), limit, "their whole")
+    return first._replace(**{name: _column(sets, name) for name in names})
+
+
+def _column(sets: Sequence[Any], name: str) -> Any:
+    given = [one._arguments[name] for one in sets]
+    if all(part is None for part in given):
+        return None
+    if name == "sigma" and any(part is None for part in given):
+        raise FileError("only some have a sigma: give one for all with sigma= (--sigma)")
+    parts = []
+    for one, part in zip(sets, given, strict=True):
+        shape = (len(one), one.modes) if name in _OF_MODES and one.modes > 1 else (len(one),)
+        if name == "n":
+            part = np.broadcast_to(part, one.alpha.shape)
+        part = np.asarray(1.0 if part is None else part)
+        parts.append(
+            np.broadcast_to(part.ravel(), shape) if part.size == 1 else part.reshape(shape)
+        )
+    return np.concatenate(parts)
+
+
+def _histogram(sets: Sequence[Any]) -> Data:
+    first: Data = sets[0]
+    for name, edges in first._arguments.items():
+        if name.endswith("edges") and not all(
+            np.array_equal(edges, s._arguments[name]) for s in sets
+        ):
+            raise FileError("their bins differ: load each alone, and fit the list")
+    if "theta" not in first._arguments:
+        return first._replace(counts=sum(one.counts for one in sets))
+    theta = np.concatenate([one.theta for one in sets])
+    return first._replace(theta=theta, counts=np.vstack([one.counts for one in sets]))
