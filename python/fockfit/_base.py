@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,18 @@ _LEAST_SHOTS = 100
 MOST_MODES = 64
 
 
+class Origin(NamedTuple):
+    """Of data that were loaded.
+
+    Attributes:
+        readings: For each file, where each role came from.
+        doubts: What a result must say about them.
+    """
+
+    readings: Sequence[Mapping[str, str]] = ()
+    doubts: Sequence[str] = ()
+
+
 class Data:
     """What all kinds of data share. The arrays are not copied, and are never modified."""
 
@@ -45,8 +57,7 @@ class Data:
     #: The core's rows for each point: 2 for the parts of a complex value.
     _parts = 1
     _are_shots = False
-    #: How many of the first modes are qubits.
-    _qubits = 0
+    _origin = Origin()
 
     def _bind(
         self,
@@ -77,13 +88,17 @@ class Data:
         """The picture of these data beside their fit."""
         return []
 
+    def _oscillators(self) -> range:
+        """The modes that are known to be oscillators, however few levels they are given."""
+        return range(self.modes)
+
     def _resampler(self, rho: Array, dims: tuple[int, ...], freedom: float) -> Resampler:
         """``freedom`` is the share of all points that the fit ``rho`` has left to spare."""
         raise NotImplementedError
 
-    def __reduce__(self) -> tuple[Callable[[], "Data"], tuple[()]]:
+    def __reduce__(self) -> tuple[Callable[[], "Data"], tuple[()], dict[str, Origin]]:
         """Pickle by the constructor's arguments."""
-        return partial(self._make, **self._arguments), ()
+        return partial(self._make, **self._arguments), (), {"_origin": self._origin}
 
     def __len__(self) -> int:
         """The number of points."""
@@ -236,6 +251,15 @@ def _mode_count(name: str, length: int) -> int:
             f"the last axis of {name} counts modes, but has {length} entries: is it transposed?"
         )
     return length
+
+
+def doubts_about(data: Sequence[Data], vacuum: Any) -> list[str]:
+    """What the reading of their files has left to say."""
+    runs = [] if vacuum is None else data_list(vacuum, name="vacuum")
+    own = [doubt for part in data for doubt in part._origin.doubts]
+    return own + [
+        f"In the vacuum run: {one}" for run in runs for one in run._origin.doubts if one not in own
+    ]
 
 
 def data_list(

@@ -9,7 +9,7 @@ from typing import Any
 from . import _core
 from ._arguments import Auto, Dims, dims_for, integer, number, runtime_of, seed_of
 from ._arrays import Array, Table, device_of, empty, table
-from ._base import Data, data_list
+from ._base import Data, data_list, doubts_about
 from ._calibration import Calibrate, Vacuum, request
 from ._extras import require
 from ._progress import Progress, progress_bar
@@ -148,7 +148,9 @@ def reconstruct(
         progress = progress if comm.rank == 0 else False
     with progress_bar(progress) as bar:
         watched = bar is not None or callback is not None
-        return job.run(partial(_report, bar, callback) if watched else None, total)
+        result = job.run(partial(_report, bar, callback) if watched else None, total)
+    result.warnings += doubts_about(parts, vacuum)
+    return result
 
 
 def _on_every_rank(comm: Any, action: Callable[[], Any]) -> Any:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._arguments import Auto, Dims, integer, number, runtime_of, seed_of
-from ._base import Data, data_list
+from ._base import Data, data_list, doubts_about
 from ._calibration import Calibrate, Vacuum, request
 from ._estimate import Estimate
 from ._fit import dims_of
@@ -107,7 +107,7 @@ def posterior(
         )
     size = math.prod(levels)
     mean, states = mean.reshape(size, size), states.reshape(-1, size, size)
-    return Posterior(mean, states, levels, ess, rhat, warnings)
+    return Posterior(mean, states, levels, ess, rhat, warnings + doubts_about(parts, vacuum))
 
 
 def _purity(rho: NDArray[np.complex128]) -> float:

@@ -62,10 +62,10 @@ class WithQubit(Data):
         self._matrix = frozen(matrix_of(pauli))
         self.pauli = pauli.upper() if isinstance(pauli, str) else self._matrix
         self.data, self.modes = data, data.modes + 1
-        self._parts, self._are_shots, self._qubits = data._parts, data._are_shots, data._qubits + 1
+        self._parts, self._are_shots = data._parts, data._are_shots
         given = {"pauli": self.pauli, "data": data}
         self._bind(WithQubit, given, "with_qubit", table(self._matrix, 2), data._native)
-        self._size, self._device = len(data), data._device
+        self._size, self._device, self._origin = len(data), data._device, data._origin
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
         sigma = conditioned(self._matrix, rho)
@@ -74,6 +74,10 @@ class WithQubit(Data):
         return [
             partial(_labelled, one, label) if i % 3 == 0 else one for i, one in enumerate(panels)
         ]
+
+    def _oscillators(self) -> range:
+        own = self.data._oscillators()
+        return range(own.start + 1, own.stop + 1)
 
     def _resampler(self, rho: Array, dims: tuple[int, ...], freedom: float) -> Resampler:
         """The number of shots varies too, as that of one outcome does."""

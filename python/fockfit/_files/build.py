@@ -1,5 +1,7 @@
 """From arrays with a meaning to data, in the frame of alpha."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ from .._arrays import as_array
 from .._base import Data
 from .._data import Heterodyne, Homodyne
 from .._kinds import KINDS
-from .layout import Arrays
-from .source import FileError
+from .request import Arrays
+from .source import FileError, MissingError
+from .stacks import MOST_MODES_IN_A_ROW
 
 
 class Frame:
@@ -63,35 +66,6 @@ def _edges(centres: NDArray[Any]) -> NDArray[Any]:
     )
 
 
-def _histogram(arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
-    if "x_edges" not in arrays:
-        arrays = {**arrays, "x_edges": _edges(arrays["x"]), "y_edges": _edges(arrays["y"])}
-    if arrays["counts"].ndim != 2:
-        raise FileError(f"counts must be a matrix, got the shape {arrays['counts'].shape}")
-    arrays = _oriented(arrays, "x_edges", "y_edges", frame, 1)
-    scale = frame.real_scale("a histogram")
-    x, y = scale * arrays["x_edges"], (-scale if frame.conjugate else scale) * arrays["y_edges"]
-    return Heterodyne.histogram(arrays["counts"], x, y, **settings)
-
-
-def _quadratures(arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
-    theta, counts = arrays["theta"], arrays.get("counts")
-    theta = -theta.astype(float) if frame.conjugate else theta
-    scale = frame.real_scale("quadratures")
-    if counts is not None and (
-        "x" not in arrays or (arrays["x"].ndim == 1 and min(counts.shape[1:], default=1) > 1)
-    ):
-        edges = arrays["x_edges"] if "x_edges" in arrays else _edges(arrays["x"])
-        counts = counts.T if frame.transpose else counts
-        return Homodyne.histogram(theta, counts, scale * edges, **settings)
-    if frame.transpose:
-        raise ValueError("transpose has no meaning for homodyne shots; choose with columns=")
-    x = scale * arrays["x"]
-    if theta.ndim == 1 and x.ndim == 2 and len(theta) == len(x) and x.shape[1] > 12:
-        theta, x = np.repeat(theta, x.shape[1]), x.ravel()  # A row of shots for each phase.
-    return Homodyne(theta, x, counts=counts, **settings)
-
-
 def _complex(arrays: Arrays, real: str, imag: str) -> NDArray[Any]:
     x, y = (as_array(role, arrays[role], real=True) for role in (real, imag))
     if x.shape != y.shape:
@@ -103,24 +77,126 @@ def _points(arrays: Arrays) -> NDArray[Any]:
     return arrays["alpha"] if "alpha" in arrays else _complex(arrays, "x", "y")
 
 
-def build(kind: str, arrays: Arrays, frame: Frame, settings: dict[str, Any]) -> Data:
-    """Make data of a kind."""
-    if kind == "homodyne":
-        return _quadratures(arrays, frame, settings)
-    if kind == "heterodyne":
+@dataclass
+class Builder:
+    """Makes data of a kind, and counts the points that it leaves out.
+
+    Attributes:
+        drops: Whether points that lack a number are left out, or else refused.
+        given: Arrays that come from the caller, and not from the file.
+    """
+
+    kind: str
+    frame: Frame
+    settings: dict[str, Any]
+    drops: bool
+    given: Arrays
+    left_out: int = 0
+
+    def build(self, arrays: Arrays) -> Data:
+        """One set."""
+        if self.kind == "homodyne":
+            return self._quadratures(arrays)
+        if self.kind != "heterodyne":
+            return self._values(arrays | self.given)
         if "x_edges" in arrays or _is_grid(arrays, "counts"):
-            return _histogram(arrays, frame, settings)
-        shots = frame(_points(arrays))
+            return self._histogram(arrays)
+        shots = self.frame(_points(arrays))
         shots = shots[:, 0] if shots.shape[1:] == (1,) else shots
-        return Heterodyne(shots, counts=arrays.get("counts"), **settings)
-    if "imag" in arrays:
-        arrays = {**arrays, "values": _complex(arrays, "values", "imag")}
-    if _is_grid(arrays, "values"):
-        arrays = _oriented(arrays, "x", "y", frame, 0)
-        x, y = np.meshgrid(arrays["x"], arrays["y"])
-        alpha = frame(_points({"x": x, "y": y}), may_swap=False)
-    else:
-        alpha = frame(_points(arrays))
-    settings = {"sigma": arrays.get("sigma"), **settings}
-    inputs = [arrays[role] for role in KINDS[kind].inputs]
-    return KINDS[kind].make(alpha, *inputs, arrays["values"], **settings)
+        given = {"shots": shots, "counts": arrays.get("counts")}
+        return self._made(Heterodyne, given, shots.shape[:1])
+
+    def _made(
+        self,
+        make: Callable[..., Data],
+        given: dict[str, Any],
+        shape: tuple[int, ...],
+        each: int = 1,
+    ) -> Data:
+        """The arrays that start with this shape have a row for each ``each`` points."""
+        arguments = given | self.settings
+        rows = {
+            k: a
+            for k, a in given.items()
+            if k != "edges" and np.shape(a)[: len(shape)] == shape and a is arguments[k]
+        }
+
+        def gaps() -> NDArray[Any]:
+            return np.asarray(
+                np.any(
+                    [np.isnan(a).reshape(*shape, -1).any(axis=-1) for a in rows.values()], axis=0
+                )
+            )
+
+        if self.drops and shape and (absent := gaps()).any():
+            if absent.all():
+                raise FileError("every point is missing")
+            self.left_out += each * int(absent.sum())
+            shaped = {
+                k: np.asarray(a)
+                for k, a in arguments.items()
+                if k in rows or (k == "sigma" and np.shape(a) == shape)
+            }
+            arguments |= {name: array[~absent] for name, array in shaped.items()}
+        try:
+            return make(**arguments)
+        except ValueError:
+            if self.drops or not shape or not (absent := gaps()).any():
+                raise
+        role = next(name for name, array in rows.items() if np.isnan(array).any())
+        raise MissingError(role, each * int(absent.sum()), each * absent.size)
+
+    def _values(self, arrays: Arrays) -> Data:
+        if "imag" in arrays:
+            arrays = {**arrays, "values": _complex(arrays, "values", "imag")}
+        if _is_grid(arrays, "values"):
+            arrays = _oriented(arrays, "x", "y", self.frame, 0)
+            x, y = np.meshgrid(arrays["x"], arrays["y"])
+            alpha = self.frame(_points({"x": x, "y": y}), may_swap=False)
+        else:
+            alpha = self.frame(_points(arrays))
+        kind = KINDS[self.kind]
+        order = ("alpha", *kind.inputs, "values")
+
+        def make(**all_of: Any) -> Data:
+            positional = [all_of.pop(role) for role in order]
+            return kind.make(*positional, **all_of)
+
+        given = {role: arrays.get(role) for role in (*order, "sigma")} | {"alpha": alpha}
+        return self._made(make, given, arrays["values"].shape)
+
+    def _histogram(self, arrays: Arrays) -> Data:
+        frame = self.frame
+        if "x_edges" not in arrays:
+            arrays = {**arrays, "x_edges": _edges(arrays["x"]), "y_edges": _edges(arrays["y"])}
+        if arrays["counts"].ndim != 2:
+            raise FileError(f"counts must be a matrix, got the shape {arrays['counts'].shape}")
+        if self.drops and np.isnan(arrays["counts"]).any():
+            raise FileError("bins cannot be left out of a histogram: their shots would be too")
+        arrays = _oriented(arrays, "x_edges", "y_edges", frame, 1)
+        scale = frame.real_scale("a histogram")
+        x, y = scale * arrays["x_edges"], (-scale if frame.conjugate else scale) * arrays["y_edges"]
+        return Heterodyne.histogram(arrays["counts"], x, y, **self.settings)
+
+    def _quadratures(self, arrays: Arrays) -> Data:
+        frame, theta, counts = self.frame, arrays["theta"], arrays.get("counts")
+        theta = -theta.astype(float) if frame.conjugate else theta
+        scale = frame.real_scale("quadratures")
+        if counts is not None and (
+            "x" not in arrays or (arrays["x"].ndim == 1 and min(counts.shape[1:], default=1) > 1)
+        ):
+            edges = arrays["x_edges"] if "x_edges" in arrays else _edges(arrays["x"])
+            counts = np.atleast_2d(counts.T if frame.transpose else counts)
+            given = {"theta": theta, "counts": counts, "edges": scale * edges}
+            return self._made(Homodyne.histogram, given, counts.shape[:1], counts.shape[1])
+        if frame.transpose:
+            raise ValueError("transpose has no meaning for homodyne shots; choose with columns=")
+        x = scale * arrays["x"]
+        if (
+            theta.ndim == 1
+            and x.ndim == 2
+            and len(theta) == len(x)
+            and x.shape[1] > MOST_MODES_IN_A_ROW
+        ):
+            theta, x = np.repeat(theta, x.shape[1]), x.ravel()  # A row of shots for each phase.
+        return self._made(Homodyne, {"theta": theta, "x": x, "counts": counts}, x.shape[:1])

@@ -4,20 +4,31 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._names import plane_axes
 from . import roles
 from .binary import fields_of
-from .layout import Arrays, Request, combined, from_table, gathered
-from .source import Datasets, FileError
+from .layout import combined, from_table, gathered
+from .request import Arrays, Request
+from .source import HOW_TO_COUNT, Dataset, Datasets, FileError
+from .stacks import arranged, is_mode
+from .sweeps import Sweep
 
 
-def from_array(array: NDArray[Any], request: Request) -> Arrays:
-    """Make sense of one array, whose columns may have names."""
+def from_array(array: NDArray[Any], request: Request, axes: tuple[str, ...] = ()) -> Arrays:
+    """Make sense of one array, whose columns or axes may have names."""
     if array.dtype.names:
         return from_datasets(fields_of(array), request)
-    return from_table(array, request)
+    only = {"the array": Dataset(lambda: array, axes=axes, shape=array.shape)}
+    if array.ndim > 2 or request.channels.left or (request.are_shots and any(map(is_mode, axes))):
+        role = request.measured if request.axes or not request.are_shots else "x"
+        only = arranged(only, {"the array": role}, request)
+    array = only["the array"].read()
+    return from_table(
+        array.T if request.axes and _is_turned(only, {}, 0, request) else array, request
+    )
 
 
 def _numbers(datasets: Datasets, name: str) -> NDArray[Any]:
@@ -28,12 +39,37 @@ def _numbers(datasets: Datasets, name: str) -> NDArray[Any]:
 
 def _by_name(datasets: Datasets, chosen: roles.Roles, request: Request) -> roles.Roles:
     """Links come in only for the roles that the datasets' own names leave open."""
-    own = [name if one.is_numeric and not one.is_link else "" for name, one in datasets.items()]
-    found = combined(chosen, own, request)
-    if set(roles.missing(found, request.kind)) <= set(request.axes):
-        return found
-    links = [name if one.is_numeric and one.is_link else "" for name, one in datasets.items()]
-    return combined(found, links, replace(request, columns={}))
+    sweep = Sweep(datasets, chosen, request)
+    found = combined(chosen, sweep.names(), request)
+    if request.lacking(found):
+        links = [name if one.is_numeric and one.is_link else "" for name, one in datasets.items()]
+        found = combined(found, links, replace(request, columns={}))
+    return sweep.completed(found) if request.lacking(found) else found
+
+
+def _by_label(datasets: Datasets, choice: Any) -> Any:
+    """The same choice, with each dataset's own name for a label of it."""
+    if isinstance(choice, Mapping):
+        return {role: _by_label(datasets, wanted) for role, wanted in choice.items()}
+    if not isinstance(choice, str):
+        return (
+            [_by_label(datasets, one) for one in choice]
+            if isinstance(choice, list | tuple)
+            else choice
+        )
+    owners = [name for name, one in datasets.items() if choice.strip() in one.labels]
+    return owners[0] if len(owners) == 1 and choice.strip() not in datasets else choice
+
+
+def _ambiguity(datasets: Datasets, lacking: list[str]) -> FileError:
+    names = [name for name, one in datasets.items() if one.is_numeric]
+    example = ",".join(f"{role}=NAME" for role in lacking)
+    return FileError(
+        f"it is ambiguous which of {names[:40]} are {', '.join(lacking)}. Choose with "
+        f"datasets= (--datasets {example})"
+        + (", or alpha=NAME for complex points" if "y" in lacking else "")
+        + (HOW_TO_COUNT if "n" in lacking else "")
+    )
 
 
 def _is_turned(datasets: Datasets, found: roles.Roles, index: int, request: Request) -> bool:
@@ -66,33 +102,47 @@ def from_datasets(datasets: Datasets, request: Request) -> Arrays:
         return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
     def whole(name: str, columns: roles.Choice | None) -> Arrays:
+        request.reading["array"] = name
         array = datasets[name].read() if len(names) == 1 else _numbers(datasets, name)
-        if request.axes and _is_turned(datasets, {}, names.index(name), request):
-            array = array.T
-        return from_array(array, replace(request, columns=columns))
+        return from_array(array, replace(request, columns=columns), datasets[name].axes)
 
-    choice, chosen = request.columns, {}
+    choice, chosen = _by_label(datasets, request.columns), {}
     if choice is None and only:
         return whole(only, None)
     if isinstance(choice, Mapping):
         chosen = roles.by_choice(choice, names, [], request.kind)
     elif choice is not None:
         if len(choice) == 1 and (len(names) > 1 or not str(choice[0]).isdigit()):
-            return whole(names[roles.find(names, choice[0]) if len(names) > 1 else 0], None)
+            name = names[roles.find(names, choice[0]) if len(names) > 1 else 0]
+            if not datasets[name].coordinates or request.axes or request.are_shots:
+                return whole(name, None)
+            return from_datasets(datasets, replace(request, columns={"values": name}))
         if only:  # Then the list is of its columns.
             return whole(only, choice)
         picked = [roles.find(names, one) for one in choice]
         is_complex = [i in picked and read(i).dtype.kind == "c" for i in range(len(names))]
         chosen = roles.by_choice(choice, names, is_complex, request.kind)
     found = _by_name(datasets, chosen, request)
-    if lacking := [role for role in roles.missing(found, request.kind) if role not in request.axes]:
-        raise FileError(
-            f"it is ambiguous which of {names[:40]} are {', '.join(lacking)}. Choose with "
-            "datasets= (--datasets x=NAME,y=NAME,values=NAME)"
-        )
+    if lacking := request.lacking(found):
+        raise _ambiguity(datasets, lacking)
+    for index in set().union(*found.values()):
+        if not datasets[names[index]].is_numeric:
+            raise FileError(f"{names[index]!r} does not hold numbers")
+    if request.channels.left or not request.has_qubit:
+        datasets = arranged(datasets, {names[i]: r for r in found for i in found[r]}, request)
+    turned = {i for own in found.values() for i in own if _is_turned(datasets, found, i, request)}
     arrays = gathered(
         found,
-        lambda i: read(i).T if _is_turned(datasets, found, i, request) else read(i),
-        lambda i: [datasets[names[i]].unit, names[i].rpartition("/")[2]],
+        names,
+        lambda i: read(i).T if i in turned else read(i),
+        lambda i: [
+            datasets[names[i]].unit,
+            names[i].rpartition("/")[2],
+            *datasets[names[i]].labels,
+        ],
+        request,
     )
+    if not request.are_shots and arrays["values"].ndim == 2 and np.ndim(arrays.get("x", 0)) == 1:
+        order = "x, y" if request.transpose or found["values"][0] in turned else "y, x"
+        request.reading["values"] += f", indexed [{order}]"
     return {**arrays, **request.axes}

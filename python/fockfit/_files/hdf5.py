@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._extras import require
-from .source import Dataset, Datasets, FileError, blaming_the_file, check_size
+from . import labber
+from .conventions import with_sweeps
+from .source import ATTRIBUTES, UNITS, Dataset, Datasets, FileError, blaming_the_file, check_size
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: A user block before the signature has this size, times a power of two.
@@ -22,6 +24,8 @@ _LEAST_USER_BLOCK = 512
 _MOST_LINKS = 16
 #: What h5py raises for a type, an attribute or a reference that it cannot make sense of.
 _ODD = (TypeError, ValueError, KeyError, OSError, RuntimeError)
+#: What netCDF leaves in a real number that was never written, unless it is told otherwise.
+_NETCDF_FILL = 15 * 2.0**119
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 
 
@@ -64,8 +68,16 @@ def _words(item: Any, *names: str) -> list[str]:
     return [w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in listed]
 
 
+def _is_plottr(item: Any) -> bool:
+    return "__creation_time_sec__" in item.attrs or item.file.filename.lower().endswith(".ddh5")
+
+
 def _axes(item: Any) -> tuple[str, ...]:
     """From dimension scales, dimension labels, or the attribute axes of NeXus."""
+    if _is_plottr(item):  # Its datasets have a record for each call that added data.
+        return tuple(f"{item.parent.name}/{k or 'record'}" for k in range(item.ndim))
+    if item.ndim == 1 and item.is_scale:
+        return (item.name.lstrip("/"),)
     listed = _words(item, "axes") or _words(item.parent, "axes")
     listed = listed[0].replace(",", ":").split(":") if len(listed) == 1 else listed
     labels = _words(item, "DIMENSION_LABELS")
@@ -81,8 +93,9 @@ def _axes(item: Any) -> tuple[str, ...]:
 def _unpacked(item: Any, array: NDArray[Any]) -> NDArray[Any]:
     """The attributes by which netCDF marks missing points and packs numbers."""
     for mark in ("_FillValue", "missing_value"):
-        if (fill := _attribute(item, mark)) is not None and np.isin(array, fill).any():
-            raise FileError(f"{item.name} has missing entries, marked by its {mark} of {fill}")
+        fill = _attribute(item, mark)
+        absent = np.isin(array, _NETCDF_FILL if fill is None else fill)
+        array = np.where(absent, np.nan, array) if absent.any() else array
     factor, offset = _attribute(item, "scale_factor"), _attribute(item, "add_offset")
     if factor is not None:
         array = array * np.float64(np.ravel(factor)[0])
@@ -99,7 +112,7 @@ def _read(item: Any, field: str | None, limit: float, matlab: bool) -> NDArray[A
             array = array[field]
         elif array.dtype.names:
             array = array["real"] + 1j * array["imag"]
-        else:
+        elif array.dtype.kind in "iuf":
             array = _unpacked(item, array)
     return array.T if matlab else array
 
@@ -110,25 +123,35 @@ def _described(name: str, item: Any, limit: float, matlab: bool) -> Iterator[tup
         dtype = item.dtype
     except _ODD:
         dtype = np.dtype("V1")
+    if "not a netCDF variable" in "".join(_words(item, "NAME")):  # A dimension, full of zeros.
+        yield name, Dataset(partial(np.empty, 0), is_numeric=False)
+        return
     # MATLAB stores an empty array as its shape, and a string or an object as integers.
     holds_numbers = (
         bool(item.size)
         and _attribute(item, "MATLAB_empty") is None
         and all(kind.startswith(_MATLAB_NUMBERS) for kind in _words(item, "MATLAB_class"))
     )
+    shape = (item.shape or ())[:: -1 if matlab else 1]
     if dtype.names not in (None, ("real", "imag")):
         for field in dtype.names:
             is_numeric = holds_numbers and dtype[field].base.kind in "biufc"
-            yield f"{name}/{field}", Dataset(partial(_read, item, field, limit, matlab), is_numeric)
+            read = partial(_read, item, field, limit, matlab)
+            yield f"{name}/{field}", Dataset(read, is_numeric, shape=shape + dtype[field].shape)
         return
     is_numeric = holds_numbers and (dtype.base.kind in "biufc" or dtype.names is not None)
+    attributes = {key: _words(item, key) for key in ATTRIBUTES if key in item.attrs}
+    if _is_plottr(item):
+        attributes["depends_on"] = _words(item, "axes")
     yield (
         name,
         Dataset(
             partial(_read, item, None, limit, matlab),
             is_numeric,
-            unit=" ".join(_words(item, "units", "unit", "Units", "Unit")),
-            axes=_axes(item) if is_numeric and item.ndim > 1 and not matlab else (),
+            unit=" ".join(_words(item, *UNITS)),
+            axes=_axes(item) if item.shape and not matlab else (),
+            shape=shape + dtype.shape,
+            attributes=attributes,
         ),
     )
 
@@ -173,4 +196,10 @@ def datasets_of(path: Path, limit: float, stack: ExitStack, *, matlab: bool) -> 
             if target and isinstance(item := file[target], h5py.Dataset):
                 for alias, dataset in _described(name, item, limit, matlab):
                     datasets.setdefault(alias, replace(dataset, is_link=True))
-    return datasets
+    if not (runs := labber.runs_in(datasets)):
+        return with_sweeps(datasets)
+    logs = (
+        labber.Run(datasets, run, lambda name, key: _attribute(file[name], key), limit)
+        for run in runs
+    )
+    return {name: one for log in logs for name, one in log.datasets().items()}

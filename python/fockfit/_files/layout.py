@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,28 +10,11 @@ from numpy.typing import NDArray
 from .._kinds import KINDS
 from .._names import is_percent, plane_axes, radians_in
 from . import roles
-from .source import Cells, FileError
-
-Arrays: TypeAlias = dict[str, NDArray[Any]]
+from .channels import picked
+from .request import Arrays, Request
+from .source import HOW_TO_COUNT, Cells, FileError
 
 _HOW = "Name them in a header, or choose with columns= (--columns)"
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the caller has said about the file."""
-
-    kind: str
-    columns: roles.Choice | None
-    modes: int | None
-    layout: str | None
-    transpose: bool
-    axes: Arrays
-
-    @property
-    def measured(self) -> str:
-        """The role of the entries of a grid."""
-        return "counts" if KINDS[self.kind].are_shots else "values"
 
 
 def _in_plain_units(role: str, array: NDArray[Any], labels: list[str]) -> NDArray[Any]:
@@ -45,15 +27,25 @@ def _in_plain_units(role: str, array: NDArray[Any], labels: list[str]) -> NDArra
 
 
 def gathered(
-    found: roles.Roles, read: Callable[[int], NDArray[Any]], labels: Callable[[int], list[str]]
+    found: roles.Roles,
+    names: list[str],
+    read: Callable[[int], NDArray[Any]],
+    labels: Callable[[int], list[str]],
+    request: Request,
 ) -> Arrays:
-    """Several columns for one role become a last axis of modes."""
+    """Several columns for one role become a last axis of modes. Those of values are channels."""
     arrays = {}
     for role, indices in found.items():
+        request.reading[role] = ", ".join(names[i] or f"column {i + 1}" for i in indices)
         parts = [_in_plain_units(role, read(i), labels(i)) for i in indices]
         if len({part.shape for part in parts}) > 1:
             raise FileError(f"the {role} of the modes differ in shape")
         arrays[role] = parts[0] if len(parts) == 1 else np.stack(parts, axis=-1)
+    if len(stack := found.get("values", [])) > 1:
+        pick = request.channels.pick("values", len(stack), [names[i] for i in stack])
+        for role in ("values", "imag", "sigma"):
+            if len(found.get(role, [])) == len(stack):
+                arrays[role] = picked(role, arrays[role], arrays[role].ndim - 1, pick)
     return arrays
 
 
@@ -128,10 +120,13 @@ def _grid(cells: Cells, request: Request) -> Arrays:
     if _is_counting(x) and _is_counting(y) and request.layout != "grid":
         raise cells.error("the labels are row and column numbers, not amplitudes. " + _HOW)
     if request.kind == "homodyne":
+        request.reading["counts"] = "a grid, labelled with the phases and the bins"
         return _phase_grid(cells.corner, y, x, matrix, request)
+    is_turned = request.transpose or _corner_axes(cells.corner) == ("x", "y")
+    request.reading[request.measured] = f"a grid, with {'y' if is_turned else 'x'} in its first row"
     if request.transpose:  # Which says the same as such a corner, and is applied later.
         return {"x": y, "y": x, request.measured: matrix}
-    if _corner_axes(cells.corner) == ("x", "y"):
+    if is_turned:
         return {"x": y, "y": x, request.measured: matrix.T}
     return {"x": x, "y": y, request.measured: matrix}
 
@@ -144,12 +139,18 @@ def _column_roles(cells: Cells, request: Request) -> tuple[roles.Roles, list[str
     if request.columns is not None:
         chosen = roles.by_choice(request.columns, names, cells.complex_columns, kind)
     found = combined(chosen, names, request)
-    if not roles.missing(found, kind):
+    taken = set().union(*found.values())
+    hinted = roles.by_hint([[] if i in taken else [name] for i, name in enumerate(names)], kind)
+    if {"x", "y"} <= hinted.keys() & {*request.lacking(found)}:
+        found |= hinted
+    if not request.lacking(found):
         return found, names
     usual = roles.by_position(cells.complex_columns, kind, request.modes)
+    if request.has_phase:
+        usual = {"x": list(range(width))} if width == (request.modes or 1) else None
     if usual and all(usual.get(role) == indices for role, indices in found.items()):
         return usual, names
-    lacking = roles.missing(found, kind)
+    lacking = request.lacking(found)
     left = set(range(width)).difference(*found.values())
     if len(lacking) == len(left) == 1 and len(found.get("x", [0])) == 1 and found:
         return {**found, lacking[0]: list(left)}, names
@@ -158,6 +159,7 @@ def _column_roles(cells: Cells, request: Request) -> tuple[roles.Roles, list[str
         f"it is ambiguous which of the {width} columns{listed} are {', '.join(lacking)}. {_HOW}. "
         "For several modes give modes= (one entry each in --dims). A grid needs an empty corner "
         "cell, or layout='grid' (--layout), or its axes as x= and y= (--x, --y)"
+        + (HOW_TO_COUNT if "n" in lacking else "")
     )
 
 
@@ -166,24 +168,28 @@ def from_cells(cells: Cells, request: Request) -> Arrays:
     if request.axes:
         if cells.x_labels is not None:
             raise cells.error("the grid has its own labels, so x and y must not be given")
+        request.reading[request.measured] = "a bare matrix"
         return {**request.axes, request.measured: cells.numbers}
     if cells.x_labels is not None or request.layout == "grid":
         if min(cells.numbers.shape) < 2:
             raise cells.error("a grid needs at least two rows and two columns")
         return _grid(cells, request)
+    if request.has_phase and len(cells.numbers) == 1 and not cells.headers:  # One row of shots.
+        cells = Cells(cells.numbers.T, [any(cells.complex_columns)])
     found, names = _column_roles(cells, request)
     numbers = cells.numbers
     if not any(names) and cells.line and _is_counting(numbers[0]) and (numbers[1:9].real % 1).all():
         raise cells.error("it is ambiguous whether 0, 1, ... is a header or a point. " + _HOW)
-    for index in sorted(set().union(*found.values())) if cells.line else ():
-        if np.isnan(numbers[0, index]):
+    for index in sorted(set().union(*found.values())):
+        if index in cells.words:
             raise cells.error(f"column {index + 1}, {names[index]!r}, does not hold numbers")
     if request.kind == "heterodyne" and found == {"alpha": list(range(numbers.shape[1]))}:
+        request.reading["alpha"] = "all columns"
         return {"alpha": numbers}  # Memory-mapped shots stay where they are.
     # A row of units lies between the names and the numbers.
     labels = cells.headers[: cells.headers.index(names) + 1] if any(names) else []
-    arrays = gathered(found, cells.column, lambda index: [row[index] for row in labels])
-    if request.kind == "homodyne" and not any(names) and request.columns is None:
+    arrays = gathered(found, names, cells.column, lambda i: [row[i] for row in labels], request)
+    if "theta" in arrays and not any(names) and request.columns is None:
         _check_phases_first(cells, arrays["theta"], arrays["x"])
     return arrays
 
@@ -210,6 +216,7 @@ def from_table(array: NDArray[Any], request: Request) -> Arrays:
         and len(table) > 1
         and not request.axes
         and request.kind != "heterodyne"
+        and table.shape[1] > 1
     ):
         return from_cells(Cells(table[1:], is_complex, x_labels=table[0, 1:]), request)
     return from_cells(Cells(table, is_complex), request)

@@ -1,34 +1,30 @@
 """A file as data."""
 
 import cmath
-import os
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import complex_number, integer, number
+from .._arguments import complex_number, integer, number, numbers_list
 from .._arrays import ArrayLike, as_array
 from .._kinds import KINDS
-from .._qubit import WithQubit
 from .._store import FilePath
-from . import binary, roles
+from . import phases, roles
 from . import qubit as qubits
-from .build import Frame, build
-from .containers import from_array, from_datasets
-from .layout import Arrays, Request, from_cells
-from .source import Cells, FileError, check_size
-from .text import read_text
+from .build import Builder, Frame
+from .channels import Channel, Channels
+from .opening import Opener, Source, only_dataset, sources_of
+from .reader import Reader, blaming
+from .request import Request
+from .source import Cells
 
-_TEXT_LIMIT = 100e6
-_ARRAY_LIMIT = 4e9
 _IMAGINARY = re.compile(r"(?i)(?<![a-z])im(ag(inary)?)?(?![a-z])")
 
 
 def load(
-    path: FilePath,
+    path: Source | list[Source],
     kind: str,
     *,
     columns: roles.Choice | None = None,
@@ -45,16 +41,21 @@ def load(
     encoding: str | None = None,
     max_bytes: float | None = None,
     qubit: Any = None,
+    channel: Channel | None = None,
+    theta: phases.Theta | None = None,
+    photons: ArrayLike | None = None,
+    missing: str = "refuse",
     **settings: Any,
 ) -> Any:
-    """Read CSV, TSV or whitespace text, .npy, .npz, HDF5 or .mat as data.
+    """Read text, .npy, .npz, HDF5, netCDF or .mat, or an object of xarray or pandas, as data.
 
     Columns and datasets are known by their names, or else by the usual order: re and im of each
     mode (theta and x for homodyne), then the value. A grid is indexed [y, x]. Where a file is
     ambiguous, the error says which option settles it.
 
     Args:
-        path: The file. Its content decides the format, not its name.
+        path: The file, whose content decides the format, or the object. A list, or a name with
+            wildcards, gives one set of all their data.
         kind: "wigner", "parity", "husimi", "heterodyne", "homodyne", "number" or
             "characteristic".
         columns: Names or numbers from 0, as a list in the usual order or as a dict from the roles
@@ -75,6 +76,14 @@ def load(
         qubit: For `WithQubit` data: its operator for the whole file, such as "X". Or the name of
             the column that holds the basis and, for shots, that of the outcome, as in "basis,bit".
             Those give a list of sets.
+        channel: From a stack: a number from 0 or a label, "2-3" or (2, 3) for the difference of
+            two, or "all". Commas separate the choices for several stacks.
+        theta: For quadratures without phases: those of the files, in radians or as in "0,30deg".
+            By default they come from names such as run_30deg.npy. "deg" or "rad" gives the unit
+            where those have none.
+        photons: For photon counts without a column n: the number that was counted.
+        missing: "drop" leaves out the points that lack a number, as in a sweep that was cut short.
+            The result of a fit then says how many.
         **settings: For the data: sigma, angle, noise, efficiency or vacuum_variance.
     """
     if not isinstance(kind, str) or kind.lower() not in KINDS:
@@ -94,90 +103,49 @@ def load(
     scale = complex_number("scale", scale)
     if not cmath.isfinite(scale) or scale == 0:
         raise ValueError(f"scale must be finite and not zero, got {scale}")
-    reader = _Reader(
-        encoding, decimal, None if max_bytes is None else number("max_bytes", max_bytes)
-    )
+    if missing not in ("refuse", "drop"):
+        raise ValueError(f"missing must be 'refuse' or 'drop', got {missing!r}")
+    for name, given, owner in (("theta", theta, "homodyne"), ("photons", photons, "number")):
+        if given is not None and kind != owner:
+            raise TypeError(f"{kind} data take no option {name}, which is for {owner} data")
+    limit = None if max_bytes is None else number("max_bytes", max_bytes)
+    opener = Opener(encoding, decimal, limit, gaps=missing == "drop")
+    sources = sources_of(path)
     choice = columns if datasets is None else datasets
     rows = "theta" if kind == "homodyne" else "y"
-    try:
-        request = Request(
-            kind,
+    with blaming(sources[0]):
+        axes = {} if x is None else {"x": opener.axis("x", x), rows: opener.axis("y", y)}
+    counted = {} if photons is None else {"n": np.squeeze(numbers_list("photons", photons))}
+
+    def request() -> Request:
+        return Request(
+            "wigner" if counted else kind,  # Without n, the file is laid out as that is.
             choice.split(",") if isinstance(choice, str) else choice,
             None if modes is None else integer("modes", modes, 1, 64),
             layout,
             transpose,
-            {} if x is None else {"x": reader.axis("x", x), rows: reader.axis("y", y)},
+            axes,
+            Channels(channel),
+            has_phase=False,
+            has_qubit=bool(qubits.column_names(qubit)),
+            limit=opener.limit,
         )
-        arrays, labels = reader.arrays(Path(path), request, qubits.column_names(qubit))
-        frame = Frame(-scale if negate else scale, conjugate, transpose)
-        if labels:
-            return qubits.sets_of(arrays, labels, lambda part: build(kind, part, frame, settings))
-        data = build(kind, arrays, frame, settings)
-        return data if qubit is None else WithQubit(qubit, data)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
+
+    frame = Frame(-scale if negate else scale, conjugate, transpose)
+    reader = Reader(opener, request, Builder(kind, frame, settings, opener.gaps, counted), qubit)
+    sets = reader.all_of(sources, theta) if kind == "homodyne" else [*map(reader.read, sources)]
+    return reader.as_one(sets, sources)
 
 
 def load_array(path: FilePath) -> NDArray[Any]:
     """The one table or array of numbers that a file holds. Imaginary parts by name come last."""
-    try:
-        return _Reader(None, None, None).only_array(Path(path))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-
-
-def _format_of(path: Path) -> str:
-    if path.exists() and not path.is_file():
-        raise FileError("it is not a regular file")
-    return binary.format_of(path)
-
-
-class _Reader:
-    def __init__(self, encoding: str | None, decimal: str | None, limit: float | None) -> None:
-        self._encoding, self._decimal, self._limit = encoding, decimal, limit
-
-    def _text(self, path: Path) -> Cells:
-        check_size(path.stat().st_size, self._limit or _TEXT_LIMIT)
-        return read_text(path.read_bytes(), self._encoding, self._decimal)
-
-    def arrays(self, path: Path, request: Request, labels: list[str]) -> tuple[Arrays, Arrays]:
-        """Those of the data, and the qubit's ``labels``."""
-        file_format = _format_of(path)
-        if file_format == "text":
-            cells = self._text(path)
-            return from_cells(cells, request), qubits.from_cells(cells, labels)
-        if file_format == "npy":
-            array = binary.read_npy(path)
-            fields = binary.fields_of(array) if array.dtype.names else {}
-            return from_array(array, request), qubits.from_datasets(fields, labels)
-        with binary.open_datasets(path, file_format, self._limit or _ARRAY_LIMIT) as datasets:
-            return from_datasets(datasets, request), qubits.from_datasets(datasets, labels)
-
-    def only_array(self, path: Path) -> NDArray[Any]:
-        file_format = _format_of(path)
-        if file_format == "text":
-            cells = self._text(path)
-            if cells.x_labels is not None:
-                raise cells.error("it starts with a cell that is no number")
-            names = cells.headers[0] if cells.headers else [""] * cells.numbers.shape[1]
-            used = np.flatnonzero(~np.isnan(cells.numbers).all(axis=0))
-            return cells.numbers[
-                :, sorted(used, key=lambda i: _IMAGINARY.search(names[i]) is not None)
-            ]
-        if file_format == "npy":
-            return np.asarray(as_array("it", binary.read_npy(path)))
-        with binary.open_datasets(path, file_format, _ARRAY_LIMIT) as datasets:
-            names = [name for name, one in datasets.items() if one.is_numeric and not one.is_link]
-            if len(names) != 1:
-                raise FileError(f"it must hold one array of numbers, but has {names}")
-            return np.array(as_array(names[0], datasets[names[0]].read()))
-
-    def axis(self, name: str, given: Any) -> NDArray[Any]:
-        if isinstance(given, str | os.PathLike):
-            path = Path(given)
-            given = (
-                binary.read_npy(path)
-                if binary.format_of(path) == "npy"
-                else self._text(path).numbers
-            )
-        return np.ravel(as_array(name, given, real=True))
+    with blaming(path), Opener().open(path) as (_, content):
+        if isinstance(content, dict):
+            return only_dataset(content)
+        if not isinstance(content, Cells):
+            return np.asarray(as_array("it", content))
+        if content.x_labels is not None:
+            raise content.error("it starts with a cell that is no number")
+        names = content.headers[0] if content.headers else [""] * content.numbers.shape[1]
+        used = np.flatnonzero(~np.isnan(content.numbers).all(axis=0))
+        return content.numbers[:, sorted(used, key=lambda i: bool(_IMAGINARY.search(names[i])))]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._base import Data
 from .._qubit import PAULIS, WithQubit
 from . import roles
-from .layout import Arrays
+from .request import Arrays
 from .source import Cells, Datasets, FileError
 
 _ROLES = ("pauli", "outcome")

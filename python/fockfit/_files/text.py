@@ -4,13 +4,13 @@ import codecs
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .source import Cells, FileError
+from .source import HOW_TO_DROP, Cells, FileError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -68,7 +68,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
         text = raw.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise FileError("it is binary, but not .npy, .npz, HDF5 or .mat")
+        raise FileError("it is binary, but not .npy, .npz, HDF5, netCDF or .mat")
     for fancy, plain in _TYPOGRAPHY.items():
         text = text.replace(fancy, plain)
     return text
@@ -78,6 +78,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
 class _Dialect:
     delimiter: str | None  # None stands for any white space.
     decimal: str
+    gaps: bool = False  # Whether cells may lack their number.
 
     def split(self, line: str) -> list[str]:
         """The cells, without the empty ones at the end."""
@@ -159,7 +160,7 @@ def _typical(body: list[Line], dialect: _Dialect) -> tuple[int, list[str]]:
     """The number and cells of the first line that is like most, so that the odd one is blamed."""
     rows = [(number, dialect.split(line)) for number, line in body[:_LINES_COMPARED]]
     shapes = [tuple(dialect.numeric(cells)) for _, cells in rows]
-    return rows[shapes.index(max(shapes, key=shapes.count))]
+    return rows[shapes.index(max(shapes, key=sum if dialect.gaps else shapes.count))]
 
 
 def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> Cells:
@@ -180,22 +181,38 @@ def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> 
     words: dict[int, list[str]] = {index: [] for index in range(width) if index not in used}
     for row, (number, line) in zip(numbers, body, strict=True):
         cells = dialect.split(line)
+        # Only separators, or the end of the file, show which cells are the missing ones.
+        marked = line.count(dialect.delimiter) + 1 if dialect.delimiter else 0
+        may_lack = len(cells) < margin + width and (
+            marked >= margin + width or number == body[-1][0]
+        )
+        if may_lack and dialect.gaps:
+            if marked < margin + width:  # Its last number may have lost digits.
+                cells[-1] = ""
+            cells += [""] * (margin + width - len(cells))
         if len(cells) != margin + width or any(cells[:margin]):
             raise FileError(
                 f"line {number} has {len(cells) - _margin(cells)} cells, but line {model} has "
                 f"{width}: {line[:60]!r}. Mend it, or start it with # to leave it out"
+                + (f". {HOW_TO_DROP}" if may_lack else "")
             )
         for index, column in words.items():
             column.append(cells[margin + index])
         for index in used:
             value = dialect.number(cells[margin + index])
             if value is None or not np.isfinite(value):
+                if dialect.gaps and _is_gap(cells[margin + index]):
+                    continue
                 raise _bad_cell(number, index, cells[margin + index], value, dialect)
             row[index] = value
             is_complex[index] |= isinstance(value, complex)
     return Cells(
         numbers if any(is_complex) else numbers.real.copy(), is_complex, line=first, words=words
     )
+
+
+def _is_gap(cell: str) -> bool:
+    return cell.lower().lstrip("+-") in ("", "nan") or _MISSING.fullmatch(cell) is not None
 
 
 def _bad_cell(line: int, column: int, cell: str, value: Any, dialect: _Dialect) -> FileError:
@@ -205,6 +222,7 @@ def _bad_cell(line: int, column: int, cell: str, value: Any, dialect: _Dialect) 
         cause = f"has another decimal mark than the other cells, which use {dialect.decimal!r}"
     return FileError(
         f"line {line}, column {column + 1}: {cell[:40]!r} {cause if cell else 'is empty'}"
+        + (f". {HOW_TO_DROP}" if _is_gap(cell) and not dialect.gaps else "")
     )
 
 
@@ -297,12 +315,14 @@ def _header_cells(line: str, dialect: _Dialect, margin: int, width: int) -> list
     return next((cells for cells in attempts if len(cells) == width), None)
 
 
-def read_text(raw: bytes, encoding: str | None = None, decimal: str | None = None) -> Cells:
-    """Find the table in a text file."""
+def read_text(
+    raw: bytes, encoding: str | None = None, decimal: str | None = None, *, gaps: bool = False
+) -> Cells:
+    """Find the table in a text file. With ``gaps``, cells without a number become NaN."""
     lines, comments = _sorted_lines(decode(raw, encoding))
     if not lines:
         raise FileError("it is empty")
-    dialect = _dialect(lines, decimal)
+    dialect = replace(_dialect(lines, decimal), gaps=gaps)
     start = _body_start(lines, dialect)
     labels = _grid_labels(lines[start:], dialect)
     body = lines[start + (labels is not None) :]
