@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from . import _pictures
+from . import _histograms, _pictures
 from ._arguments import number, numbers_list
 from ._arrays import Array, ArrayLike, as_array, broadcast, frozen, reshaped, table, to_host
 from ._base import MOST_MODES, Shots, Values
@@ -155,6 +155,9 @@ class Custom(Values):
         given = {"factors": self.factors, "values": self.values, "sigma": self.sigma}
         self._bind(Custom, given, "custom", stacks, *observed)
 
+    def _oscillators(self) -> range:
+        return range(0)
+
 
 def _stack(mode: int, matrices: ArrayLike, count: int) -> Array:
     if isinstance(matrices, list | tuple):
@@ -224,7 +227,7 @@ class Heterodyne(Shots):
         return self
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
-        return _pictures.mode_by_mode(_pictures.amplitudes, self, rho, dims)
+        return _histograms.mode_by_mode(_histograms.amplitudes, self, rho, dims)
 
 
 class Homodyne(Shots):
@@ -315,8 +318,8 @@ class Homodyne(Shots):
         return self
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[_pictures.Panel]:
-        draw = _pictures.quadratures if self.edges is None else _pictures.binned_quadratures
-        return _pictures.mode_by_mode(draw, self, rho, dims)
+        draw = _histograms.quadratures if self.edges is None else _histograms.binned_quadratures
+        return _histograms.mode_by_mode(draw, self, rho, dims)
 
 
 def _has_a_row_for_each_phase(theta: ArrayLike, x: Array) -> bool:

@@ -1,4 +1,4 @@
-"""Panels that set data beside their fit. Each kind of data picks its own from these."""
+"""Panels that set values beside their fit. Each kind of data picks its own, three to a row."""
 
 import math
 from collections.abc import Callable
@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arguments import numbers_list
-from ._arrays import Table, reshaped, to_host
-from ._state_arguments import noise_list
+from ._arrays import to_host
 
-_MOST_SHOTS = 500_000
-_MOST_MODE_ROWS = 4
-_PLANE = ("Re \u03b1", "Im \u03b1")
+#: Points that fill this share of the grid of their coordinates are drawn as that grid.
+_LEAST_FILLING = 0.25
+#: A plane with fewer of two modes' points is no cut that was measured.
+_FEWEST_IN_CUT = 25
+#: Points within this share of the largest amplitude lie in a plane.
+_IN_PLANE = 1e-6
+PLANE = ("Re \u03b1", "Im \u03b1")
 
 Panel = Callable[[Any], object]
 
@@ -30,16 +32,16 @@ class Comparison:
     seen: NDArray[Any]
     fit: NDArray[Any]
     signed: bool = False
-    labels: tuple[str, str] = _PLANE
+    labels: tuple[str, str] = PLANE
 
     def panels(self) -> list[Panel]:
         """The data, the fit and their difference."""
-        top = max(abs(self.seen).max(), abs(self.fit).max())
+        top = np.nanmax(abs(np.array([self.seen, self.fit])))
         residual = self.seen - self.fit
         return [
             partial(self.draw, self.seen, f"{self.title}: data", top, self.signed),
             partial(self.draw, self.fit, "fit", top, self.signed),
-            partial(self.draw, residual, "data \u2212 fit", abs(residual).max(), True),
+            partial(self.draw, residual, "data \u2212 fit", np.nanmax(abs(residual)), True),
         ]
 
     def draw(self, z: NDArray[Any], title: str, top: float, signed: bool, ax: Any) -> None:
@@ -52,7 +54,7 @@ class Comparison:
             size = np.clip(2.5e4 / z.size, 2, 40)
             shown = ax.scatter(self.x, self.y, size, z, linewidths=0, rasterized=True, **colours)
         ax.set(title=title, xlabel=self.labels[0], ylabel=self.labels[1])
-        ax.set_aspect("equal" if self.labels[0].startswith("Re") else "auto")
+        ax.set_aspect("equal" if self.labels[0].startswith(("Re", "Im")) else "auto")
         ax.figure.colorbar(shown, ax=ax, shrink=0.8)
 
 
@@ -81,23 +83,49 @@ def over_the_plane(
     signed: bool = False,
     point: str = "\u03b1",
 ) -> list[Panel]:
-    """Values at the amplitudes that were probed, if there is one mode."""
-    if data.modes > 1:
-        return point_by_point(data, rho, dims, name)
-    alpha = to_host(data.alpha).ravel()
-    x, column = np.unique(alpha.real, return_inverse=True)
-    y, row = np.unique(alpha.imag, return_inverse=True)
-    order: NDArray[Any]
-    if min(len(x), len(y)) > 1 and len(x) * len(y) == len(alpha) == len(np.unique(alpha)):
-        order = np.lexsort((column, row)).reshape(len(y), len(x))
+    """Values at the amplitudes that were probed: all of one mode's, or two modes' plane cuts."""
+    alpha = to_host(data.alpha).reshape(len(data), -1)
+    if data.modes == 1:
+        planes = [
+            (np.arange(len(data)), alpha.real[:, 0], alpha.imag[:, 0], f"Re {point}", f"Im {point}")
+        ]
     else:
-        x, y, order = alpha.real, alpha.imag, np.arange(len(alpha))
-    labels = f"Re {point}", f"Im {point}"
-    return [
+        planes = _cuts(alpha, point) if data.modes == 2 else []
+    panels = [
         panel
-        for title, seen, fit in _seen_and_fit(data, rho, dims, name)
-        for panel in Comparison(title, x, y, seen[order], fit[order], signed, labels).panels()
+        for title, seen, fit in (_seen_and_fit(data, rho, dims, name) if planes else ())
+        for rows, x, y, *labels in planes
+        for panel in Comparison(
+            title, *_on_grid(x, y, seen[rows], fit[rows]), signed, (labels[0], labels[1])
+        ).panels()
     ]
+    return panels if data.modes == 1 else point_by_point(data, rho, dims, name) + panels
+
+
+def _cuts(alpha: NDArray[Any], point: str) -> list[Any]:
+    """The points whose imaginary parts are zero, and those whose real parts are."""
+    planes = []
+    for part, along, across in (("Re", alpha.real, alpha.imag), ("Im", alpha.imag, alpha.real)):
+        rows = np.flatnonzero(abs(across).max(axis=1) <= _IN_PLANE * abs(alpha).max())
+        if len(rows) >= _FEWEST_IN_CUT:
+            planes.append((rows, *along[rows].T, f"{part} {point}\u2080", f"{part} {point}\u2081"))
+    return planes
+
+
+def _on_grid(
+    x: NDArray[Any], y: NDArray[Any], seen: NDArray[Any], fit: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """As matrices if the points lie on a grid. Gaps stay blank, and repeats are averaged."""
+    (xs, column), (ys, row) = (np.unique(one, return_inverse=True) for one in (x, y))
+    size, place = len(xs) * len(ys), row * len(xs) + column
+    if min(len(xs), len(ys)) < 2 or len(np.unique(place)) < _LEAST_FILLING * size:
+        return x, y, seen, fit
+    repeats = np.bincount(place, minlength=size)
+    repeats = np.where(repeats > 0, repeats, np.nan)
+    first, second = (
+        (np.bincount(place, z, size) / repeats).reshape(len(ys), -1) for z in (seen, fit)
+    )
+    return xs, ys, first, second
 
 
 def point_by_point(data: Any, rho: NDArray[Any], dims: tuple[int, ...], name: str) -> list[Panel]:
@@ -117,92 +145,3 @@ def point_by_point(data: Any, rho: NDArray[Any], dims: tuple[int, ...], name: st
             partial(dots, index, seen - fit, "data \u2212 fit", "point"),
         )
     ]
-
-
-def _sampled(data: Any, array: Any, mode: int) -> NDArray[Any]:
-    step = len(data) // _MOST_SHOTS + 1
-    return to_host(reshaped(array, len(data), -1)[::step, mode])
-
-
-def amplitudes(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Panel]:
-    """Heterodyne shots, as a histogram."""
-    noises = noise_list(data.noise)
-    noise = noises[mode % len(noises)]
-    noise = noise.owner if isinstance(noise, Table) else noise
-    if data.edges is None:
-        shots = _sampled(data, data.shots, mode)
-        weights = None if data.counts is None else _sampled(data, data.counts, 0)
-        reach = 1.05 * np.quantile(np.maximum(abs(shots.real), abs(shots.imag)), 0.999) + 0.1
-        x = y = np.linspace(-reach, reach, 41)
-        counts = np.histogram2d(shots.imag, shots.real, [y, x], weights=weights)[0]
-    else:
-        (x, y), counts = data.edges, data._native.weights()[0].reshape(data.counts.shape)
-    bins = data.histogram(np.ones(counts.shape), x, y, noise=noise)
-    fit = bins.predict(rho, len(rho)).reshape(counts.shape)
-    rows, cols = (np.isfinite(np.diff(edges)) for edges in (y, x))
-    if not (rows.any() and cols.any()):
-        return []
-    x, y = x[np.isfinite(x)], y[np.isfinite(y)]
-    area = abs(np.outer(np.diff(y), np.diff(x)))
-    seen = counts[rows][:, cols] / (counts.sum() or 1)
-    return Comparison(title, x, y, seen / area, fit[rows][:, cols] / area).panels()
-
-
-def quadratures(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Panel]:
-    """Homodyne shots, as a histogram for each phase."""
-    theta, x = _sampled(data, data.theta, mode) % (2 * np.pi), _sampled(data, data.x, mode)
-    weights = np.ones(len(x)) if data.counts is None else _sampled(data, data.counts, 0)
-    reach = 1.1 * np.quantile(abs(x), 0.999) + 1e-9
-    x_edges = np.linspace(-reach, reach, 41)
-    # Each column is the density of x at the mean phase of the shots in it.
-    column = np.unique(
-        (theta * 24 / max(theta.max(), 1e-9) * 0.9999).astype(int), return_inverse=True
-    )[1]
-    phases = np.bincount(column, theta) / np.bincount(column)
-    counts = np.histogram2d(x, column, [x_edges, np.arange(len(phases) + 1)], weights=weights)[0]
-    seen = counts / np.maximum(np.bincount(column, weights), 1e-300) / (x_edges[1] - x_edges[0])
-    centres = (x_edges[1:] + x_edges[:-1]) / 2
-    etas = numbers_list("efficiency", data.efficiency)
-    probe = data._replace(
-        theta=np.tile(phases, len(centres)),
-        x=np.repeat(centres, len(phases)),
-        efficiency=etas[mode % len(etas)],
-        counts=None,
-    )
-    fit = probe.predict(rho, len(rho)).reshape(seen.shape)
-    return _over_phases(title, phases, x_edges, seen, fit)
-
-
-def binned_quadratures(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Panel]:
-    """A homodyne histogram, in its own bins."""
-    phases, row = np.unique(data.theta, return_inverse=True)
-    counts = np.zeros((len(phases), len(data.edges) - 1))
-    np.add.at(counts, row, data._native.weights()[0].reshape(len(row), -1))
-    probe = data._replace(theta=phases, counts=np.ones(counts.shape))
-    fit = probe.predict(rho, len(rho)).reshape(counts.shape)
-    seen = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-    width = abs(np.diff(data.edges))
-    if not (shown := np.isfinite(width)).any():
-        return []
-    densities = ((one / width)[:, shown].T for one in (seen, fit))
-    return _over_phases(title, phases, data.edges[np.isfinite(data.edges)], *densities)
-
-
-def _over_phases(
-    title: str, phases: NDArray[Any], x_edges: NDArray[Any], seen: NDArray[Any], fit: NDArray[Any]
-) -> list[Panel]:
-    """Densities that are indexed [x, phase]."""
-    half = np.diff(phases).min() / 2 if len(phases) > 1 else 0.05
-    edges = np.r_[phases[0] - half, (phases[1:] + phases[:-1]) / 2, phases[-1] + half]
-    return Comparison(title, edges, x_edges, seen, fit, labels=("\u03b8", "x")).panels()
-
-
-def mode_by_mode(
-    draw: Callable[..., list[Panel]], data: Any, rho: NDArray[Any], dims: tuple[int, ...]
-) -> list[Panel]:
-    """The shots of each of the first modes, beside its reduced state."""
-    panels: list[Panel] = []
-    for mode in range(min(len(dims), _MOST_MODE_ROWS)):
-        title = f"mode {mode}" if len(dims) > 1 else type(data).__name__
-        panels += draw(data, reduced_state(rho, dims, mode), mode, title)
-    return panels

@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 from ._base import Data
 from ._estimate import Estimate
 from ._extras import require
+from ._names import printable
 from ._operators import grid, wigner
-from ._pictures import Comparison, reduced_state
+from ._pictures import Comparison, Panel, reduced_state
+from ._qubit import PAULIS
 from ._store import FilePath, atomic
 
 #: Gives the estimate of an observable.
@@ -26,13 +28,58 @@ Estimator = Callable[[NDArray[Any]], Estimate]
 _SECONDS_FOR_ERRORS = 5
 #: The warnings' characters in a line, and the inches that a line takes.
 _LINE_LENGTH, _LINE_HEIGHT = 140, 0.19
+#: A Wigner function is drawn this far past the level below which a mode has this weight.
+_BEYOND_TOP_LEVEL, _SHOWN_WEIGHT = 1.5, 0.98
+#: On each axis. A point of two modes costs far more than one of a single mode.
+_POINTS, _POINTS_OF_CUT = 121, 81
+
+
+def _axis_for(rho: NDArray[Any], points: int) -> NDArray[Any]:
+    """It reaches past all but the faintest levels of one mode."""
+    top_level = np.searchsorted(np.cumsum(rho.diagonal().real), _SHOWN_WEIGHT)
+    return np.linspace(-1, 1, points) * (math.sqrt(top_level) + _BEYOND_TOP_LEVEL)
 
 
 def _wigner_panel(rho: NDArray[Any], title: str, ax: Any) -> None:
-    top_level = np.searchsorted(np.cumsum(rho.diagonal().real), 0.98)
-    axis = np.linspace(-1, 1, 121) * (math.sqrt(top_level) + 1.5)
+    axis = _axis_for(rho, _POINTS)
     values = wigner(rho, grid(axis, axis))
     Comparison(title, axis, axis, values, values).draw(values, title, abs(values).max(), True, ax)
+
+
+def _cut_panel(rho: NDArray[Any], reduced: list[NDArray[Any]], part: str, ax: Any) -> None:
+    """The Wigner function of two modes, where their other parts are zero."""
+    x, y = (_axis_for(one, _POINTS_OF_CUT) for one in reduced)
+    alpha = np.stack(np.meshgrid(x, y), axis=-1) * (1j if part == "Im" else 1 + 0j)
+    values = wigner(rho, alpha, [len(one) for one in reduced])
+    labels = f"{part} \u03b1\u2080", f"{part} \u03b1\u2081"
+    title = f"joint W, {part}\u2013{part} cut"
+    Comparison(title, x, y, values, values, labels=labels).draw(
+        values, title, abs(values).max(), True, ax
+    )
+
+
+def _bloch_panel(rho: NDArray[Any], title: str, ax: Any) -> None:
+    ax.bar([*"XYZ"], [np.trace(PAULIS[name] @ rho).real for name in "XYZ"])
+    ax.axhline(0, color="black", linewidth=0.5)
+    ax.set(title=title, ylim=(-1.05, 1.05))
+
+
+def _mode_panels(
+    rho: NDArray[Any], reduced: list[NDArray[Any]], data: Sequence[Data]
+) -> list[Panel]:
+    """Two levels are a qubit, unless some data say that they are those of an oscillator."""
+    known = {mode for part in data for mode in part._oscillators()}
+    panels: list[Panel] = []
+    are_qubits = [len(one) == 2 and mode not in known for mode, one in enumerate(reduced)]
+    for mode, one in enumerate(reduced):
+        whose = f" of mode {mode}" if len(reduced) > 1 else ""
+        if are_qubits[mode]:
+            panels.append(partial(_bloch_panel, one, f"Bloch vector{whose}"))
+        else:
+            panels.append(partial(_wigner_panel, one, f"W{whose}" if whose else "Wigner function"))
+    if are_qubits == [False, False]:
+        panels += [partial(_cut_panel, rho, reduced, part) for part in ("Re", "Im")]
+    return panels
 
 
 def _population_errors(
@@ -67,7 +114,7 @@ def _population_panel(
         )
         ax.errorbar(x, y, [y - low, high - y], fmt=".", color="black", markersize=3, linewidth=1)
         note = "95% intervals" + (" of the largest" if len(x) < sum(map(len, places)) else "")
-    ax.set(title="populations", xlabel=f"photon number ({note})")
+    ax.set(title="populations", xlabel=f"level ({note})")
     ax.locator_params(axis="x", integer=True)
     if len(reduced) > 1:
         ax.legend(fontsize="small", ncols=1 + len(reduced) // 6)
@@ -97,20 +144,22 @@ def draw(
     module = require("matplotlib.pyplot" if path is None else "matplotlib.figure", "Plotting")
     reduced = [reduced_state(rho, dims, mode) for mode in range(len(dims))]
     panels = [panel for part in data for panel in part._panels(rho, dims)]
-    qubits = max((part._qubits for part in data), default=0)
-    for mode, one in enumerate(reduced[qubits:], qubits):
-        name = f"W of mode {mode}" if len(dims) > 1 else "Wigner function"
-        panels.append(partial(_wigner_panel, one, name))
+    panels += _mode_panels(rho, reduced, data)
     errors = _population_errors(reduced, estimate)
     panels += [partial(_population_panel, reduced, errors), partial(_matrix_panel, rho, dims)]
     rows = math.ceil(len(panels) / 3)
     make = module.figure if path is None else module.Figure
-    lines = [line for one in warnings for line in textwrap.wrap(f"Warning: {one}", _LINE_LENGTH)]
+    lines = [
+        line
+        for one in warnings
+        for line in textwrap.wrap(f"Warning: {printable(one)}", _LINE_LENGTH)
+    ]
     height = 3.2 * rows + 0.3 + _LINE_HEIGHT * len(lines)
     figure = make(figsize=(11.5, height), layout="constrained")
     if lines:
-        style = {"ha": "left", "color": "firebrick", "fontsize": "medium", "parse_math": False}
-        figure.supxlabel("\n".join(lines), x=0.01, **style)
+        style = {"ha": "left", "color": "firebrick", "fontsize": "medium"}
+        # A warning may quote a name from a file, which must not be taken for TeX.
+        figure.supxlabel("\n".join(lines), x=0.01, parse_math=False, usetex=False, **style)
     for index, panel in enumerate(panels, 1):
         panel(figure.add_subplot(rows, 3, index))
     figure.suptitle(f"dims {dims[0] if len(dims) == 1 else dims}, {title}")

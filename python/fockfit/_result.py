@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _plot, _store
+from . import _core, _notebook, _plot, _store
 from ._arguments import dims_for, number
 from ._arrays import Array, to_host
 from ._base import Data
@@ -16,6 +16,7 @@ from ._calibration import corrected
 from ._devices import beside
 from ._estimate import Estimate
 from ._extras import require
+from ._names import printable
 from ._operators import named_fidelity
 from ._state_arguments import State, observable_within, state_table
 
@@ -30,6 +31,7 @@ _SCALARS = {
     "device": str,
     "backend": str,
 }
+_WARNING = "warning:"
 _CONTENT = "fockfit result"
 #: Raise this when what is stored changes, and keep reading every earlier version. Version 2 adds
 #: the calibration. A result without one is written as version 1, which older releases read too.
@@ -182,22 +184,32 @@ class Result:
         state = "stationary at its rank" if self.converged else "NOT converged"
         return f"{state}: gap {self.gap:.3g} > {self.tol:.3g}"
 
-    def __repr__(self) -> str:
-        """A short summary, with every warning."""
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        """A title and rows. Any of their words may have come from a file."""
         populations = to_host(self.populations)
         shown = sorted(i for i in np.argsort(-populations)[:6] if populations[i] >= 5e-4)
         labels = (",".join(map(str, np.unravel_index(i, self.dims))) for i in shown)
         largest = (f"|{n}> {populations[i]:.3f}" for n, i in zip(labels, shown, strict=True))
-        lines = [
-            f"fockfit result, dims {self.dims}, {self._verdict()}",
-            f"  objective    {self.objective:.9g}"
-            f" ({self.iterations} iterations, {self.solver}, {self.device})",
-            f"  purity       {self.purity:.4f}",
-            f"  populations  {'  '.join(largest)}",
-            *(f"  {name:12} {one}" for name, one in self.calibration.items()),
-            *(f"  warning: {warning}" for warning in self.warnings),
+        how = f"{self.iterations} iterations, {self.solver}, {self.device}"
+        rows = [
+            ("objective", f"{self.objective:.9g} ({how})"),
+            ("purity", f"{self.purity:.4f}"),
+            ("populations", "  ".join(largest)),
+            *((name, str(one)) for name, one in self.calibration.items()),
+            *((_WARNING, warning) for warning in self.warnings),
         ]
-        return "\n".join(lines)
+        title = f"fockfit result, dims {self.dims}, {self._verdict()}"
+        return title, [(printable(name), printable(text)) for name, text in rows]
+
+    def __repr__(self) -> str:
+        """A short summary, with every warning."""
+        title, rows = self._summary()
+        lines = (f"  {name if name == _WARNING else name.ljust(12)} {text}" for name, text in rows)
+        return "\n".join([title, *lines])
+
+    def _repr_html_(self) -> str:
+        """The same as a table, for notebooks."""
+        return _notebook.table(*self._summary())
 
 
 def _check_state(rho: NDArray[Any], dims: tuple[int, ...]) -> None:

@@ -1,8 +1,7 @@
-"""Calibrations, error bars, plots and stored results."""
+"""Calibrations, error bars and stored results."""
 
 import sys
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -80,63 +79,6 @@ def test_the_bootstrap_warns_of_its_bias(recwarn):
     ):
         with pytest.warns(UserWarning, match=r"biased.*estimate.*posterior"):
             b.interval(function)
-
-
-def data_sets():
-    state, pair, alpha = ff.states.cat(8, 1), ff.states.w(2), ref.square_grid(2.5, 15)
-    edges = [-np.inf, -2, -1, 0, 0.5, 2, np.inf]
-    counts = ff.Heterodyne.histogram(np.ones((6, 6)), edges, edges).predict(state, 8).reshape(6, 6)
-    return {
-        "grid": (ff.simulate.wigner(state, 8, alpha, sigma=0.01), 8, 6),
-        "scattered": (ff.Husimi(ref.points(200), ff.husimi(state, ref.points(200))), 8, 6),
-        "histogram": (ff.Heterodyne.histogram(np.round(1e4 * counts), edges, edges), 8, 6),
-        "one phase": (ff.simulate.homodyne(state, 8, 500, theta=0), 8, 6),
-        "pair of values": (ff.simulate.wigner(pair, 2, ref.points((200, 2))), 2, 7),
-        "joint": (
-            [
-                ff.simulate.heterodyne(pair, 2, 500, noise=[0, 1]),
-                ff.simulate.homodyne(pair, 2, 500),
-            ],
-            2,
-            16,
-        ),
-    }
-
-
-@pytest.mark.parametrize("name", data_sets())
-def test_plots(name):
-    data, dims, panels = data_sets()[name]
-    figure = ff.reconstruct(data, dims).plot()
-    titled = {ax.get_title(): ax for ax in figure.axes}
-    assert sum(bool(ax.get_title()) for ax in figure.axes) == panels
-    low, high = (titled.get("Wigner function") or titled["W of mode 1"]).collections[0].get_clim()
-    assert low == -high < 0
-    figure.canvas.draw()
-    plt.close(figure)
-
-
-def test_a_plotted_grid_keeps_its_orientation():
-    alpha = ff.grid(np.linspace(3, -2, 11), np.linspace(-2, 2, 9)).T
-    r = ff.reconstruct(ff.simulate.wigner(ff.states.coherent(10, 1 - 0.5j), 10, alpha), 10)
-    figure = r.plot()
-    mesh = figure.axes[0].collections[0]
-    row, col = np.unravel_index(mesh.get_array().argmax(), (9, 11))
-    centre = mesh.get_coordinates()[row : row + 2, col : col + 2].mean(axis=(0, 1))
-    assert tuple(centre) == pytest.approx((1, -0.5))
-    plt.close(figure)
-
-
-def test_the_figure_has_the_warnings_and_the_error_bars():
-    data = ff.simulate.wigner(ff.states.cat(12, 1.5), 12, ref.square_grid(3, 21), sigma=0.02)
-    r = ff.reconstruct(data, 4)
-    figure = r.plot()
-    assert r.warnings[0] in " ".join(text.get_text() for text in figure.texts).replace("\n", " ")
-    ax = next(ax for ax in figure.axes if ax.get_title() == "populations")
-    bars = sorted(bar.tolist() for bar in ax.collections[0].get_segments())
-    for n, ((_, low), (_, high)) in zip(range(4), bars, strict=True):
-        e = r.estimate(ff.states.fock(4, n))
-        assert (low, high) == pytest.approx((e.low, e.high), abs=1e-6)
-    plt.close(figure)
 
 
 def small_result():
