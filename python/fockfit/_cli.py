@@ -13,22 +13,21 @@ import numpy as np
 
 from . import _core, simulate, states
 from ._base import data_list
+from ._cli_files import LOAD_OPTIONS, add_files, dims_or_auto, given, modes_of
+from ._cli_inspect import add_inspect
 from ._cli_simulate import add_simulate
 from ._cli_states import read_target
 from ._estimate import Estimate
 from ._extras import require
-from ._files import load
+from ._files import load, sources_of
 from ._fit import dims_of, reconstruct
 from ._kinds import KINDS
+from ._names import printable
 from ._operators import grid
 from ._result import Result
 from ._solvers import NAMES
 from ._state_arguments import observable_within
 
-_LOAD_OPTIONS = (
-    *("columns", "x", "y", "layout", "scale", "negate", "conjugate", "transpose", "decimal"),
-    *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance", "angle", "qubit"),
-)
 _FIT_OPTIONS = (
     "solver",
     "tol",
@@ -42,68 +41,15 @@ _FIT_OPTIONS = (
 )
 
 
-def whole_numbers(text: str) -> list[int]:
-    """Parse 7 or 4,4."""
-    return [int(part) for part in text.lower().replace("x", ",").strip("()[], ").split(",")]
-
-
-def dims_or_auto(text: str) -> list[int]:
-    """Parse 7 or 4,4. For auto there are none."""
-    return [] if text.strip().lower() == "auto" else whole_numbers(text)
-
-
-def numbers(text: str) -> list[float]:
-    """Parse 0.5 or 0.5,0.7."""
-    return [float(part) for part in text.split(",")]
-
-
-def _columns(text: str) -> list[str] | dict[str, list[str]]:
-    parts = text.split(",")
-    if not any("=" in part for part in parts):
-        return parts
-    roles: dict[str, list[str]] = {}
-    for role, equals, name in (part.partition("=") for part in parts):
-        if not equals:
-            raise argparse.ArgumentTypeError(f"{role!r} lacks its role, as in values={role}")
-        roles.setdefault(role.strip(), []).append(name)
-    return roles
-
-
-def _axis(text: str) -> Any:
-    parts = text.split(":")
-    if len(parts) != 3 or Path(text).exists():
-        return text
-    return np.linspace(float(parts[0]), float(parts[1]), int(parts[2]))
-
-
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", help="CSV, TSV or whitespace text, .npy, .npz, HDF5 or .mat")
     add("--kind", required=True, type=str.lower, choices=KINDS, help="what was measured")
     add("--dims", required=True, type=dims_or_auto, help="levels: 7, 4,4 for two modes, or auto")
     add("--target", help="print the fidelity to this state: cat:2, fock:1, w, or a file with a ket")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("-o", "--output", metavar="FILE", help="save the result, as .npz")
     add("--plot", metavar="FILE", help="save a figure")
-    add = parser.add_argument_group("the file").add_argument
-    add("--columns", "--datasets", type=_columns, help="re,im,W or x=re,y=im,values=W")
-    add("--x", type=_axis, help="Re alpha of a bare matrix: a file, or FIRST:LAST:COUNT")
-    add("--y", type=_axis, help="Im alpha of a bare matrix")
-    add("--layout", choices=["grid"], help="read the first row and column as labels")
-    add("--scale", type=complex, help="multiply alpha by this")
-    add("--negate", action="store_true", help="use -alpha")
-    add("--conjugate", action="store_true", help="use the conjugate of alpha")
-    add("--transpose", action="store_true", help="the grid is indexed [x, y]")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
-    add("--encoding", help="of a text file")
-    add("--max-bytes", type=float, help="the size limit (text: 100e6; an array: 4e9)")
-    add = parser.add_argument_group("the measurement").add_argument
-    add("--sigma", type=float, help="the standard deviation of the values")
-    add("--angle", type=numbers, help="of a generalised parity, in radians per photon (pi)")
-    add("--qubit", help="I, X, Y or Z, or the columns of its basis and outcome: basis,bit")
-    add("--noise", type=numbers, help="thermal photons that the amplifier adds")
-    add("--efficiency", type=numbers, help="of the homodyne detector")
-    add("--vacuum-variance", type=float, help="of the quadratures (0.5)")
+    add_files(parser)
     add = parser.add_argument_group("the fit").add_argument
     add("--solver", choices=NAMES, help="the method (auto)")
     add("--tol", type=float, help="the gap to reach, in nats or chi-squared")
@@ -117,11 +63,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     names = "fit these with the state: contrast,offset,alpha_scale or gain,offset (all)"
     add("--calibrate", nargs="?", const="all", metavar="NAMES", help=names)
     add("--vacuum", metavar="FILE", help="a vacuum run that shares it, read as the data are")
+    add("--vacuum-channel", metavar="CHANNEL", help="its channel: in the data's file, by default")
     parser.set_defaults(run=_fit)
-
-
-def _given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def _finite(fields: dict[str, Any]) -> dict[str, Any]:
@@ -150,11 +93,12 @@ def _as_text(result: Result, fidelity: Estimate | None) -> str:
 
 
 def _fit(arguments: argparse.Namespace) -> None:
+    files = sources_of(arguments.file) + (sources_of(arguments.vacuum) if arguments.vacuum else [])
     # Whatever would spoil the outputs is found before the fit, not after it.
     for path in map(Path, filter(None, (arguments.output, arguments.plot))):
         if not path.resolve().parent.is_dir():
             raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
-        inputs = map(Path, filter(None, (arguments.file, arguments.target, arguments.vacuum)))
+        inputs = map(Path, filter(None, (*files, arguments.target)))
         if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
             raise ValueError(f"writing {path} would destroy the data: choose another name")
     if arguments.plot:
@@ -165,20 +109,20 @@ def _fit(arguments: argparse.Namespace) -> None:
         raise ValueError(
             "--calibrate needs --dims: the levels that data need depend on their scale"
         )
-    modes = len(dims) - (arguments.qubit is not None) if len(dims) > 1 else None
-    options = _given(arguments, _LOAD_OPTIONS)
+    modes, options = modes_of(arguments), given(arguments, LOAD_OPTIONS)
     data = data_list(load(arguments.file, arguments.kind, modes=modes, **options))
     vacuum = None
-    if arguments.vacuum is not None:
+    if arguments.vacuum is not None or arguments.vacuum_channel is not None:
         options.pop("qubit", None)
-        vacuum = load(arguments.vacuum, arguments.kind, modes=modes, **options)
+        options["channel"] = arguments.vacuum_channel or arguments.channel
+        vacuum = load(arguments.vacuum or arguments.file, arguments.kind, modes=modes, **options)
     levels = dims_of(
         data, dims if modes else dims[0] if dims else "auto", data[0].modes, arguments.threads
     )
     observable = None if target is None else target(levels)
     if observable is not None:
         observable_within(observable, levels, "--target")
-    result = reconstruct(data, levels, vacuum=vacuum, **_given(arguments, _FIT_OPTIONS))
+    result = reconstruct(data, levels, vacuum=vacuum, **given(arguments, _FIT_OPTIONS))
     fidelity = None
     try:
         fidelity = None if observable is None else result.estimate(observable)
@@ -223,8 +167,9 @@ def make_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    _add_fit(command("fit", "reconstruct the state from a file"))
-    add_simulate(command("simulate", "write simulated data that fit reads"), whole_numbers, numbers)
+    _add_fit(command("fit", "reconstruct the state from files"))
+    add_inspect(command("inspect", "show what a file holds, and how it would be read"))
+    add_simulate(command("simulate", "write simulated data that fit reads"))
     demo = command("demo", "reconstruct a simulated cat state")
     demo.add_argument("--plot", metavar="FILE", help="save a figure")
     demo.set_defaults(run=_demo)
@@ -240,7 +185,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments.run(arguments)
     except (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError) as error:
-        print(f"fockfit: error: {error}", file=sys.stderr)
+        print(f"fockfit: error: {printable(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from . import simulate
 from ._arguments import generator, integer, number, seed_of
 from ._base import Data
+from ._cli_files import numbers, whole_numbers
 from ._cli_states import NAMES, named_state
 from ._kinds import KINDS
 from ._operators import grid, sample_points
@@ -20,18 +21,14 @@ from ._qubit import PAULIS
 from ._store import atomic
 
 
-def add_simulate(
-    parser: argparse.ArgumentParser,
-    dims_type: Callable[[str], list[int]],
-    numbers: Callable[[str], list[float]],
-) -> None:
+def add_simulate(parser: argparse.ArgumentParser) -> None:
     """Give the command its flags."""
     add = parser.add_argument
     kinds = [name for name, kind in KINDS.items() if not kind.inputs]
     add("-o", "--output", required=True, metavar="FILE", help=".csv, .tsv, .txt, .npy or .npz")
     add("--kind", type=str.lower, choices=kinds, default="wigner", help="what to measure (wigner)")
     add("--state", default="cat", help=f"{NAMES} (cat:2)")
-    add("--dims", type=dims_type, default=[16], help="levels: 16, or 2,2 for two modes")
+    add("--dims", type=whole_numbers, default=[16], help="levels: 16, or 2,2 for two modes")
     add("--shots", type=float, default=20_000, help="for heterodyne and homodyne (20000)")
     add("--bins", type=int, help="write homodyne shots as a histogram with this many")
     add("--phases", type=int, default=12, help="of that histogram (12)")

@@ -18,7 +18,7 @@ PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("doc
 
 
 def blocks(name, language):
-    return re.findall(rf"```{language}\n(.*?)```", PAGES[name].read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[name].read_text("utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
@@ -42,16 +42,16 @@ def test_the_commands_run_and_every_flag_is_described(tmp_path, monkeypatch, cap
     monkeypatch.chdir(tmp_path)
     for line in blocks("cli.md", "sh")[0].splitlines():
         assert main(shlex.split(line)[1:]) == 0
-    for command in ("fit", "simulate"):
+    for command in ("fit", "inspect", "simulate"):
         capsys.readouterr()
         with pytest.raises(SystemExit):
             main([command, "--help"])
         flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
-        assert flags <= set(re.findall(r"--[a-z-]+", PAGES["cli.md"].read_text()))
+        assert flags <= set(re.findall(r"--[a-z-]+", PAGES["cli.md"].read_text("utf-8")))
 
 
 def test_every_public_name_and_argument_is_in_the_reference():
-    text = PAGES["python.md"].read_text() + PAGES["files.md"].read_text()
+    text = PAGES["python.md"].read_text("utf-8") + PAGES["files.md"].read_text("utf-8")
     assert {name for name in dir(ff) if not name.startswith("_")} == set(ff.__all__)
     for name in ff.__all__:
         assert f"ff.{name}" in text
@@ -60,12 +60,12 @@ def test_every_public_name_and_argument_is_in_the_reference():
 
 
 def test_the_cpp_excerpt_is_from_the_tested_example():
-    example = (ROOT / "tests/consumer/acquisition.cpp").read_text()
+    example = (ROOT / "tests/consumer/acquisition.cpp").read_text("utf-8")
     assert all(line in example for line in blocks("cpp.md", "cpp")[0].splitlines())
 
 
 def test_links_lead_somewhere():
     for page in PAGES.values():
-        prose = re.sub(r"(?s)```.*?```", "", page.read_text())
+        prose = re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))
         for target in re.findall(r"\]\((?!http)([^)#]+)", prose):
             assert (page.parent / target).exists(), (page.name, target)

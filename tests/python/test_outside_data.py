@@ -1,6 +1,8 @@
 """Other labs' data, with the answers that they publish."""
 
 import re
+import shlex
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 
 import fockfit as ff
 import reference as ref
+from fockfit._cli import main
 
 
 @pytest.mark.parametrize(("step", "populations"), [(1, {1: 0.794}), (3, {1: 0.402, 4: 0.350})])
@@ -88,3 +91,59 @@ def test_optical_gkp(shared):
     assert float(offset[1]) == pytest.approx(-0.26, abs=0.02)
     assert "misses the homodyne shots" in r.warnings[1]
     assert "offset" not in " ".join(ff.reconstruct(ff.Homodyne(theta, x + 0.26), 16).warnings)
+
+
+RECIPES = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text("utf-8")
+COMMANDS = re.findall(r"(?m)^fockfit (fit .*)", RECIPES.replace("\\\n", ""))
+
+
+@pytest.fixture
+def recipe(shared, tmp_path, monkeypatch):
+    """Runs the command of the recipes that has these words, with one replacement."""
+    monkeypatch.chdir(shared)
+
+    def run(words, old="", new="", *more):
+        (line,) = (one.replace(old, new) for one in COMMANDS if words in one)
+        assert main([*shlex.split(line), "-o", str(tmp_path / "r.npz"), *map(str, more)]) == 0
+        return ff.Result.load(tmp_path / "r.npz")
+
+    return run
+
+
+def test_every_set_has_a_command(shared):
+    folders = {one.name for one in shared.iterdir() if one.is_dir()}
+    assert {line.split()[1].partition("/")[0] for line in COMMANDS} == folders
+
+
+@pytest.mark.parametrize("step", ["step1", "step3"])
+def test_the_command_for_raw_channels(recipe, shared, step, tmp_path):
+    """The authors take the contrast from the vacuum alone, and here the state has a say too."""
+    r = recipe("cavity-wigner", "step1", step, "--plot", tmp_path / "a.png")
+    assert abs(r.rho - np.load(shared / "cavity-wigner" / f"{step}_published_rho.npy")).max() < 0.03
+
+
+@pytest.mark.parametrize(
+    ("name", "levels", "weight"), [("7", [7], 0.78), ("3_plus_5", [3, 5], 0.63)]
+)
+def test_the_command_for_a_wrong_scale(recipe, name, levels, weight):
+    r = recipe("uncalibrated", "fock_7", f"fock_{name}")
+    assert r.populations[levels].sum() == pytest.approx(weight, abs=0.01)
+
+
+def test_the_commands_for_quadratures(recipe, tmp_path):
+    assert recipe("optical-gkp", "", "", "--plot", tmp_path / "a.png").objective == pytest.approx(
+        200847.5, abs=0.3
+    )
+    assert recipe("optical-gkp", "--calibrate offset").objective == pytest.approx(201239.4, abs=0.3)
+    assert recipe("homodyne-simulated").objective == pytest.approx(55331.175, abs=0.07)
+
+
+@pytest.mark.parametrize(("words", "expected"), [("number_alpha", 0.929), ("parity_alpha", 0.927)])
+def test_the_commands_for_a_stack_of_states(recipe, shared, words, expected):
+    targets = enumerate(np.load(shared / "photon-counting" / "dim6.npz")["target"])
+    fidelities = [recipe(words, "--channel 7", f"--channel {k}").fidelity(t) for k, t in targets]
+    assert np.mean(fidelities) == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_command_for_a_bare_matrix(recipe):
+    assert any("structure" in one for one in recipe("uneven-background").warnings)
