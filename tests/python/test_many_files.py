@@ -301,3 +301,11 @@ def test_missing_shots_and_bins():
     np.save("d.npy", np.full(5, np.nan + 0j))
     with pytest.raises(ValueError, match="every point is missing"):
         ff.load("d.npy", "heterodyne", missing="drop")
+
+
+def test_a_damaged_first_shot_is_no_title(tmp_path):
+    (tmp_path / "a.txt").write_text(
+        "x\n\uff10\uff0e\uff11\uff12\uff15\uff17\n0.5\n-0.25\n", "utf-8"
+    )
+    with pytest.raises(ValueError, match="line 2"):
+        ff.load("a.txt", "homodyne", theta=0)

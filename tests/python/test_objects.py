@@ -143,3 +143,13 @@ def test_the_data_do_not_change_with_the_object():
     data = ff.load(array, "parity")
     array[:] = 0
     assert data.values.any()
+
+
+def test_what_is_a_table_or_a_grid_already_keeps_its_shape():
+    two = RNG.normal(size=(7, 2))
+    given = xarray.Dataset({"theta": (("s", "k"), two), "x": (("s", "k"), two)})
+    assert ff.load(given, "homodyne").modes == 2
+    cube = ("a", "b", "c"), RNG.normal(size=(1, 4, 3))
+    assert ff.load(xarray.Dataset({"alpha": cube, "W": cube}), "wigner").values.shape == (1, 4, 3)
+    counted = xarray.Dataset({"value": ARRAY, "n": 0 * ARRAY + 2})
+    assert ff.load(counted, "number").values.shape == VALUES.shape

@@ -13,7 +13,7 @@ from .._data import Heterodyne, Homodyne
 from .._kinds import KINDS
 from .request import Arrays
 from .source import FileError, MissingError
-from .stacks import MOST_MODES_IN_A_ROW
+from .variables import MOST_MODES_IN_A_ROW
 
 
 class Frame:

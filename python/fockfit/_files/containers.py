@@ -13,8 +13,18 @@ from .binary import fields_of
 from .layout import combined, from_table, gathered
 from .request import Arrays, Request
 from .source import HOW_TO_COUNT, Dataset, Datasets, FileError
-from .stacks import arranged, is_mode
+from .stacks import choose_channels
 from .sweeps import Sweep
+from .tables import line_up
+from .variables import Variables, is_mode
+
+
+def _arranged(datasets: Datasets, role_of: dict[str, str], request: Request) -> Datasets:
+    """The same, with those that have a role reduced to a table or a grid of the chosen channel."""
+    variables = Variables(datasets, role_of, request)
+    choose_channels(variables)
+    line_up(variables)
+    return variables.datasets
 
 
 def from_array(array: NDArray[Any], request: Request, axes: tuple[str, ...] = ()) -> Arrays:
@@ -24,7 +34,7 @@ def from_array(array: NDArray[Any], request: Request, axes: tuple[str, ...] = ()
     only = {"the array": Dataset(lambda: array, axes=axes, shape=array.shape)}
     if array.ndim > 2 or request.channels.left or (request.are_shots and any(map(is_mode, axes))):
         role = request.measured if request.axes or not request.are_shots else "x"
-        only = arranged(only, {"the array": role}, request)
+        only = _arranged(only, {"the array": role}, request)
     array = only["the array"].read()
     return from_table(
         array.T if request.axes and _is_turned(only, {}, 0, request) else array, request
@@ -129,7 +139,7 @@ def from_datasets(datasets: Datasets, request: Request) -> Arrays:
         if not datasets[names[index]].is_numeric:
             raise FileError(f"{names[index]!r} does not hold numbers")
     if request.channels.left or not request.has_qubit:
-        datasets = arranged(datasets, {names[i]: r for r in found for i in found[r]}, request)
+        datasets = _arranged(datasets, {names[i]: r for r in found for i in found[r]}, request)
     turned = {i for own in found.values() for i in own if _is_turned(datasets, found, i, request)}
     arrays = gathered(
         found,

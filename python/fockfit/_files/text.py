@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -40,7 +41,7 @@ _SHEET_ERROR = re.compile(
 _MISSING = re.compile(r"(?i)n/?a|null|none|err(or)?|missing|\?+|#.*")
 _DATE_OR_TIME = re.compile(r"\b\d\d?\.\d\d?\.\d{4}\b|\d:\d\d(:\d\d([.,]\d+)?)?")
 #: What is left of a number, unless it is a date.
-_GARBLED = re.compile(r"(?!.*\d{4}\b.*\d|.*\.\d{4}$)[-+.]?\d[-+.\deij]*")
+_GARBLED = re.compile(r"(?!.*\d{4}\b.*\d|.*\.\d+\.\d{4}$)[-+.]?\d[-+.\deij]*")
 _LONGEST_CELL = 200
 #: Above the share of numbers among the words of a title, and below that in a row.
 _TITLE_SCORE = 0.6
@@ -186,7 +187,7 @@ def _rows(body: list[Line], dialect: _Dialect, margin: int, used: list[int]) -> 
         may_lack = len(cells) < margin + width and (
             marked >= margin + width or number == body[-1][0]
         )
-        if may_lack and dialect.gaps:
+        if may_lack and dialect.gaps and any(dialect.numeric(cells)):
             if marked < margin + width:  # Its last number may have lost digits.
                 cells[-1] = ""
             cells += [""] * (margin + width - len(cells))
@@ -244,7 +245,8 @@ def _body_start(lines: list[Line], dialect: _Dialect) -> int:
             return index
         if len(cells) == width - 1 and sum(numeric) == len(cells) - 1 > 2:
             return index  # The labels of a grid without a corner, one of them odd.
-        if len(cells) == width == 1 and (_MISSING.fullmatch(line) or _GARBLED.fullmatch(line)):
+        plain = unicodedata.normalize("NFKC", line)
+        if len(cells) == width == 1 and (_MISSING.fullmatch(line) or _GARBLED.fullmatch(plain)):
             return index  # No name of a column.
         if len(cells) == width and any(numeric) and index + 1 < len(lines):
             following = dialect.split(lines[index + 1][1])
