@@ -153,3 +153,14 @@ def test_what_is_a_table_or_a_grid_already_keeps_its_shape():
     assert ff.load(xarray.Dataset({"alpha": cube, "W": cube}), "wigner").values.shape == (1, 4, 3)
     counted = xarray.Dataset({"value": ARRAY, "n": 0 * ARRAY + 2})
     assert ff.load(counted, "number").values.shape == VALUES.shape
+
+
+def test_one_variable_may_be_a_reading_or_a_whole_table():
+    x = xarray.DataArray(RNG.normal(size=(3, 20)), {"lo_phase": [0.0, 1, 2], "n_runs": range(20)})
+    data = ff.load(xarray.Dataset({"I": 0 * x, "Q": x}), "homodyne", datasets="Q")
+    assert np.array_equal(data.x, x.values.ravel())
+    assert np.array_equal(data.theta, np.repeat([0, 1, 2], 20))
+    table = xarray.DataArray(TABLE.values, {"row": range(121), "column": range(3)})
+    data = ff.load(xarray.Dataset({"a": 0 * table, "b": table}), "parity", datasets="b")
+    np.testing.assert_allclose(data.values, parity(data.alpha))
+    assert np.array_equal(ff.load(table[:, :2], "heterodyne").shots, data.alpha)

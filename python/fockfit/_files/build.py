@@ -77,6 +77,12 @@ def _points(arrays: Arrays) -> NDArray[Any]:
     return arrays["alpha"] if "alpha" in arrays else _complex(arrays, "x", "y")
 
 
+def _gaps(rows: Arrays, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Which points lack a number in any of these."""
+    each = [np.isnan(array).reshape(*shape, -1).any(axis=-1) for array in rows.values()]
+    return np.asarray(np.any(each, axis=0))
+
+
 @dataclass
 class Builder:
     """Makes data of a kind, and counts the points that it leaves out.
@@ -115,33 +121,19 @@ class Builder:
     ) -> Data:
         """The arrays that start with this shape have a row for each ``each`` points."""
         arguments = given | self.settings
-        rows = {
-            k: a
-            for k, a in given.items()
-            if k != "edges" and np.shape(a)[: len(shape)] == shape and a is arguments[k]
-        }
-
-        def gaps() -> NDArray[Any]:
-            return np.asarray(
-                np.any(
-                    [np.isnan(a).reshape(*shape, -1).any(axis=-1) for a in rows.values()], axis=0
-                )
-            )
-
-        if self.drops and shape and (absent := gaps()).any():
+        own = {k: a for k, a in given.items() if k != "edges" and a is arguments[k]}
+        rows = {k: a for k, a in own.items() if shape and np.shape(a)[: len(shape)] == shape}
+        if self.drops and (absent := _gaps(rows, shape)).any():
             if absent.all():
                 raise FileError("every point is missing")
             self.left_out += each * int(absent.sum())
-            shaped = {
-                k: np.asarray(a)
-                for k, a in arguments.items()
-                if k in rows or (k == "sigma" and np.shape(a) == shape)
-            }
-            arguments |= {name: array[~absent] for name, array in shaped.items()}
+            if np.shape(arguments.get("sigma", 0)) == shape:
+                rows["sigma"] = np.asarray(arguments["sigma"])
+            arguments |= {name: array[~absent] for name, array in rows.items()}
         try:
             return make(**arguments)
         except ValueError:
-            if self.drops or not shape or not (absent := gaps()).any():
+            if self.drops or not (absent := _gaps(rows, shape)).any():
                 raise
         role = next(name for name, array in rows.items() if np.isnan(array).any())
         raise MissingError(role, each * int(absent.sum()), each * absent.size)

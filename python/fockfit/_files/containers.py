@@ -61,14 +61,21 @@ def _by_label(datasets: Datasets, choice: Any) -> Any:
     """The same choice, with each dataset's own name for a label of it."""
     if isinstance(choice, Mapping):
         return {role: _by_label(datasets, wanted) for role, wanted in choice.items()}
-    if not isinstance(choice, str):
-        return (
-            [_by_label(datasets, one) for one in choice]
-            if isinstance(choice, list | tuple)
-            else choice
-        )
+    if isinstance(choice, list | tuple):
+        return [_by_label(datasets, one) for one in choice]
+    if not isinstance(choice, str) or choice.strip() in datasets:
+        return choice
     owners = [name for name, one in datasets.items() if choice.strip() in one.labels]
-    return owners[0] if len(owners) == 1 and choice.strip() not in datasets else choice
+    return owners[0] if len(owners) == 1 else choice
+
+
+def _is_reading(datasets: Datasets, name: str, request: Request) -> bool:
+    """Whether a dataset that was chosen alone is the reading of a sweep, and no whole table."""
+    one, chosen = datasets[name], {request.read_out: [list(datasets).index(name)]}
+    if not one.coordinates or request.axes:
+        return False
+    found = _by_name(datasets, chosen, replace(request, columns={}, doubts=[]))
+    return one.is_reading or len(one.shape) > 2 or not request.lacking(found)
 
 
 def _ambiguity(datasets: Datasets, lacking: list[str]) -> FileError:
@@ -124,9 +131,9 @@ def from_datasets(datasets: Datasets, request: Request) -> Arrays:
     elif choice is not None:
         if len(choice) == 1 and (len(names) > 1 or not str(choice[0]).isdigit()):
             name = names[roles.find(names, choice[0]) if len(names) > 1 else 0]
-            if not datasets[name].coordinates or request.axes or request.are_shots:
+            if not _is_reading(datasets, name, request):
                 return whole(name, None)
-            return from_datasets(datasets, replace(request, columns={"values": name}))
+            return from_datasets(datasets, replace(request, columns={request.read_out: name}))
         if only:  # Then the list is of its columns.
             return whole(only, choice)
         picked = [roles.find(names, one) for one in choice]
@@ -152,6 +159,10 @@ def from_datasets(datasets: Datasets, request: Request) -> Arrays:
         ],
         request,
     )
+    if request.kind == "heterodyne" and [*arrays] == ["alpha"] and np.isrealobj(arrays["alpha"]):
+        return from_table(
+            arrays["alpha"], replace(request, columns=None)
+        )  # Its columns are re, im.
     if not request.are_shots and arrays["values"].ndim == 2 and np.ndim(arrays.get("x", 0)) == 1:
         order = "x, y" if request.transpose or found["values"][0] in turned else "y, x"
         request.reading["values"] += f", indexed [{order}]"

@@ -50,6 +50,11 @@ class Request:
         """The role of the entries of a grid."""
         return "counts" if self.are_shots else "values"
 
+    @property
+    def read_out(self) -> str:
+        """The role of a sweep's one reading."""
+        return {"homodyne": "x", "heterodyne": "alpha"}.get(self.kind, "values")
+
     def lacking(self, found: roles.Roles) -> list[str]:
         """The roles that are still to be found."""
         given = {*self.axes, *(["theta"] if self.has_phase else [])}

@@ -17,16 +17,18 @@ class Sweep:
 
     def __init__(self, datasets: Datasets, chosen: roles.Roles, request: Request) -> None:
         self._request, self._paths, self._all = request, list(datasets), list(datasets.values())
-        usable = [i for i, one in enumerate(self._all) if one.is_numeric and not one.is_link]
-        readings = [i for i in usable if self._all[i].coordinates]
-        self._readings = [i for i in readings if any(i in own for own in chosen.values())]
+        usable = {i for i, one in enumerate(self._all) if one.is_numeric and not one.is_link}
+        self._readings = {i for i in usable if self._all[i].coordinates}
         # Of several runs in a file, the coordinates count that go with what was chosen.
-        own = {name for i in self._readings or readings for name in self._all[i].coordinates}
-        every = {name for i in readings for name in self._all[i].coordinates}
-        self._readings = readings
-        self._swept = [i for i in usable if self._paths[i] in own]
-        self._usable = [i for i in usable if i in self._swept or self._paths[i] not in every]
-        self._is_quantify = any(is_quantify(self._paths[i], self._all[i]) for i in readings)
+        wanted = self._readings & set().union(*chosen.values()) or self._readings
+        own, every = (
+            {name for i in some for name in self._all[i].coordinates}
+            for some in (wanted, self._readings)
+        )
+        self._swept = {i for i in usable if self._paths[i] in own}
+        self._usable = self._swept | {i for i in usable if self._paths[i] not in every}
+        self._is_quantify = any(is_quantify(self._paths[i], self._all[i]) for i in self._readings)
+        self._says_what_was_read = any(self._all[i].is_reading for i in self._readings)
 
     def _names(self, index: int) -> list[str]:
         is_serial = self._is_quantify and re.fullmatch(
@@ -41,23 +43,22 @@ class Sweep:
         """Its first name that has a role."""
         return next((name for name in self._names(index) if self._role(name)), "")
 
-    def _hinted(self, indices: list[int]) -> roles.Roles:
+    def _hinted(self, indices: set[int]) -> roles.Roles:
         names = [self._names(i) if i in indices else [] for i in range(len(self._all))]
         return roles.by_hint(names, self._request.kind)
 
     def _are_points_swept(self) -> bool:
         named = {self._role(self._telling(i)) for i in self._swept} | {*self._hinted(self._swept)}
-        is_said = any(self._all[i].is_reading for i in self._readings)
-        return is_said or "alpha" in named or {"x", "y"} <= named
+        return self._says_what_was_read or "alpha" in named or {"x", "y"} <= named
 
-    def _may_be_points(self) -> list[int]:
+    def _may_be_points(self) -> set[int]:
         """I and Q are no point where they were read out, and a counter of shots is no shot."""
         if not self._request.are_shots:
             return self._swept if self._are_points_swept() else self._usable
-        is_histogram = any(self._role(self._telling(i)) == "counts" for i in self._readings)
-        is_said = any(self._all[i].is_reading for i in self._readings)
-        counters = [i for i in self._swept if is_said or self._all[i].axes == (self._paths[i],)]
-        return [i for i in self._usable if is_histogram or i not in counters]
+        if any(self._role(self._telling(i)) == "counts" for i in self._readings):
+            return self._usable
+        counters = {i for i in self._swept if self._all[i].axes == (self._paths[i],)}
+        return self._usable - (self._swept if self._says_what_was_read else counters)
 
     def names(self) -> list[str]:
         """For each dataset, the name that tells its role."""
@@ -71,8 +72,8 @@ class Sweep:
         """With what hints in the names, and the sweep itself, say of the roles that are open."""
         request = self._request
 
-        def free(indices: list[int]) -> list[int]:
-            return [i for i in indices if not any(i in own for own in found.values())]
+        def free(indices: set[int]) -> set[int]:
+            return indices.difference(*found.values())
 
         hinted = self._hinted(free(self._may_be_points()))
         if request.kind == "homodyne":
@@ -80,14 +81,14 @@ class Sweep:
         found = {**found, **{r: hinted[r] for r in request.lacking(found) if r in hinted}}
         if len(left := free(self._readings)) == 1:
             lacking = request.lacking(found)
-            role = {"homodyne": "x", "heterodyne": "alpha"}.get(request.kind, "values")
+            role = request.read_out
             if role in lacking or (role == "alpha" and lacking == ["x", "y"]):
-                found[role] = left
+                found[role] = [*left]
         if self._is_quantify and request.lacking(found) == ["x", "y"] and not request.are_shots:
             found |= self._in_order(free(self._swept))
         return found
 
-    def _in_order(self, swept: list[int]) -> roles.Roles:
+    def _in_order(self, swept: set[int]) -> roles.Roles:
         """Two settings that are numbered, like columns, and of which neither is a phase."""
         hints = roles.by_hint([self._names(i) for i in swept], "homodyne")
         is_angle = any(
