@@ -78,7 +78,7 @@ def amplitudes(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Pane
     if not (rows.any() and cols.any()):
         return []
     x, y = x[np.isfinite(x)], y[np.isfinite(y)]
-    parts = [
+    parts: list[Any] = [
         (name, edges, *(one.sum(axis=axis)[kept] / abs(np.diff(edges)) for one in (shares, fit)))
         for name, edges, axis, kept in (("Re", x, 0, cols), ("Im", y, 1, rows))
     ]
@@ -88,7 +88,7 @@ def amplitudes(data: Any, rho: NDArray[Any], mode: int, title: str) -> list[Pane
         partial(_stacked, title, "\u03b1", parts),
         partial(_with_contours, plane),
         plane.panels()[2],
-    ]  # type: ignore[arg-type]
+    ]
 
 
 def _within_a_turn(theta: NDArray[Any]) -> NDArray[Any]:

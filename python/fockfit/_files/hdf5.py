@@ -43,7 +43,8 @@ def _open(h5py: Any, path: Path, stack: ExitStack) -> Any:
     try:
         return stack.enter_context(h5py.File(path, "r"))
     except OSError as error:
-        if not isinstance(error, BlockingIOError) and "open for write" not in str(error):
+        is_held = any(words in str(error) for words in ("open for write", "unable to lock"))
+        if not isinstance(error, BlockingIOError) and not is_held:
             raise
     # Through a Python file, HDF5 takes no lock and overlooks the writer's mark.
     file = stack.enter_context(h5py.File(stack.enter_context(path.open("rb")), "r"))

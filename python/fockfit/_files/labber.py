@@ -7,6 +7,7 @@ Traces/NAME is indexed [point, part, step]. Further runs are in the groups Log_2
 import math
 import posixpath
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -128,17 +129,14 @@ class Run:
             if path not in self._stored or len(self._stored[path].shape) != 3:
                 continue
             along = start + (_text(self._attribute(path, "x, name")) or "point")
-            common = {
-                "axes": (*step, f"{along} of a trace"),
-                "shape": (self._steps, self._stored[path].shape[0]),
-            }
-            unit = _text(self._attribute(path, "x, unit"))
-            found.setdefault(along, Dataset(partial(self._trace_axis, path), unit=unit, **common))  # type: ignore[arg-type]
-            found[start + name] = Dataset(
+            trace = Dataset(
                 partial(self._trace, path),
-                unit=units.get(name, ""),
-                coordinates=(*swept, along),
-                is_reading=True,
-                **common,  # type: ignore[arg-type]
+                axes=(*step, f"{along} of a trace"),
+                shape=(self._steps, self._stored[path].shape[0]),
+            )
+            unit = _text(self._attribute(path, "x, unit"))
+            found.setdefault(along, replace(trace, read=partial(self._trace_axis, path), unit=unit))
+            found[start + name] = replace(
+                trace, unit=units.get(name, ""), coordinates=(*swept, along), is_reading=True
             )
         return found
