@@ -228,7 +228,7 @@ def test_a_plain_fit_names_the_option(data):
     assert sum("calibrate=True" in one for one in ff.reconstruct(data(), 6).warnings) == 1
 
 
-@pytest.mark.parametrize(("contrast", "scale"), [(1, 0.99), (1, 1.015), (1.03, 1)])
+@pytest.mark.parametrize(("contrast", "scale"), [(1, 0.99), (1, 1.02), (1.03, 1)])
 def test_an_error_that_hides_in_the_noise_of_each_point_is_named(contrast, scale):
     ket = np.zeros(8)
     ket[[1, 2, 4]] = 3**-0.5

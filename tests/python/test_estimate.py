@@ -235,6 +235,7 @@ def test_it_says_what_it_lacks(result):
         ff.reconstruct(few, 4).estimate(KET)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_calls_agree_across_threads_and_forks(result):
     expected = result.estimate(KET)

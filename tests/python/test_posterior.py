@@ -1,7 +1,6 @@
 """The sampler, against the prior that docs/statistics.md states and likelihoods in closed form."""
 
 import itertools
-import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -231,6 +230,6 @@ def test_ctrl_c(joint, request):
     # A shell's background jobs start with the signal ignored.
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    threading.Timer(0.3, signal.raise_signal, (signal.SIGINT,)).start()
     with pytest.raises(KeyboardInterrupt):
         ff.posterior(joint, (2, 3), samples=10**6)

@@ -102,7 +102,7 @@ def test_a_result_of_format_version_1_opens_whole():
     r = ff.Result.load(STORED / "result-1.npz")
     with np.load(STORED / "result-1.npz") as stored:
         for name in set(stored) - {"content", "format_version"}:
-            assert np.array_equal(getattr(r, name), stored[name]), name
+            assert np.asarray(getattr(r, name)).tolist() == stored[name].tolist(), name
     assert (r.dims, r.converged, r.iterations) == ((2, 3), True, len(r.history))
     assert r.fidelity(ff.states.w((2, 3))) > 0.9999
 

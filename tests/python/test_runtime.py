@@ -2,9 +2,11 @@
 
 import multiprocessing
 import pickle
+import shutil
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,12 +78,36 @@ def test_the_same_input_gives_the_same_bits_from_any_thread(solver, threads):
         assert np.array_equal(r.history, first.history)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_after_a_fork():
     expected = fit()
     with multiprocessing.get_context("fork").Pool(2) as pool:
         for r in pool.map_async(fit, [DATA] * 2).get(timeout=120):
             assert np.array_equal(r.rho, expected.rho)
+
+
+def test_it_runs_from_a_folder_with_any_name(python, tmp_path):
+    """The back ends are found beside the library, and files are named in any script."""
+    folder = tmp_path / "Müller's 量子 lab"
+    shutil.copytree(Path(ff.__file__).parent, folder / "fockfit")
+    code = """
+import os, sys
+sys.path.insert(0, sys.argv[1])
+os.chdir(sys.argv[1])
+import fockfit as ff
+from fockfit._cli import main
+assert ff.__file__.startswith(sys.argv[1])
+name = os.path.join(sys.argv[1], os.path.basename(sys.argv[1]))
+assert main(["simulate", "--state", "fock:1", "--dims", "3", "-o", name + ".csv"]) == 0
+assert main(["inspect", name + ".csv"]) == 0
+assert main(["fit", name + "*.csv", "--kind", "wigner", "--dims", "3", "-o", name + ".npz"]) == 0
+os.environ["FOCKFIT_CUDA_LIBRARY"] = name + ".csv"
+why = dict((one[0], one[2]) for one in ff._core.backends())["cuda"]
+weight = ff.Result.load(name + ".npz").populations[1]
+print(round(weight, 3), "cannot be loaded" in why, name in why)
+"""
+    assert python(code, folder, PYTHONIOENCODING="ascii").endswith("1.0 True True\n")
 
 
 def test_data_of_every_kind_can_be_pickled():
@@ -119,10 +145,10 @@ def test_the_gil_is_released():
 )
 def test_ctrl_c(python, call):
     code = f"""
-import os, signal, threading, numpy as np, fockfit as ff
+import signal, threading, numpy as np, fockfit as ff
 signal.signal(signal.SIGINT, signal.default_int_handler)
 data = ff.simulate.heterodyne([1, 1, 0, 1], 4, 50000)
-threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+threading.Timer(0.5, signal.raise_signal, (signal.SIGINT,)).start()
 try:
     {call}
 except KeyboardInterrupt:

@@ -146,15 +146,15 @@ def test_a_pickled_stream_goes_on_alike(dims):
 
 def test_a_signal_handler_may_save_but_not_update(python, tmp_path):
     code = """
-import signal, sys, fockfit as ff
+import signal, sys, threading, fockfit as ff
 batch = ff.simulate.heterodyne(ff.states.w((3, 3, 3)), 3 * (3,), 400_000)
 stream = ff.Stream(3)
 stream.update(ff.Heterodyne(batch.shots[:100]))
 def handler(*_):
     stream.save(sys.argv[1])
     stream.update(batch)
-signal.signal(signal.SIGALRM, handler)
-signal.setitimer(signal.ITIMER_REAL, 0.1)
+signal.signal(signal.SIGTERM, handler)
+threading.Timer(0.1, signal.raise_signal, (signal.SIGTERM,)).start()
 try:
     while True:
         stream.update(batch)
