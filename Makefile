@@ -11,7 +11,7 @@ BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
 .PHONY: demo install test cuda-backends test-cuda test-sanitizers test-threads test-consumer test-packages \
-        test-bench fuzz lint format bench bench-gpu gpu-model paper alarms coverage versus clean
+        test-bench test-platforms lab-files fuzz lint format bench bench-gpu gpu-model paper alarms coverage versus clean
 
 demo: install
 	$(BIN)/fockfit demo
@@ -82,6 +82,16 @@ test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/estimates.py --quick --out build/bench-quick
 	$(BIN)/python bench/calibration.py --quick --out build/bench-quick
 	$(BIN)/python bench/alarms.py --quick --out build/bench-quick
+
+# Any of: oldest clang plain arm windows. By default all.
+PLATFORMS ?=
+test-platforms: $(VENV)/.has-build
+	tests/platforms/run.sh $(BIN)/python $(PLATFORMS)
+
+# The acquisition software has an environment of its own, since it pins many packages.
+lab-files:
+	$(MAKE) VENV=build/acquire build/acquire/.has-acquire
+	QT_QPA_PLATFORM=offscreen build/acquire/bin/python tests/python/acquire.py tests/python/acquired
 
 FUZZ_SECONDS ?= 60
 fuzz: install $(VENV)/.has-test

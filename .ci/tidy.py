@@ -7,12 +7,14 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+WINDOWS = "x86_64-w64-mingw32"
 
 
 def sources(compiled: Path) -> list[Path]:
@@ -34,7 +36,26 @@ def units(build: Path) -> dict[Path, tuple[list[str], list[Path]]]:
         words = shlex.split(command.replace("-isystem ", "-isystem"))
         flags = [word for word in words if word.startswith(("-I", "-D", "-isystem"))]
         found.setdefault(file.parent, (flags, []))[1].append(file)
+    if shutil.which(f"{WINDOWS}-g++-posix"):
+        flags = [
+            f"--target={WINDOWS}",
+            "-fms-extensions",
+            "-mxsave",
+            "-DNOMINMAX",
+            "-DFOCKFIT_X86_BACKENDS",
+        ]
+        file = ROOT / "cpp/src/system/windows.cpp"
+        found[file] = ([*flags, *mingw_headers(), f"-I{ROOT}/cpp/src"], [file])
+    else:
+        print("clang-tidy: windows.cpp is left out, since MinGW-w64 is not installed")
     return found
+
+
+def mingw_headers() -> list[str]:
+    """Those of its C++ library, which Clang does not find in Debian's layout."""
+    command = [f"{WINDOWS}-g++-posix", "-print-file-name=include/c++"]
+    folder = subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    return [f"-isystem{folder}", f"-isystem{folder}/{WINDOWS}", f"-idirafter/usr/{WINDOWS}/include"]
 
 
 def check(build: Path, folder: Path, flags: list[str], files: list[Path]) -> bool:

@@ -2,7 +2,7 @@
 #include <intrin.h>
 #include <windows.h>
 
-#include <algorithm>
+#include <algorithm>  // NOLINT(readability-duplicate-include): MinGW has included it.
 #include <array>
 #include <bit>
 #include <cstdint>
