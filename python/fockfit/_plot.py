@@ -114,7 +114,8 @@ def _population_panel(
         )
         ax.errorbar(x, y, [y - low, high - y], fmt=".", color="black", markersize=3, linewidth=1)
         note = "95% intervals" + (" of the largest" if len(x) < sum(map(len, places)) else "")
-    ax.set(title="populations", xlabel=f"level ({note})")
+    counted = "level" if any(len(rho) == 2 for rho in reduced) else "photon number"
+    ax.set(title="populations", xlabel=f"{counted} ({note})")
     ax.locator_params(axis="x", integer=True)
     if len(reduced) > 1:
         ax.legend(fontsize="small", ncols=1 + len(reduced) // 6)
