@@ -360,6 +360,8 @@ def test_measured_fock_states(shared, name, contrast, scale, levels, weight):
     assert r.calibration["contrast"].value == pytest.approx(contrast, rel=0.005)
     assert r.calibration["alpha_scale"].value == pytest.approx(scale, abs=0.002)
     assert r.populations[levels].sum() == pytest.approx(weight, abs=0.01)
+    # The authors' vacuum runs give a contrast near this one, so its state must not be ruled out.
+    assert r.estimate(np.diag(np.isin(range(10), levels) * 1.0)).low < weight + 0.01
     assert any("calibrate=True" in one for one in ff.reconstruct(data, 10).warnings)
 
 

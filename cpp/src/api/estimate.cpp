@@ -10,6 +10,7 @@
 #include "cost/cost.hpp"
 #include "estimates/calibration.hpp"
 #include "estimates/intervals.hpp"
+#include "estimates/ranges.hpp"
 
 namespace fockfit {
 namespace {
@@ -40,6 +41,9 @@ struct Estimator::Impl {
   Index size = 0;
   std::optional<CalibrationProblem> calibration;
   std::deque<Intervals> intervals;  ///< One for each anchor of a calibration.
+  /// The state of a least-squares calibration. Its higher contrast may be owed to noise, or be true
+  /// and only hidden by the cutoff, so each interval reaches it.
+  Matrix least_squares;
   std::mutex busy;
   std::atomic<std::thread::id> caller;
 };
@@ -68,9 +72,12 @@ Estimator::Estimator(const Calibrate& calibrate, const std::vector<Data>& data, 
   require_matrices(host, dims, kEstimatorMatrices, cost::solver_bytes(size, size));
   const CalibrationProblem& problem = impl_->calibration.emplace(
       host, calibrate.names, measurements_of(data), measurements_of(calibrate.vacuum), dims);
-  for (const Calibrated& anchor : fit_calibration(problem).anchors) {
+  const FittedCalibration fitted = fit_calibration(problem);
+  for (const Calibrated& anchor : fitted.anchors) {
     impl_->intervals.emplace_back(problem, anchor, kLeastWeightsWork);
   }
+  if (fitted.best.at != fitted.anchors[0].at)
+    impl_->least_squares = outer(fitted.best.u, fitted.best.u);
 }
 
 Estimator::Estimator(Estimator&&) noexcept = default;
@@ -91,9 +98,9 @@ Estimate Estimator::estimate(const View& observable, double level) const {
   Estimate all = impl_->intervals.front().of(loaded, level);
   for (std::size_t i = 1; i < impl_->intervals.size(); ++i) {
     const Estimate one = impl_->intervals[i].of(loaded, level);
-    all.low = std::min(all.low, one.low);
-    all.high = std::max(all.high, one.high);
+    for (const double end : {one.low, one.high}) include(all, end);
   }
+  if (!impl_->least_squares.empty()) include(all, dot(impl_->least_squares, loaded));
   return all;
 }
 

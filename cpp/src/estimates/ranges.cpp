@@ -153,8 +153,9 @@ class Finder {
       length = inside.length * (leapt ? kFurther * kFurther : kFurther);
     }
     const Trial& beyond = outside ? *outside : inside;
+    const double rise = beyond.root - inside.root;  // It is infinite at a pole.
     const double share =
-        outside ? (std::sqrt(allowed_) - inside.root) / (beyond.root - inside.root) : 0;
+        outside && std::isfinite(rise) ? (std::sqrt(allowed_) - inside.root) / rise : 1;
     // A misfit that sets in late rises faster than a square, so go further in j itself.
     const double further = std::sqrt(share);
     if (inside.length > 0) {
