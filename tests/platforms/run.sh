@@ -89,9 +89,9 @@ arm() {
   cpython "$home" "$version" --platform linux-aarch64
   cross_install aarch64 linux-aarch64 ".cpython-${version/./}-aarch64-linux-gnu.so" \
     "$home/lib/python$version/site-packages"
-  # Emulation is some thirty times slower, so these are the tests of the arithmetic alone.
-  qemu-aarch64 -L /usr/aarch64-linux-gnu "$home/bin/python" -m pytest --quiet \
-    tests/python/test_{operators,release,states}.py
+  # Emulation is some thirty times slower, and the references of most tests would take hours.
+  OPENBLAS_NUM_THREADS=1 qemu-aarch64 -L /usr/aarch64-linux-gnu "$home/bin/python" -m pytest --quiet \
+    tests/python/test_{acquired,outside_data,release}.py
 }
 
 windows() {
