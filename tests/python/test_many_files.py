@@ -38,6 +38,7 @@ def assert_phases(data, degrees):
         ("run1_30°.txt run2_m60deg.txt run3_minus22p5_deg.txt", None, [30, -60, -22.5]),
         ("q-0deg.npy q-30deg.npy", None, [0, 30]),
         ("q-30deg.npy q30deg.npy", None, [-30, 30]),
+        ("q-30deg.npy q--60deg.npy q-m10deg.npy", None, [30, -60, -10]),
         ("2026-01-05_0.25pi.npy 2026-01-05_0.5pi.npy", None, [45, 90]),
         ("x_1000mrad.npy x_0,5rad.npy", None, np.degrees([1, 0.5])),
         ("vacuum30deg.npy", None, [30]),
@@ -59,6 +60,9 @@ def test_phases(names, theta, degrees):
         ("a.npy", None, "--theta="),
         ("q-30deg.npy q-60deg.npy", None, "whether the hyphen"),
         ("q_3pi_4.npy q_1pi_4.npy", None, "--theta="),
+        ("q_22_5deg.npy q_45deg.npy", None, "--theta="),
+        ("q_.5rad.npy q_1rad.npy", None, "--theta="),
+        ("q_5e-1rad.npy q_1rad.npy", None, "--theta="),
         ("r1_20.npy r2_40.npy", "deg", "no one number"),
         ("a.npy b.npy", "1,2,3", "one for each of 2 files"),
         ("a.npy b.npy", "0,30", "looks like degrees"),
@@ -107,6 +111,14 @@ def test_values_of_several_files():
     with pytest.raises(ValueError, match="only some have a sigma"):
         ff.load(["grid.npz", "plain.npz"], "parity")
     assert ff.load(["grid.npz", "plain.npz"], "number", sigma=1, photons=2).n.tolist() == [2] * 195
+
+
+def test_photons_never_overrule_a_file():
+    np.savez("a.npz", x=X, y=Y, values=VALUES, n=1)
+    np.savetxt("a.txt", [[0, 0, 1, 0.5], [0, 0.5, 2, 0.25]], header="re im n prob")
+    for path in ("a.npz", "a.txt"):
+        with pytest.raises(ValueError, match="photon numbers of its own"):
+            ff.load(path, "number", photons=2)
 
 
 def test_histograms_of_several_files():

@@ -22,8 +22,12 @@ _IN_NAME = re.compile(
     r"(?P<sign>[-\u2212]|(?<![a-z])(?:minus|neg|m)_?)?(?P<number>\d+(?:[.,p]\d+)?)"
     rf"(?:[ _]?(?P<unit>{_UNIT})(?![a-z]))?"
 )
-#: 3pi_4 may be three quarters of pi, or the fourth run at three.
-_FRACTION = re.compile(r"(?:(?<![a-z])pi|\u03c0)[-_ ]?(?:over|by|o)?[-_ ]?\d")
+#: 3pi_4 may be three quarters of pi, or the fourth run at three. 22_5deg may be 22.5 degrees or 5,
+#: and .5rad and 5e-1rad would pass for other numbers.
+_UNCLEAR = re.compile(
+    r"(?:(?<![a-z])pi|\u03c0)[-_ ]?(?:over|by|o)?[-_ ]?\d"
+    rf"|(?:(?<![a-z\d])\d+_[27]?5|(?<!\d)\.\d+|\de[-+]?\d+)[ _]?{_UNIT}"
+)
 
 
 def phases_of(theta: Theta | None, names: Sequence[str]) -> list[float] | None:
@@ -65,7 +69,7 @@ def _from_names(names: Sequence[str], unit: str | None) -> list[float] | None:
             own for own in zip(*found, strict=True) if len(own) == 1 or len({m[0] for m in own}) > 1
         ]
         chosen = [[place[k] for place in places] for k in range(len(names))]
-    if any(len(own) != 1 for own in chosen) or any(map(_FRACTION.search, stems)):
+    if any(len(own) != 1 for own in chosen) or any(map(_UNCLEAR.search, stems)):
         if unit is None:
             return None
         raise ValueError(
@@ -80,13 +84,14 @@ def _from_names(names: Sequence[str], unit: str | None) -> list[float] | None:
 
 
 def _signs(matches: list[Any], sizes: list[float]) -> list[int]:
-    """A hyphen straight after a word is a minus only if some names lack it."""
-    joined = [m["sign"] == "-" and m.string[: m.start()][-1:].isalnum() for m in matches]
-    if not all(joined):
-        return [-1 if m["sign"] else 1 for m in matches]
-    if 0 not in sizes:
+    """A hyphen straight after a word is a minus only if other names have none in its place."""
+    before = [m.string[: m.start()][-1:] for m in matches]
+    joined = [m["sign"] == "-" and last.isalnum() for m, last in zip(matches, before, strict=True)]
+    separates = "-" in before or (True, 0) in zip(joined, sizes, strict=True)
+    if all(joined) and not separates:
         raise ValueError(
             f"it is ambiguous whether the hyphen in {matches[0].string!r} is a minus: give each "
             "file's phase with theta= (--theta)"
         )
-    return [1] * len(matches)
+    signs = zip(matches, joined, strict=True)
+    return [-1 if m["sign"] and not (is_joined and separates) else 1 for m, is_joined in signs]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import Data, Origin
 from .._qubit import WithQubit
-from . import phases
+from . import phases, roles
 from . import qubit as qubits
 from .build import Builder
 from .containers import from_array, from_datasets
@@ -27,6 +27,12 @@ def blaming(*sources: Source) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{', '.join(map(name_of, sources))}: {error}") from error
+
+
+def _has_photon_numbers(content: Content) -> bool:
+    if isinstance(content, Cells):
+        return any("n" in roles.by_name(names, "number") for names in content.headers)
+    return isinstance(content, dict) and "n" in roles.by_name(list(content), "number")
 
 
 @dataclass
@@ -77,6 +83,8 @@ class Reader:
         else:
             arrays, bases = from_array(content, request), qubits.from_datasets({}, labels)
         request.channels.check_used()
+        if self.builder.given and request.columns is None and _has_photon_numbers(content):
+            raise FileError("it has photon numbers of its own, so photons must not be given")
         if request.channels.chosen:
             request.reading["channel"] = ", then ".join(request.channels.chosen)
         return arrays, bases
