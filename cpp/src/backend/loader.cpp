@@ -28,11 +28,6 @@ std::filesystem::path backend_folder() noexcept {
 }
 const std::filesystem::path kFolder = backend_folder();
 
-std::string in_utf8(const std::filesystem::path& path) {
-  const std::u8string text = path.u8string();
-  return {text.begin(), text.end()};
-}
-
 /// Opening a library is slow beside a small fit. This list takes no lock, which a fork could
 /// inherit, and lasts as the libraries do.
 struct Loaded {
@@ -86,7 +81,7 @@ const Plugin& load_plugin(const std::string& name) {
   }
   const auto entry = reinterpret_cast<const Plugin* (*)()>(found.function);
   if (entry == nullptr || std::string(entry()->version) != FOCKFIT_VERSION) {
-    throw DeviceError(text(in_utf8(path), " is not a back end of fockfit ", FOCKFIT_VERSION));
+    throw DeviceError(text(os::in_utf8(path), " is not a back end of fockfit ", FOCKFIT_VERSION));
   }
   auto* added = new Loaded{path, entry(), loaded};
   while (!loaded.compare_exchange_weak(added->next, added)) {

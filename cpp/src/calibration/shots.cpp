@@ -2,11 +2,11 @@
 // the best state. A linear model in the state, as values have, would be ruled by the few shots near
 // a zero of the density.
 #include <algorithm>
-#include <numeric>
 
 #include "backend/symmetric.hpp"
 #include "calibration/linearisation.hpp"
 #include "calibration/search.hpp"
+#include "statistics.hpp"
 
 namespace fockfit {
 namespace {
@@ -23,19 +23,15 @@ constexpr int kMostTrials = 30;
 /// most.
 constexpr double kKeptAlongStep = 0.2;
 
-double inner_sum(const Step& a, const Step& b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
 void update(const Engine& host, const Step& step, Step change, std::vector<double>& curvature) {
   const Step image = symmetric_times(host, curvature, step);
-  const double expected = inner_sum(step, image);
-  const double seen = inner_sum(step, change);
+  const double expected = dot(step, image);
+  const double seen = dot(step, change);
   if (seen < kKeptAlongStep * expected) {
     const double share = (1 - kKeptAlongStep) * expected / (expected - seen);
     host->axpby(std::ssize(step), 1 - share, image.data(), share, change.data());
   }
-  const double along = inner_sum(step, change);
+  const double along = dot(step, change);
   for (std::size_t j = 0; j < step.size(); ++j) {
     for (std::size_t i = 0; i < step.size(); ++i) {
       curvature[i + j * step.size()] +=
@@ -96,7 +92,7 @@ void descend_shots(const CalibrationProblem& problem, Calibrated& point, const H
     for (Held bound = held; step.empty() || problem.hold_at_bounds(point.at, step, bound);) {
       step = Elimination(model, {}, 0, bound).step({});
     }
-    if (!(-inner_sum(step, model.slope) / 2 > kNoGain * point.unit)) return;
+    if (!(-dot(step, model.slope) / 2 > kNoGain * point.unit)) return;
     host->axpby(k, problem.allowed_share(point.at, step), step.data(), 0, step.data());
     Calibrated trial = point.clone();
     trial.at = problem.parameters.moved(point.at, step);
@@ -106,7 +102,7 @@ void descend_shots(const CalibrationProblem& problem, Calibrated& point, const H
     host->axpby(k, -1, here.slope.data(), 1, change.data());
     update(host, step, std::move(change), here.curvature);
     least = std::min(least, trial.value);
-    if (!(trial.value - point.value < inner_sum(step, preference.slope))) continue;
+    if (!(trial.value - point.value < dot(step, preference.slope))) continue;
     if (trial.value > std::max(least + preference.most, point.value)) {
       for (double& one : preference.slope) one /= 2;
       continue;

@@ -8,6 +8,7 @@
 #include "checks/checks.hpp"
 #include "measurements/pooling.hpp"
 #include "solvers/solvers.hpp"
+#include "statistics.hpp"
 
 namespace fockfit {
 namespace {
@@ -41,12 +42,6 @@ constexpr double kRidgeOfDisplacement = 1e-6;
 
 void assign(const Parameters& parameters, Calibration& at, Knob knob, std::size_t mode, double x) {
   if (const auto j = parameters.find(knob, mode)) at[*j] = x;
-}
-
-double median_of(Column x) {
-  if (x.empty()) return 0;
-  std::ranges::nth_element(x, x.begin() + std::ssize(x) / 2);
-  return x[x.size() / 2];
 }
 
 struct Guess {

@@ -29,10 +29,6 @@ constexpr std::ptrdiff_t kNeighbours = 6;
 
 }  // namespace
 
-double dot(const Vector& a, const Vector& b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
 Vector combine(double a, const Vector& x, double b, const Vector& y) {
   Vector sum(x.size());
   for (std::size_t i = 0; i < sum.size(); ++i) sum[i] = a * x[i] + b * y[i];

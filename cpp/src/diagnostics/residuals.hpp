@@ -7,12 +7,12 @@
 
 #include "diagnostics/evidence.hpp"
 #include "linear_map/linear_map.hpp"
+#include "statistics.hpp"
 
 namespace fockfit {
 
 using Vector = std::vector<double>;
 
-double dot(const Vector& a, const Vector& b);
 /// a x + b y.
 Vector combine(double a, const Vector& x, double b, const Vector& y);
 

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
 
 #include "backend/states.hpp"
 #include "solvers/solvers.hpp"
+#include "statistics.hpp"
 
 namespace fockfit {
 namespace {
@@ -31,10 +31,6 @@ constexpr double kLeastVariance = 0.1;
 
 using Numbers = std::vector<double>;
 
-double inner_sum(const Numbers& a, const Numbers& b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
 /// The parabola in x that is nearest to y.
 class Parabola {
  public:
@@ -44,12 +40,11 @@ class Parabola {
       for (const double at : x) basis[k].push_back(std::pow(at, k));
       terms_[k][k] = 1;
       for (std::size_t j = 0; j < k; ++j) {
-        const double along =
-            inner_sum(basis[k], basis[j]) / (inner_sum(basis[j], basis[j]) + kTiny);
+        const double along = dot(basis[k], basis[j]) / (dot(basis[j], basis[j]) + kTiny);
         for (std::size_t i = 0; i < x.size(); ++i) basis[k][i] -= along * basis[j][i];
         for (std::size_t i = 0; i <= j; ++i) terms_[k][i] -= along * terms_[j][i];
       }
-      weights_[k] = inner_sum(basis[k], y) / (inner_sum(basis[k], basis[k]) + kTiny);
+      weights_[k] = dot(basis[k], y) / (dot(basis[k], basis[k]) + kTiny);
     }
     for (std::size_t i = 0; i < x.size(); ++i) misfit_ += std::pow((*this)(x[i]) - y[i], 2);
   }
@@ -77,9 +72,7 @@ void decouple(const Numbers& seen, const Numbers& predicted, Numbers& sigma) {
   for (double& x : variances) x *= x;
   const Parabola law(seen, variances);
   if (!(law.misfit() < Parabola(predicted, variances).misfit() / 2)) return;
-  const auto middle = variances.begin() + std::ssize(variances) / 2;
-  std::ranges::nth_element(variances, middle);
-  const double least = std::max(kLeastVariance * *middle, std::ranges::min(variances));
+  const double least = std::max(kLeastVariance * median_of(variances), std::ranges::min(variances));
   for (std::size_t i = 0; i < sigma.size(); ++i)
     sigma[i] = std::sqrt(std::max(law(predicted[i]), least));
 }
@@ -105,7 +98,7 @@ double followed(const Measurement& values, const Dims& dims, const Matrix& u, do
   for (int probe = 0; probe < probes; ++probe) {
     Numbers signs(seen.size());
     for (double& sign : signs) sign = random.uniform() < 0.5 ? -1 : 1;
-    sum += (inner_sum(signs, refitted(signs)) - inner_sum(signs, unmoved)) / size;
+    sum += (dot(signs, refitted(signs)) - dot(signs, unmoved)) / size;
   }
   // This errs upwards, by about its own noise.
   return std::max(sum / probes, 0.0) + std::sqrt(std::max(sum, 0.0)) / probes;
@@ -135,8 +128,7 @@ Scatter::Scatter(const Measurement& values, const Dims& dims, const Matrix& fit,
     if (chi_squared > count + kOverruling * std::sqrt(2 * count))
       scale = std::sqrt(chi_squared / (count - taken));
   } else {
-    const double typical =
-        std::sqrt((inner_sum(seen, seen) + inner_sum(predicted, predicted)) / count);
+    const double typical = std::sqrt((dot(seen, seen) + dot(predicted, predicted)) / count);
     if (taken > kManyParameters * count && typical > 0) {
       const double size = std::max(std::sqrt(chi_squared / count), kLeastProbe * typical);
       taken = std::min(taken, followed(values, dims, u, size));

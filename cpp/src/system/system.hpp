@@ -7,6 +7,11 @@
 
 namespace fockfit::os {
 
+inline std::string in_utf8(const std::filesystem::path& path) {
+  const std::u8string text = path.u8string();
+  return {text.begin(), text.end()};
+}
+
 /// A variable of the environment, in UTF-8. It is empty if it is not set.
 std::string environment(const char* name);
 

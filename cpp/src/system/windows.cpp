@@ -14,7 +14,7 @@
 namespace fockfit::os {
 namespace {
 
-/// The characters of the longest path, and of the longest variable of the environment.
+/// The characters of the longest path.
 constexpr DWORD kLongestText = 32768;
 
 }  // namespace
@@ -28,8 +28,7 @@ std::string environment(const char* name) {
   std::wstring value(GetEnvironmentVariableW(wide.c_str(), nullptr, 0), L'\0');
   const auto room = static_cast<DWORD>(value.size());
   value.resize(std::min(GetEnvironmentVariableW(wide.c_str(), value.data(), room), room));
-  const std::u8string text = std::filesystem::path(value).u8string();
-  return {text.begin(), text.end()};
+  return in_utf8(value);
 }
 
 std::filesystem::path own_file() {
@@ -55,8 +54,7 @@ Export find_export(const std::filesystem::path& library, const char* name) {
   SetThreadErrorMode(mode, nullptr);
   if (handle == nullptr) {
     // Its text would be in the user's code page.
-    const std::u8string path = whole.u8string();
-    return {nullptr, std::string(path.begin(), path.end()) + ": " +
+    return {nullptr, in_utf8(whole) + ": " +
                          (error == ERROR_MOD_NOT_FOUND ? "it is missing, or a library that it needs"
                                                        : "Windows error " + std::to_string(error))};
   }
