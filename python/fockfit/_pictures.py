@@ -17,7 +17,7 @@ _LEAST_FILLING = 0.25
 _FEWEST_IN_CUT = 25
 #: Points within this share of the largest amplitude lie in a plane.
 _IN_PLANE = 1e-6
-PLANE = ("Re \u03b1", "Im \u03b1")
+_PLANE = ("Re \u03b1", "Im \u03b1")
 
 Panel = Callable[[Any], object]
 
@@ -32,7 +32,7 @@ class Comparison:
     seen: NDArray[Any]
     fit: NDArray[Any]
     signed: bool = False
-    labels: tuple[str, str] = PLANE
+    labels: tuple[str, str] = _PLANE
 
     def panels(self) -> list[Panel]:
         """The data, the fit and their difference."""

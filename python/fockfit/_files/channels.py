@@ -37,8 +37,6 @@ class Channels:
 
     def pick(self, where: str, count: int, labels: Sequence[str] = ()) -> Pick:
         """For a stack of ``count``, which is described by ``where``."""
-        if count == 1 and not self.left:
-            return (0,)
         known = f"{where} has {count} channels" + (f", {list(labels)[:12]}" if labels else "")
         if not self.left:
             raise FileError(f"{known}. {_HOW}" + (", after a comma" if self.chosen else ""))

@@ -64,7 +64,7 @@ def with_sweeps(datasets: Datasets) -> Datasets:
             one,
             labels=tuple(dict.fromkeys(word.strip('"') for words in labels for word in words)),
             coordinates=tuple(dict.fromkeys(each for each in listed + inputs if each != name)),
-            is_reading=one.is_reading or bool(inputs),
+            is_reading=bool(inputs),
         )
     swept = {each for one in datasets.values() for each in one.coordinates}
     for name, one in datasets.items():

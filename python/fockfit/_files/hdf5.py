@@ -15,7 +15,16 @@ from numpy.typing import NDArray
 from .._extras import require
 from . import labber
 from .conventions import with_sweeps
-from .source import ATTRIBUTES, UNITS, Dataset, Datasets, FileError, blaming_the_file, check_size
+from .source import (
+    ATTRIBUTES,
+    UNITS,
+    Dataset,
+    Datasets,
+    FileError,
+    blaming_the_file,
+    check_size,
+    words_of,
+)
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: A user block before the signature has this size, times a power of two.
@@ -65,8 +74,7 @@ def _attribute(item: Any, *names: str) -> Any:
 
 def _words(item: Any, *names: str) -> list[str]:
     found = _attribute(item, *names)
-    listed = [] if found is None else np.ravel(found).tolist()
-    return [w.decode(errors="replace") if isinstance(w, bytes) else str(w) for w in listed]
+    return [] if found is None else words_of(np.ravel(found).tolist())
 
 
 def _is_plottr(item: Any) -> bool:

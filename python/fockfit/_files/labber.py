@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .source import Dataset, Datasets, FileError, check_size
+from .source import Dataset, Datasets, FileError, check_size, words_of
 
 #: Gives an attribute of the group or dataset with this name, or None.
 Attribute = Callable[[str, str], Any]
@@ -29,10 +29,6 @@ def runs_in(stored: Datasets) -> list[str]:
     return [
         one for one in starts if f"{one}Data/Data" in stored and "Log list/channel_name" in stored
     ]
-
-
-def _text(word: Any) -> str:
-    return word.decode(errors="replace") if isinstance(word, bytes) else str(word or "")
 
 
 class Run:
@@ -61,7 +57,7 @@ class Run:
 
     def _words(self, name: str) -> list[str]:
         found = self._stored.get(self._start + name) or self._stored.get(name)
-        return [] if found is None else [_text(word) for word in np.ravel(found.read())]
+        return [] if found is None else words_of(np.ravel(found.read()))
 
     def _padded(self, name: str, rows: NDArray[Any]) -> NDArray[Any]:
         """Steps that were not reached are missing."""
@@ -128,13 +124,15 @@ class Run:
             path = posixpath.join(f"{start}Traces", name)
             if path not in self._stored or len(self._stored[path].shape) != 3:
                 continue
-            along = start + (_text(self._attribute(path, "x, name")) or "point")
+            label, unit = words_of(
+                self._attribute(path, key) or "" for key in ("x, name", "x, unit")
+            )
+            along = start + (label or "point")
             trace = Dataset(
                 partial(self._trace, path),
                 axes=(*step, f"{along} of a trace"),
                 shape=(self._steps, self._stored[path].shape[0]),
             )
-            unit = _text(self._attribute(path, "x, unit"))
             found.setdefault(along, replace(trace, read=partial(self._trace_axis, path), unit=unit))
             found[start + name] = replace(
                 trace, unit=units.get(name, ""), coordinates=(*swept, along), is_reading=True

@@ -1,6 +1,6 @@
 """What a reader finds in a file, before any of it has a meaning."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -115,6 +115,11 @@ def blaming_the_file() -> Iterator[None]:
         if "pickle" in str(error) or "Python objects" in str(error):
             raise FileError("it holds pickled Python objects, which are never loaded") from None
         raise FileError(f"it is damaged or incomplete: {error}") from error
+
+
+def words_of(labels: Iterable[Any]) -> list[str]:
+    """As a caller would type them."""
+    return [one.decode(errors="replace") if isinstance(one, bytes) else str(one) for one in labels]
 
 
 def check_size(size: float, limit: float, what: str = "it") -> None:

@@ -3,7 +3,8 @@
 from typing import Any
 
 from .channels import axes_beyond, picked
-from .variables import MOST_MODES_IN_A_ROW, Variables, is_mode, words_of
+from .source import words_of
+from .variables import MOST_MODES_IN_A_ROW, Variables, is_mode
 
 
 def choose_channels(v: Variables) -> None:

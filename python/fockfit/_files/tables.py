@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from .channels import picked
 from .request import Arrays
-from .source import FileError, check_size
-from .variables import MOST_MODES_IN_A_ROW, Variables, words_of
+from .source import FileError, check_size, words_of
+from .variables import MOST_MODES_IN_A_ROW, Variables
 
 #: The bytes of a complex number, which a point may come to.
 _POINT_BYTES = 16

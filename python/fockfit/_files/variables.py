@@ -1,6 +1,6 @@
 """The datasets that have a role, and how their axes relate."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -15,11 +15,6 @@ MOST_MODES_IN_A_ROW = 12
 def is_mode(axis: str) -> bool:
     """Whether the name of an axis says that it runs over modes."""
     return axis.rpartition("/")[2].lower() in ("mode", "modes")
-
-
-def words_of(labels: Iterable[Any]) -> list[str]:
-    """As a caller would type them."""
-    return [one.decode(errors="replace") if isinstance(one, bytes) else str(one) for one in labels]
 
 
 class Variables:
