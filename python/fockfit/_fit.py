@@ -11,8 +11,8 @@ from ._arguments import Auto, Dims, dims_for, integer, number, runtime_of, seed_
 from ._arrays import Array, Table, device_of, empty, table
 from ._base import Data, data_list, doubts_about
 from ._calibration import Calibrate, Vacuum, request
-from ._extras import require
 from ._progress import Progress, progress_bar
+from ._ranks import on_every_rank, sum_across
 from ._result import Result, result_from
 from ._solvers import Solver, solver_settings
 from ._state_arguments import State, state_within
@@ -127,42 +127,26 @@ def reconstruct(
         start = None if initial is None else state_within("initial", initial, levels)
         return Job(parts, levels, settings, start, runtime_of(device, threads))
 
+    total = sum_across(comm)
     if comm is None:
-        parts, total = data_list(data), None
+        parts = data_list(data)
         wanted = request(calibrate, vacuum, dims)
         job = prepare(dims_of(parts, dims, parts[0].modes, threads))
     else:
-        mpi = require("mpi4py.MPI", "comm=")
-        if not isinstance(comm, mpi.Intracomm):
-            raise TypeError(f"comm must be an mpi4py communicator, got {comm!r}")
-        parts = _on_every_rank(comm, lambda: data_list(data, may_be_empty=True))
-        wanted = _on_every_rank(comm, lambda: request(calibrate, vacuum, dims))
+        parts = on_every_rank(comm, lambda: data_list(data, may_be_empty=True))
+        wanted = on_every_rank(comm, lambda: request(calibrate, vacuum, dims))
         modes = max(comm.allgather(parts[0].modes if parts else 1))
-        own = _on_every_rank(comm, lambda: dims_of(parts, dims, modes, threads))
+        own = on_every_rank(comm, lambda: dims_of(parts, dims, modes, threads))
         chosen = [one for one in comm.allgather(own if isinstance(dims, str) else ()) if one]
         if isinstance(dims, str):
             own = tuple(map(max, zip(*chosen, strict=False)))
-        job = _on_every_rank(comm, lambda: prepare(own))
-        # No Python code runs in a sum, so Ctrl-C cannot strike halfway through an exchange.
-        total = partial(comm.Allreduce, mpi.IN_PLACE)
+        job = on_every_rank(comm, lambda: prepare(own))
         progress = progress if comm.rank == 0 else False
     with progress_bar(progress) as bar:
         watched = bar is not None or callback is not None
         result = job.run(partial(_report, bar, callback) if watched else None, total)
     result.warnings += doubts_about(parts, vacuum)
     return result
-
-
-def _on_every_rank(comm: Any, action: Callable[[], Any]) -> Any:
-    """Raise on all ranks if the action fails on any, so that none is left waiting."""
-    try:
-        outcome = action()
-    except BaseException as error:
-        comm.allgather(f"rank {comm.rank}: {error}")
-        raise
-    if failures := [message for message in comm.allgather(None) if message is not None]:
-        raise RuntimeError(f"the fit ended because another rank failed ({failures[0]})")
-    return outcome
 
 
 def _report(bar: Any, callback: Callable[[Progress], object] | None, *fields: Any) -> bool:

@@ -2,9 +2,7 @@
 
 import json
 import os
-import shutil
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import numpy as np
 import pytest
 
 import fockfit as ff
+from ranks import reports_of
 
 
 def shard(rank, ranks):
@@ -70,15 +69,7 @@ def one_rank(folder):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks(ranks, tmp_path):
-    launcher = shutil.which(
-        "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}"
-    )
-    if launcher is None:
-        pytest.skip("there is no mpiexec: pip install mpich mpi4py")
-    subprocess.run(
-        [launcher, "-n", str(ranks), sys.executable, __file__, tmp_path], check=True, timeout=300
-    )
-    reports = [json.loads((tmp_path / f"{rank}.json").read_text()) for rank in range(ranks)]
+    reports = reports_of(__file__, ranks, tmp_path)
     best = ff.reconstruct(shard(0, 1), 2, tol=1e-6)
     for name in ("auto", "lbfgs", "pgd", "assg-r", "empty", "time", "cancel"):
         assert all(report[name] == reports[0][name] for report in reports)

@@ -35,7 +35,7 @@ Matrix load_observable(Engine& host, const View& observable, Index size) {
 }  // namespace
 
 struct Estimator::Impl {
-  explicit Impl(const Runtime& runtime) : host({"cpu", runtime.threads, runtime.poll}) {}
+  explicit Impl(const Runtime& runtime) : host(on_cpu(runtime)) {}
 
   Engine host;
   Index size = 0;

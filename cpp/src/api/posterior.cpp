@@ -77,7 +77,7 @@ Draws draws_over_strata(Engine& host, const std::vector<Measurement>& recorded, 
 Posterior posterior(const std::vector<Data>& data, const Dims& dims,
                     const PosteriorOptions& options) {
   if (options.samples < 2) refuse("samples must be at least 2, got ", options.samples);
-  Engine host({"cpu", options.runtime.threads, options.runtime.poll});
+  Engine host(on_cpu(options.runtime));
   const Index size = checked_size(dims);
   const double expansions = size <= kLargestExpansion ? 2 * real(std::ssize(data)) : 0;
   require_matrices(

@@ -4,7 +4,6 @@
 #include <bit>
 
 #include "api/internal.hpp"
-#include "backend/loader.hpp"
 #include "checks/checks.hpp"
 #include "diagnostics/cutoff.hpp"
 #include "diagnostics/diagnostics.hpp"
@@ -91,19 +90,6 @@ class Digest {
 
   std::uint64_t value_ = 0;
 };
-
-/// Ranks repeat each other's dense arithmetic, so all take the slowest one's instruction set.
-std::string shared_cpu_backend(Ranks& ranks) {
-  if (!ranks.shared()) return "";
-  const auto names = cpu_backend_names();
-  std::vector<double> votes;
-  votes.reserve(names.size());
-  for (const auto& name : names) votes.push_back(name == default_cpu_backend() ? 1 : 0);
-  ranks.sum(votes);
-  std::size_t slowest = names.size() - 1;
-  while (slowest > 0 && votes[slowest] == 0) --slowest;
-  return names[slowest];
-}
 
 void require_room(const Engine& engine, const Dims& dims, const Options& options, double more) {
   const double bytes = solve_bytes(options, dims, engine.traits().workers);
@@ -209,18 +195,13 @@ void internal::require_fit(const Dims& dims, const Options& options) {
 }
 
 Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime) {
-  Engine host({"cpu", runtime.threads, runtime.poll});
+  Engine host(on_cpu(runtime));
   return choose_dims(host, measurements_of(data));
 }
 
 Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Options& options) {
-  Ranks ranks(options.sum_across_ranks);
-  try {
-    return fit(data, dims, options, ranks);
-  } catch (...) {
-    ranks.fail();
-    throw;
-  }
+  return with_ranks(options.sum_across_ranks,
+                    [&](Ranks& ranks) { return fit(data, dims, options, ranks); });
 }
 
 }  // namespace fockfit

@@ -88,6 +88,9 @@ class Engine {
   Mirrors mirrors_;
 };
 
+/// For a call that runs on the host, wherever its arrays are.
+inline Runtime on_cpu(const Runtime& runtime) { return {"cpu", runtime.threads, runtime.poll}; }
+
 /// Doubles in an engine's memory, not initialised.
 class Buffer {
  public:

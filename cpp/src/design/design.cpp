@@ -113,7 +113,7 @@ double design(const Data& like, const Dims& dims, Output<Complex> alpha,
   const Measurement& set = awaited(like);
   const double limit = options.max_amplitude.value_or(HUGE_VAL);
   check_design(set, dims, alpha, limit);
-  Engine host({"cpu", options.runtime.threads, options.runtime.poll});
+  Engine host(on_cpu(options.runtime));
   const Criterion criterion(host, set, dims, limit);
 
   // The halving makes two descents for each start. One start still takes every criterion.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "backend/loader.hpp"
 #include "support.hpp"
 
 namespace fockfit {
@@ -78,6 +79,18 @@ void Ranks::fail() noexcept {
   } catch (...) {  // NOLINT(bugprone-empty-catch): the error being reported matters more.
   }
   ended_ = true;
+}
+
+std::string shared_cpu_backend(Ranks& ranks) {
+  if (!ranks.shared()) return "";
+  const auto names = cpu_backend_names();
+  std::vector<double> votes;
+  votes.reserve(names.size());
+  for (const auto& name : names) votes.push_back(name == default_cpu_backend() ? 1 : 0);
+  ranks.sum(votes);
+  std::size_t slowest = names.size() - 1;
+  while (slowest > 0 && votes[slowest] == 0) --slowest;
+  return names[slowest];
 }
 
 }  // namespace fockfit

@@ -37,4 +37,19 @@ class Ranks {
   bool ended_ = false;
 };
 
+/// Runs action(ranks), and tells the other ranks if that throws.
+template <class Action>
+auto with_ranks(const std::function<void(std::span<double>)>& sum, Action&& action) {
+  Ranks ranks(sum);
+  try {
+    return action(ranks);
+  } catch (...) {
+    ranks.fail();
+    throw;
+  }
+}
+
+/// Ranks repeat each other's dense arithmetic, so all take the slowest one's instruction set.
+std::string shared_cpu_backend(Ranks& ranks);
+
 }  // namespace fockfit

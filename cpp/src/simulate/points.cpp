@@ -38,7 +38,7 @@ class Chains {
   /// The chains start from Q, which has the right extent and lacks only the fringes.
   Chains(const View& state, const Dims& dims, Index count, std::uint64_t seed,
          const Runtime& runtime)
-      : host_({"cpu", runtime.threads, runtime.poll}),
+      : host_(on_cpu(runtime)),
         dims_(dims),
         modes_(std::ssize(dims)),
         state_(load_factor("state", host_, state, checked_size(dims))),

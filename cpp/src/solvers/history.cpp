@@ -32,7 +32,8 @@ void History::narrow(const Matrix& w) {
   known_ = 0;
 }
 
-Matrix History::direction(const Matrix& gradient, const Matrix& metric) {
+Matrix History::direction(const Matrix& gradient,
+                          const std::function<Matrix(const Matrix&)>& guess) {
   Secants secants{gradient.size(), 0, first_, known_, work_.data()};
   for (const Pair& pair : pairs_) {
     secants.s[secants.count] = pair.s.data();
@@ -43,8 +44,8 @@ Matrix History::direction(const Matrix& gradient, const Matrix& metric) {
   Matrix q(engine, gradient.rows(), gradient.cols());
   engine->first_loop(secants, gradient.data(), q.data());
   known_ = secants.count;
-  q = product(q, metric);
-  engine->second_loop(secants, product(pairs_.back().y, metric).data(), q.data());
+  q = guess(q);
+  engine->second_loop(secants, guess(pairs_.back().y).data(), q.data());
   return q;
 }
 

@@ -21,7 +21,11 @@ class History {
   void narrow(const Matrix& w);
 
   /// -H g, where the first guess of H is a multiple of g -> g metric. There must be a pair.
-  Matrix direction(const Matrix& gradient, const Matrix& metric);
+  Matrix direction(const Matrix& gradient, const Matrix& metric) {
+    return direction(gradient, [&](const Matrix& g) { return product(g, metric); });
+  }
+  /// The same for any positive linear map.
+  Matrix direction(const Matrix& gradient, const std::function<Matrix(const Matrix&)>& guess);
 
  private:
   struct Pair {
