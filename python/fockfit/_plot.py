@@ -141,13 +141,21 @@ def draw(
     estimate: Estimator,
     path: FilePath | None,
 ) -> Any:
-    """Return the figure. One that is saved stays out of pyplot, and needs no display."""
-    module = require("matplotlib.pyplot" if path is None else "matplotlib.figure", "Plotting")
+    """Return the figure."""
+    require("matplotlib", "Plotting")
     reduced = [reduced_state(rho, dims, mode) for mode in range(len(dims))]
     panels = [panel for part in data for panel in part._panels(rho, dims)]
     panels += _mode_panels(rho, reduced, data)
     errors = _population_errors(reduced, estimate)
     panels += [partial(_population_panel, reduced, errors), partial(_matrix_panel, rho, dims)]
+    return figure_of(panels, f"dims {dims[0] if len(dims) == 1 else dims}, {title}", warnings, path)
+
+
+def figure_of(
+    panels: Sequence[Panel], title: str, warnings: Sequence[str], path: FilePath | None
+) -> Any:
+    """Three panels a row. A figure that is saved stays out of pyplot, and needs no display."""
+    module = require("matplotlib.pyplot" if path is None else "matplotlib.figure", "Plotting")
     rows = math.ceil(len(panels) / 3)
     make = module.figure if path is None else module.Figure
     lines = [
@@ -163,7 +171,7 @@ def draw(
         figure.supxlabel("\n".join(lines), x=0.01, parse_math=False, usetex=False, **style)
     for index, panel in enumerate(panels, 1):
         panel(figure.add_subplot(rows, 3, index))
-    figure.suptitle(f"dims {dims[0] if len(dims) == 1 else dims}, {title}")
+    figure.suptitle(title)
     if path is not None:
         with atomic(path) as file:
             figure.savefig(file, format=Path(path).suffix[1:] or "png", dpi=110)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _notebook, _plot, _store
+from . import _core, _plot, _store
 from ._arguments import dims_for, number
 from ._arrays import Array, to_host
 from ._base import Data
@@ -16,7 +16,7 @@ from ._calibration import corrected
 from ._devices import beside
 from ._estimate import Estimate
 from ._extras import require
-from ._names import printable
+from ._notebook import Summarised
 from ._operators import named_fidelity
 from ._state_arguments import State, observable_within, state_table
 
@@ -31,7 +31,6 @@ _SCALARS = {
     "device": str,
     "backend": str,
 }
-_WARNING = "warning:"
 _CONTENT = "fockfit result"
 #: Raise this when what is stored changes, and keep reading every earlier version. Version 2 adds
 #: the calibration. A result without one is written as version 1, which older releases read too.
@@ -41,7 +40,7 @@ _STORED_ERROR = 1e-5
 
 
 @dataclass(eq=False, repr=False)
-class Result:
+class Result(Summarised):
     """A density matrix with its certificate.
 
     Attributes:
@@ -185,7 +184,6 @@ class Result:
         return f"{state}: gap {self.gap:.3g} > {self.tol:.3g}"
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        """A title and rows. Any of their words may have come from a file."""
         populations = to_host(self.populations)
         shown = sorted(i for i in np.argsort(-populations)[:6] if populations[i] >= 5e-4)
         labels = (",".join(map(str, np.unravel_index(i, self.dims))) for i in shown)
@@ -196,20 +194,8 @@ class Result:
             ("purity", f"{self.purity:.4f}"),
             ("populations", "  ".join(largest)),
             *((name, str(one)) for name, one in self.calibration.items()),
-            *((_WARNING, warning) for warning in self.warnings),
         ]
-        title = f"fockfit result, dims {self.dims}, {self._verdict()}"
-        return title, [(printable(name), printable(text)) for name, text in rows]
-
-    def __repr__(self) -> str:
-        """A short summary, with every warning."""
-        title, rows = self._summary()
-        lines = (f"  {name if name == _WARNING else name.ljust(12)} {text}" for name, text in rows)
-        return "\n".join([title, *lines])
-
-    def _repr_html_(self) -> str:
-        """The same as a table, for notebooks."""
-        return _notebook.table(*self._summary())
+        return f"fockfit result, dims {self.dims}, {self._verdict()}", rows
 
 
 def _check_state(rho: NDArray[Any], dims: tuple[int, ...]) -> None:
@@ -226,10 +212,7 @@ def _check_state(rho: NDArray[Any], dims: tuple[int, ...]) -> None:
 
 
 def _check_record(stored: dict[str, NDArray[Any]]) -> None:
-    for name, kind in _SCALARS.items():
-        kinds = "fi" if kind is float else np.dtype(kind).kind
-        if stored[name].ndim != 0 or stored[name].dtype.kind not in kinds:
-            raise ValueError(f"{name} is not one {kind.__name__}")
+    _store.check_fields(stored, _SCALARS)
     for name in ("gap", "tol", "iterations"):
         if not stored[name] >= 0:
             raise ValueError(f"{name} is {stored[name]}")
@@ -237,8 +220,6 @@ def _check_record(stored: dict[str, NDArray[Any]]) -> None:
         raise ValueError("it claims to have converged, but its objective or gap is not finite")
     if stored["history"].dtype.names != _HISTORY.names or stored["history"].ndim != 1:
         raise ValueError("history is not a list of iterations")
-    if stored["warnings"].dtype.kind != "U" or stored["warnings"].ndim != 1:
-        raise ValueError("warnings is not a list of sentences")
 
 
 def _calibration_of(stored: dict[str, NDArray[Any]]) -> dict[str, Estimate]:

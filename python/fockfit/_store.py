@@ -64,3 +64,13 @@ def read(path: FilePath, content: str, newest: int) -> Iterator[dict[str, NDArra
         except _DAMAGE as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"cannot read {path} as a {content}: {cause}") from error
+
+
+def check_fields(stored: dict[str, NDArray[Any]], scalars: dict[str, type]) -> None:
+    """Those that every result has: single numbers or words of these types, and its warnings."""
+    for name, kind in scalars.items():
+        kinds = "fi" if kind is float else np.dtype(kind).kind
+        if stored[name].ndim != 0 or stored[name].dtype.kind not in kinds:
+            raise ValueError(f"{name} is not one {kind.__name__}")
+    if stored["warnings"].dtype.kind != "U" or stored["warnings"].ndim != 1:
+        raise ValueError("warnings is not a list of sentences")
