@@ -35,6 +35,7 @@ _LEAST_FREEDOM = 0.2
 #: Weights that are no multiples of anything and add up to less than this are shares, not shots.
 _LEAST_SHOTS = 100
 MOST_MODES = 64
+MOST_CHAIN_MODES = 10_000
 
 
 class Origin(NamedTuple):
@@ -196,7 +197,9 @@ class Shots(Data):
     def _place(self, name: str, outcomes: Array) -> Table:
         if outcomes.ndim > 2:
             raise ValueError(f"{name} must have the shape (n,) or (n, modes), got {outcomes.shape}")
-        self.modes = _mode_count(name, outcomes.shape[1]) if outcomes.ndim == 2 else 1
+        self.modes = outcomes.shape[1] if outcomes.ndim == 2 else 1
+        if len(outcomes) <= MOST_MODES:  # With more rows, a long row may be that of a chain.
+            _mode_count(name, self.modes)
         return table(outcomes, self.modes)
 
     def _weigh(self, counts: ArrayLike | None, rows: int) -> Table | None:

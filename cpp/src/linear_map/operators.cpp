@@ -112,7 +112,7 @@ std::vector<std::vector<Mode>> hermitian_products(const std::vector<Mode>& modes
 
 Operators at_points(const std::string& name, const View& alpha, Role role) {
   const double bound = largest(check_numbers(name, alpha));
-  if (alpha.cols > kMostModes) {
+  if (alpha.cols > (role == Role::outcome ? kMostChainModes : kMostModes)) {
     refuse(name, " has ", alpha.cols, " columns, one per mode: is it transposed?");
   }
   Operators operators;

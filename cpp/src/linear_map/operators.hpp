@@ -44,6 +44,8 @@ struct Mode {
   std::vector<Complex> matrix;  ///< Of a qubit, row-major.
   double angle = 0;             ///< The argument of z, in Family::rotation.
   Complex turn = 1;
+  /// Of shots: this mode's share of Operators::scale, which underflows in a long chain.
+  double density_scale = 1;
 
   /// The point at which the parity has an operator of the same envelope, over this one's.
   [[nodiscard]] double zoom() const;

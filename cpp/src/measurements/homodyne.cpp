@@ -27,7 +27,8 @@ std::shared_ptr<const Measurement> homodyne(const View& theta, const View& x,
                    {"theta", column(theta, k), Role::phase, largest_theta}};
     mode.efficiency = etas[k];
     mode.input_scale = std::sqrt(0.5 / vacuum_variance);
-    operators.scale *= mode.input_scale / std::sqrt(kPi);  // A density in the caller's x.
+    mode.density_scale = mode.input_scale / std::sqrt(kPi);  // A density in the caller's x.
+    operators.scale *= mode.density_scale;
   }
   const std::vector<Mistake> units{
       {Mistake::Of::phases, 180 / kPi, 0, "theta looks like degrees, but must be in radians"},

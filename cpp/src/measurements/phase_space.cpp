@@ -42,6 +42,17 @@ void set_noise_matrix(const View& matrix, Mode& mode) {
   }
 }
 
+/// A thermal state is (1 - z) z^n. The factors are kets only if all the modes are `noiseless`.
+void set_thermal_noise(double photons, bool noiseless, Mode& mode) {
+  if (!(photons >= 0 && photons <= kMostNoise)) {
+    refuse("noise must be from 0 to 1e6 thermal photons, not negative or NaN; got ", photons);
+  }
+  mode.family = noiseless ? Family::coherent : Family::displaced;
+  mode.ratio = photons / (photons + 1);
+  mode.noise_photons = photons;
+  mode.density_scale /= photons + 1;
+}
+
 /// An angle this near to an odd multiple of pi is one, up to its rounding.
 constexpr double kExactParity = 1e-14;
 
@@ -118,20 +129,13 @@ Operators husimi_at(const std::string& name, const View& alpha, Role role, const
   });
   for (std::size_t k = 0; k < noises.size(); ++k) {
     Mode& mode = operators.modes[k];
-    operators.scale /= kPi;
+    mode.density_scale = 1 / kPi;
     if (noises[k].matrix.rows > 0) {
       set_noise_matrix(noises[k].matrix, mode);
-      continue;
+    } else {
+      set_thermal_noise(noises[k].photons, noiseless, mode);
     }
-    const double photons = noises[k].photons;
-    if (!(photons >= 0 && photons <= kMostNoise)) {
-      refuse("noise must be from 0 to 1e6 thermal photons, not negative or NaN; got ", photons);
-    }
-    // A thermal state is (1 - z) z^n.
-    mode.family = noiseless ? Family::coherent : Family::displaced;
-    mode.ratio = photons / (photons + 1);
-    mode.noise_photons = photons;
-    operators.scale /= photons + 1;
+    operators.scale *= mode.density_scale;
   }
   return operators;
 }

@@ -16,8 +16,10 @@ namespace fockfit {
 
 inline constexpr double kPi = 3.141592653589793238462643383279502884;
 
-/// The most modes that data may have.
+/// The most modes of a density matrix, and those of a chain and its shots. A table of shots with
+/// more columns is transposed.
 inline constexpr int kMostModes = 64;
+inline constexpr int kMostChainModes = 10000;
 
 FOCKFIT_HD constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 FOCKFIT_HD constexpr Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
