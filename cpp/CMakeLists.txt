@@ -33,8 +33,8 @@ function(fockfit_add_backend name)
 endfunction()
 
 function(fockfit_add_cpu_backend name)
-  set(sources backend dense ket_form modewise_form single_ket single_mode sparse stencils team
-              tensor_form thinned_gram tiles vectors)
+  set(sources backend chain_pass dense ket_form modewise_form single_ket single_mode sparse stencils
+              team tensor_form thinned_gram tiles vectors)
   list(TRANSFORM sources REPLACE ".+" "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/src/backend/cpu/\\0.cpp")
   fockfit_add_backend(${name} ${sources})
   target_link_libraries(fockfit_${name} PRIVATE Eigen3::Eigen)
@@ -59,7 +59,7 @@ endif()
 set_source_files_properties(src/backend/cpu/dense.cpp PROPERTIES COMPILE_OPTIONS "${lighter}")
 
 file(GLOB core_sources CONFIGURE_DEPENDS
-  src/api/*.cpp src/backend/*.cpp src/calibration/*.cpp
+  src/api/*.cpp src/backend/*.cpp src/calibration/*.cpp src/chain/*.cpp
   src/checks/*.cpp src/cost/*.cpp src/design/*.cpp
   src/diagnostics/*.cpp src/estimates/*.cpp src/linear_map/*.cpp src/losses/*.cpp src/measurements/*.cpp
   src/objective/*.cpp src/posterior/*.cpp src/simulate/*.cpp src/solvers/*.cpp src/streams/*.cpp)

@@ -12,6 +12,7 @@
 #include <string>
 #include <vector>
 
+#include "backend/chain_pass.hpp"
 #include "backend/kernels/common.hpp"
 #include "backend/kernels/structures.hpp"
 #include "fockfit/core.hpp"
@@ -141,7 +142,8 @@ struct Traits {
 };
 
 /// One thread drives a back end. Inside parallel(), workers may call zero, gather, combine,
-/// multiply, real_gemm, the functions on tiles, grids and tables, and their own Contraction.
+/// multiply, real_gemm, gemm, cholesky, the functions on tiles, grids, tables and chains, and their
+/// own Contraction or ChainPass.
 class Backend {
  public:
   virtual ~Backend() = default;
@@ -252,6 +254,19 @@ class Backend {
   /// Adds to the table. On a device the stencils must be in the order of their corners.
   virtual void spread(const double* w, const Stencil* stencils, Index count, float* table,
                       Index stride) = 0;
+
+  // Chains. Only the CPU back ends have these so far.
+  /// From one mode's factors for kChainTile shots to their coordinates, [coordinate][shot].
+  virtual void chain_factors(const FactorSpec& /*spec*/, const double* /*stored*/, float* /*out*/) {
+    throw DeviceError("this back end cannot fit a chain");
+  }
+  virtual std::unique_ptr<ChainPass> chain_pass(std::span<const Link> /*links*/) {
+    throw DeviceError("this back end cannot fit a chain");
+  }
+  /// Adds the weighted sum of each product to `sums`, and that of its square to `squares`.
+  virtual void chain_moments(const MomentRows& /*rows*/, double* /*sums*/, double* /*squares*/) {
+    throw DeviceError("this back end cannot fit a chain");
+  }
 
   /// EDOC: row-major displacement operators for `count` complex amplitudes.
   virtual void displacement(const Spectrum& spectrum, Index count, const double* alpha,

@@ -60,6 +60,11 @@ class CpuBackend final : public Backend {
   void assemble(const Layout& layout, const double* factors, Index count, double scale,
                 double* out) override;
 
+  // chain_pass.cpp
+  void chain_factors(const FactorSpec& spec, const double* stored, float* out) override;
+  std::unique_ptr<ChainPass> chain_pass(std::span<const Link> links) override;
+  void chain_moments(const MomentRows& rows, double* sums, double* squares) override;
+
   // sparse.cpp
   void apply_blocks(const Blocks& blocks, Op op, const double* x, double* y) override;
   void attenuate(Index dim, const double* amplitudes, Op op, const double* x, double* y) override;
