@@ -1,6 +1,7 @@
 // fockfit: certified reconstruction of bosonic states. This header includes all the others.
 #pragma once
 
+#include "fockfit/chain.hpp"
 #include "fockfit/core.hpp"
 #include "fockfit/data.hpp"
 #include "fockfit/design.hpp"
