@@ -1,211 +1,103 @@
 // Independent shots, drawn mode by mode from the conditional state.
-//
-// For a mode with populations P, Cauchy-Schwarz bounds the density of an outcome with ket v by
-// (sum sqrt(P)) sum(sqrt(P_m) |v_m|^2). So: pick a level m in proportion to sqrt(P_m), draw the
-// outcome that |m> would give, and accept it with the ratio of the density to that bound.
 #include <algorithm>
 #include <atomic>
 
-#include "backend/kernels/factor.hpp"
+#include "chain/kraus.hpp"
 #include "checks/checks.hpp"
 #include "fockfit/simulate.hpp"
-#include "linear_map/tiles.hpp"
 #include "measurements/measurement.hpp"
+#include "simulate/collapse.hpp"
 
-namespace fockfit {
+namespace fockfit::simulate {
 namespace {
-
-/// Running products are folded in or scaled back at these sizes, long before they underflow.
-constexpr double kLeastProduct = 1e-200;
-constexpr double kLeastDensity = 1e-100;
-
-/// Proposals reach this far past the classical turning point, where under 1e-12 is left.
-constexpr double kQuadratureTail = 5;
-constexpr double kAmplitudeTail = 4;
 
 /// Shots that a thread takes at once, and how many such chunks repay starting it.
 constexpr Index kChunk = 32;
 constexpr Index kChunksPerWorker = 8;
 
-double square(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
-
-/// An index in proportion to the steps of a running sum.
-Index pick(const double* running, Index size, Random& random) {
-  const double at = random.uniform() * running[size - 1];
-  return std::min<Index>(std::lower_bound(running, running + size, at) - running, size - 1);
-}
-
 /// A state as a mixture of the columns of U.
 class Mixture {
  public:
-  explicit Mixture(Matrix u) : u_(std::move(u)) {
+  explicit Mixture(Matrix u) : u_(std::make_shared<const Matrix>(std::move(u))) {
     double sum = 0;
-    for (Index j = 0; j < u_.cols(); ++j) {
-      for (Index i = 0; i < u_.rows(); ++i) sum += square(u_(i, j));
+    for (Index j = 0; j < u_->cols(); ++j) {
+      for (Index i = 0; i < u_->rows(); ++i) sum += square((*u_)(i, j));
       running_.push_back(sum);
     }
   }
-  [[nodiscard]] Index size() const { return u_.rows(); }
+  [[nodiscard]] Index size() const { return u_->rows(); }
   const Complex* draw(Random& random) const {
-    return &u_(0, u_.cols() == 1 ? 0 : pick(running_.data(), u_.cols(), random));
+    return &(*u_)(0, u_->cols() == 1 ? 0 : pick(running_.data(), u_->cols(), random));
+  }
+  void prepare(Collapse& collapse, Index mode, Random& random) const {
+    if (mode == 0) collapse.start(draw(random), size());
   }
 
  private:
-  Matrix u_;
+  std::shared_ptr<const Matrix> u_;
   std::vector<double> running_;
 };
 
-/// One thread's work on one shot at a time.
-class Collapse {
+/// A chain, as the trajectory of its emitter: each mode draws a Kraus operator, which takes the ket
+/// of the bond to one of the photon and the next bond.
+class Trajectory {
  public:
-  Collapse(const Factors& factors, Index size)
-      : factors_(factors), first_(size), second_(size), dims_(factors.layout().dims) {
-    const Index most = *std::max_element(dims_.begin(), dims_.end());
-    ket_.resize(2 * most);
-    roots_.resize(most);
-    running_.resize(most);
-  }
-
-  void start(const Complex* ket) {
-    state_ = ket;
-    rest_ = std::ssize(first_);
-  }
-
-  /// An ideal heterodyne outcome: |alpha|^2 of level m follows the Gamma law of shape m + 1.
-  Complex heterodyne(std::size_t mode, Random& random) {
-    Complex alpha;
-    measure(mode, random, [&](Index m) {
-      const Complex z = random.in_disc();
-      double radius_squared = 0;
-      double product = square(z);
-      for (Index i = 0; i < m; ++i) {
-        product *= random.uniform();
-        if (product < kLeastProduct) radius_squared -= std::log(std::exchange(product, 1));
-      }
-      alpha = z * std::sqrt((radius_squared - std::log(product)) / square(z));
-      set_ket(mode, alpha.real(), alpha.imag());
-    });
-    return alpha;
-  }
-
-  /// An ideal quadrature. The density of a level is below 1 / sqrt(pi), by Cramér's inequality.
-  double homodyne(std::size_t mode, double theta, Random& random) {
-    double x = 0;
-    measure(mode, random, [&](Index m) {
-      FactorSpec short_spec = factors_.spec(mode);
-      short_spec.dim = m + 1;
-      do {
-        x = (2 * random.uniform() - 1) * (std::sqrt(real(2 * m + 1)) + kQuadratureTail);
-        set_ket(short_spec, x, 0);
-      } while (random.uniform() > ket_[m] * ket_[m]);
-      set_ket(mode, x, theta);
-    });
-    return x;
-  }
-
-  /// Heterodyne with the noise in the pure state `noise`: uniform in a disc, then rejection.
-  Complex heterodyne_against(std::size_t mode, const Complex* noise, Index levels, Random& random) {
-    const Index d = dims_[mode];
-    const double weight = populations(d);
-    double noise_weight = 0;
-    for (Index l = 0; l < levels; ++l) noise_weight += square(noise[l]);
-    const double radius = std::sqrt(real(d)) + std::sqrt(real(levels)) + kAmplitudeTail;
-    for (;;) {
-      const Complex alpha = radius * random.in_disc();
-      const Wide scale = Wide::exp(-square(alpha) / 2);
-      std::fill(ket_.begin(), ket_.end(), 0.0);
-      families::displacement_block<Wide>(factors_.spec(mode), {alpha.real(), alpha.imag()}, scale,
-                                         d, 0, levels, [&](Index m, Index l, families::Cx<Wide> v) {
-                                           const Complex term =
-                                               Complex(v.re.narrow(), v.im.narrow()) * noise[l];
-                                           ket_[m] += term.real();
-                                           ket_[d + m] += term.imag();
-                                         });
-      if (accept(d, weight * noise_weight, random)) return alpha;
+  explicit Trajectory(const chain::Emitter& emitter) : emitter_(&emitter) {
+    for (const chain::Kraus& site : emitter) {
+      size_ = std::max(size_, site.link.levels * site.link.right);
     }
+    ket_.resize(size_);
+  }
+  [[nodiscard]] Index size() const { return size_; }
+
+  void prepare(Collapse& collapse, Index mode, Random& random) {
+    static constexpr Complex kStart = 1;
+    const chain::Kraus& site = (*emitter_)[mode];
+    const Complex* bond = mode == 0 ? &kStart : collapse.rest();
+    double left = 0;
+    for (Index l = 0; l < site.link.left; ++l) left += square(bond[l]);
+    left *= random.uniform() * kShortOfAll;
+    for (Index p = 0; p < site.count && left > 0; ++p) {
+      for (Index s = 0; s < site.link.levels; ++s) {
+        for (Index r = 0; r < site.link.right; ++r) {
+          const Complex* column = &site.entries[site.at(0, s, r, p)];
+          Complex sum = 0;
+          for (Index l = 0; l < site.link.left; ++l) sum += bond[l] * column[l];
+          ket_[s * site.link.right + r] = sum;
+          left -= square(sum);
+        }
+      }
+    }
+    collapse.start(ket_.data(), site.link.levels * site.link.right);
   }
 
  private:
-  void set_ket(std::size_t mode, double a, double b) { set_ket(factors_.spec(mode), a, b); }
-  void set_ket(const FactorSpec& spec, double a, double b) {
-    const double input[3] = {a, b, 0};
-    families::any_factor(spec, {input, 1}, {nullptr, 0}, {ket_.data(), 1});
-  }
+  /// The operators' chances add up to 1 only to rounding, and the last may have none.
+  static constexpr double kShortOfAll = 1 - 1e-12;
 
-  /// Fills in sqrt(P) and its running sum for the next mode, and returns sum(P).
-  double populations(Index d) {
-    rest_ /= d;
-    double total = 0;
-    for (Index m = 0; m < d; ++m) {
-      double sum = 0;
-      for (Index i = 0; i < rest_; ++i) sum += square(state_[m * rest_ + i]);
-      total += sum;
-      roots_[m] = std::sqrt(sum);
-      running_[m] = roots_[m] + (m > 0 ? running_[m - 1] : 0);
-    }
-    return total;
-  }
-
-  template <class Propose>
-  void measure(std::size_t mode, Random& random, Propose&& propose) {
-    const Index d = dims_[mode];
-    populations(d);
-    for (;;) {
-      propose(pick(running_.data(), d, random));
-      double bound = 0;
-      for (Index m = 0; m < d; ++m) bound += roots_[m] * square({ket_[m], ket_[d + m]});
-      if (accept(d, bound * running_[d - 1], random)) return;
-    }
-  }
-
-  /// Projects on the ket. If the outcome is accepted, that becomes the state of the other modes.
-  bool accept(Index d, double bound, Random& random) {
-    Complex* next = state_ == first_.data() ? second_.data() : first_.data();
-    std::fill_n(next, rest_, Complex{});
-    for (Index m = 0; m < d; ++m) {
-      if (roots_[m] == 0) continue;
-      const double re = ket_[m];
-      const double im = ket_[d + m];
-      const Complex* from = state_ + m * rest_;
-      for (Index i = 0; i < rest_; ++i) {
-        next[i] += Complex(re * from[i].real() + im * from[i].imag(),
-                           re * from[i].imag() - im * from[i].real());
-      }
-    }
-    double density = 0;
-    for (Index i = 0; i < rest_; ++i) density += square(next[i]);
-    if (!(random.uniform() * bound < density)) return false;
-    if (density < kLeastDensity) {
-      for (Index i = 0; i < rest_; ++i) next[i] /= std::sqrt(density);
-    }
-    state_ = next;
-    return true;
-  }
-
-  const Factors& factors_;
-  std::vector<Complex> first_, second_;
-  Dims dims_;
-  std::vector<double> ket_, roots_, running_;
-  const Complex* state_ = nullptr;
-  Index rest_ = 0;
+  const chain::Emitter* emitter_;
+  Index size_ = 0;
+  std::vector<Complex> ket_;
 };
 
-/// Calls outcome(collapse, shot, mode, random) for each mode of each shot.
-template <class T, class Outcome>
-void draw_shots(Engine& host, const View& state, const Dims& dims, const std::vector<Mode>& modes,
-                Output<T> out, std::uint64_t seed, Outcome&& outcome) {
+/// Calls outcome(collapse, shot, mode, random) for each mode of each shot. Each thread has its own
+/// copy of the source.
+template <class Source, class T, class Outcome>
+void draw_shots(Engine& host, const Source& source, const Dims& dims,
+                const std::vector<Mode>& modes, Output<T> out, std::uint64_t seed,
+                Outcome&& outcome) {
   const Index width = std::ssize(dims);
   if (out.data == nullptr || out.device >= 0 || out.size < 1 || out.size % width != 0) {
     refuse("out must be host memory for a positive number of shots, each of ", width, " mode(s)");
   }
-  const Mixture mixture(load_factor("state", host, state, checked_size(dims)));
   const Factors factors(host, modes, dims, false, 1);
   const Index shots = out.size / width;
   std::atomic<Index> next{0};
   const auto workers =
       std::min<Index>(host.traits().workers, ceil_div(shots, kChunksPerWorker * kChunk));
   host->parallel(static_cast<int>(workers), [&](int worker) {
-    Collapse collapse(factors, mixture.size());
+    Source own = source;
+    Collapse collapse(factors, own.size());
     for (Index first = next.fetch_add(kChunk); first < shots; first = next.fetch_add(kChunk)) {
       try {
         if (worker == 0) host.poll();
@@ -215,20 +107,18 @@ void draw_shots(Engine& host, const View& state, const Dims& dims, const std::ve
       }
       for (Index shot = first; shot < std::min(first + kChunk, shots); ++shot) {
         Random random(seed, shot);
-        collapse.start(mixture.draw(random));
-        for (Index k = 0; k < width; ++k)
+        for (Index k = 0; k < width; ++k) {
+          own.prepare(collapse, k, random);
           out.data[shot * width + k] = outcome(collapse, shot, k, random);
+        }
       }
     }
   });
 }
 
-}  // namespace
-
-void simulate::heterodyne(const View& state, const Dims& dims, Output<Complex> out,
-                          const Noises& noise, std::uint64_t seed, const Runtime& runtime) {
-  checked_size(dims);
-  Engine host({"cpu", runtime.threads, runtime.poll});
+template <class Source>
+void draw_heterodyne(Engine& host, const Source& source, const Dims& dims, Output<Complex> out,
+                     const Noises& noise, std::uint64_t seed) {
   const std::vector<Complex> origin(dims.size());
   const auto noisy = husimi_at("shots", View(origin, std::ssize(dims)), Role::outcome, noise).modes;
   std::vector<Mode> ideal(dims.size());
@@ -239,22 +129,21 @@ void simulate::heterodyne(const View& state, const Dims& dims, Output<Complex> o
     if (noisy[k].noise.empty()) continue;
     general[k].emplace(load_factor("noise", host, View(noisy[k].noise, levels), levels));
   }
-  draw_shots(
-      host, state, dims, ideal, out, seed, [&](Collapse& collapse, Index, Index k, Random& random) {
-        if (const auto& mixture = general[k]) {
-          return collapse.heterodyne_against(k, mixture->draw(random), mixture->size(), random);
-        }
-        const Complex alpha = collapse.heterodyne(k, random);
-        const double photons = noisy[k].noise_photons;
-        return photons > 0 ? alpha + std::sqrt(photons) * random.gaussian() : alpha;
-      });
+  draw_shots(host, source, dims, ideal, out, seed,
+             [&](Collapse& collapse, Index, Index k, Random& random) {
+               if (const auto& mixture = general[k]) {
+                 return collapse.heterodyne_against(k, mixture->draw(random), mixture->size(),
+                                                    random);
+               }
+               const Complex alpha = collapse.heterodyne(k, random);
+               const double photons = noisy[k].noise_photons;
+               return photons > 0 ? alpha + std::sqrt(photons) * random.gaussian() : alpha;
+             });
 }
 
-void simulate::homodyne(const View& state, const Dims& dims, const View& theta, Output<double> out,
-                        const std::vector<double>& efficiency, std::uint64_t seed,
-                        const Runtime& runtime) {
-  checked_size(dims);
-  Engine host({"cpu", runtime.threads, runtime.poll});
+template <class Source>
+void draw_homodyne(Engine& host, const Source& source, const Dims& dims, const View& theta,
+                   Output<double> out, const std::vector<double>& efficiency, std::uint64_t seed) {
   const Index width = std::ssize(dims);
   check_real("theta", theta, theta.rows, width);
   check_output(out, theta.rows * width);
@@ -262,7 +151,7 @@ void simulate::homodyne(const View& state, const Dims& dims, const View& theta, 
   const auto lossy = measurement_of(Homodyne(phases, phases, efficiency)).operators.modes;
   std::vector<Mode> ideal(dims.size());
   for (Mode& mode : ideal) mode.family = Family::quadrature;
-  draw_shots(host, state, dims, ideal, out, seed,
+  draw_shots(host, source, dims, ideal, out, seed,
              [&](Collapse& collapse, Index shot, Index k, Random& random) {
                const double phase = static_cast<const double*>(phases.data)[shot * width + k];
                const double eta = lossy[k].efficiency;
@@ -271,4 +160,41 @@ void simulate::homodyne(const View& state, const Dims& dims, const View& theta, 
              });
 }
 
-}  // namespace fockfit
+Mixture mixture_of(Engine& host, const View& state, const Dims& dims) {
+  return Mixture(load_factor("state", host, state, checked_size(dims)));
+}
+
+}  // namespace
+
+void heterodyne(const View& state, const Dims& dims, Output<Complex> out, const Noises& noise,
+                std::uint64_t seed, const Runtime& runtime) {
+  Engine host(on_cpu(runtime));
+  draw_heterodyne(host, mixture_of(host, state, dims), dims, out, noise, seed);
+}
+
+void homodyne(const View& state, const Dims& dims, const View& theta, Output<double> out,
+              const std::vector<double>& efficiency, std::uint64_t seed, const Runtime& runtime) {
+  Engine host(on_cpu(runtime));
+  draw_homodyne(host, mixture_of(host, state, dims), dims, theta, out, efficiency, seed);
+}
+
+}  // namespace fockfit::simulate
+
+namespace fockfit::chain {
+
+void simulate_heterodyne(const State& state, Output<Complex> out, const Noises& noise,
+                         std::uint64_t seed, const Runtime& runtime) {
+  Engine host(on_cpu(runtime));
+  draw_heterodyne(host, simulate::Trajectory(canonical(state).emitter), state.dims(), out, noise,
+                  seed);
+}
+
+void simulate_homodyne(const State& state, const View& theta, Output<double> out,
+                       const std::vector<double>& efficiency, std::uint64_t seed,
+                       const Runtime& runtime) {
+  Engine host(on_cpu(runtime));
+  draw_homodyne(host, simulate::Trajectory(canonical(state).emitter), state.dims(), theta, out,
+                efficiency, seed);
+}
+
+}  // namespace fockfit::chain
