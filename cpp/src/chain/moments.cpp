@@ -1,0 +1,184 @@
+#include "chain/moments.hpp"
+
+#include "chain/detector.hpp"
+#include "diagnostics/significance.hpp"
+
+namespace fockfit::chain {
+namespace {
+
+/// Of an earlier outcome: 1, the two parts of the field, and the power. The newest mode is tested
+/// in those last three, and in the quartic. Five modes hold the stabilisers of a ladder.
+constexpr Index kFunctions = MomentRows::kRows;
+constexpr Index kTested = kFunctions - 1;
+constexpr Index kWindow = MomentRows::kGroups;
+constexpr Index kTests = MomentRows::kProducts;
+
+/// About a third of the largest skewness. A mean of n such numbers that is z standard deviations
+/// out is as rare as z / (1 + this z / sqrt(n)) of a normal one, or rarer.
+constexpr double kSkew = 3;
+
+/// These give the means that the functions are centred on.
+constexpr double kShotsForMeans = 2000;
+
+/// Like x within the noise, but bounded. Products of these have light tails.
+double softened(double x) { return x / (1 + std::abs(x) / 2); }
+
+using Numbers = std::vector<double>;
+
+/// Takes the state of the bond before a mode to the real and imaginary parts of its FieldMoments.
+Numbers field_map(Engine& host, const Link& link, const double* transfer) {
+  Numbers map(link.before() * 2 * kOrders.size());
+  double* column = map.data();
+  for (const auto& [p, q] : kOrders) {
+    const std::vector<Complex> weights = coordinates_of(normally_ordered(host, link.levels, p, q));
+    for (Index b = 0; b < link.after(); b += link.right + 1) {
+      for (Index f = 0; f < link.features(); ++f) {
+        const double* from = transfer + (f + b * link.features()) * link.before();
+        host->axpby(link.before(), weights[f].real(), from, 1, column);
+        host->axpby(link.before(), weights[f].imag(), from, 1, column + link.before());
+      }
+    }
+    column += 2 * link.before();
+  }
+  return map;
+}
+
+/// Gives each mode's functions and residuals for a tile, as rows of its shots.
+class Reader {
+ public:
+  Reader(const Shots& shots, const Transfers& fit) : shots_(&shots), links_(fit.links) {
+    for (Index k = 0; k < fit.modes(); ++k)
+      maps_.push_back(field_map(shots.host(), links_[k], fit[k]));
+    for (const Measurement& set : shots.sets()) {
+      detectors_.emplace_back(set.operators.modes.begin(), set.operators.modes.end());
+    }
+  }
+
+  /// `functions` gets kTested rows, and `residuals` one more.
+  void read(const ShotTile& tile, const Environments& around, Index mode, double* functions,
+            double* residuals) const {
+    const Engine& host = shots_->host();
+    double inputs[2][kChainTile] = {};
+    double parts[2 * kOrders.size()][kChainTile];
+    for (Index j = 0; j < 2; ++j) {
+      host->gather(tile.set->operators.modes[mode].inputs[j].view, tile.rows, {inputs[j]});
+    }
+    host->real_gemm(Op::none, Op::none, kChainTile, std::size(parts), links_[mode].before(),
+                    around.state(mode), maps_[mode].data(), 0, parts[0]);
+    const Detector& detector = detectors_[tile.set - shots_->sets().data()][mode];
+    for (Index i = 0; i < kChainTile; ++i) {
+      FieldMoments state;
+      for (std::size_t j = 0; j < state.size(); ++j)
+        state[j] = {parts[2 * j][i], parts[2 * j + 1][i]};
+      Powers seen;
+      Powers expected;
+      detector.read(inputs[0][i], inputs[1][i], state, seen, expected);
+      const double own[] = {seen.field.real(), seen.field.imag(), seen.power, seen.quartic};
+      const double mean[] = {expected.field.real(), expected.field.imag(), expected.power,
+                             expected.quartic};
+      for (Index j = 0; j < kTested; ++j) functions[j * kChainTile + i] = softened(own[j]);
+      for (Index j = 0; j <= kTested; ++j) residuals[j * kChainTile + i] = own[j] - mean[j];
+    }
+  }
+
+ private:
+  const Shots* shots_;
+  std::vector<Link> links_;
+  std::vector<Numbers> maps_;
+  std::vector<std::vector<Detector>> detectors_;
+};
+
+/// Of each mode's functions.
+Numbers means_of(ChainLikelihood& likelihood, const Reader& reader, const Transfers& fit,
+                 const Part& part) {
+  std::vector sums(likelihood.shots().workers(), Numbers(fit.modes() * kTested + 1));
+  likelihood.visit(fit, part, 0, [&](const ShotTile& tile, const Environments& around) {
+    double functions[kTested][kChainTile];
+    double residuals[kTested + 1][kChainTile];
+    double* sum = sums[tile.worker].data();
+    for (Index k = 0; k < fit.modes(); ++k) {
+      reader.read(tile, around, k, functions[0], residuals[0]);
+      for (const double* row : functions)
+        *sum++ += likelihood.host()->dot(kChainTile, row, tile.weights);
+    }
+    *sum += tile.weight();
+  });
+  Numbers means = likelihood.total(sums);
+  for (double& mean : means) mean /= means.back() + kTiny;
+  return means;
+}
+
+/// Adds a tile to each mode's sums of the products and of their squares, and then to the weight.
+void add_windows(const Engine& host, const Reader& reader, const Numbers& means,
+                 const ShotTile& tile, const Environments& around, double* sums) {
+  double history[kWindow][kFunctions][kChainTile] = {};
+  double residuals[kFunctions][kChainTile];
+  for (auto& functions : history) std::ranges::fill(functions[0], 1.0);
+  for (Index k = 0; k < std::ssize(means) / kTested; ++k, sums += 2 * kTests) {
+    auto& own = history[k % kWindow];
+    reader.read(tile, around, k, own[1], residuals[0]);
+    for (Index j = 0; j < kTested; ++j) {
+      for (double& x : own[j + 1]) x -= means[k * kTested + j];
+    }
+    MomentRows rows{{residuals[0]}, tile.weights};
+    for (Index back = 1; back < kWindow; ++back) {
+      rows.groups[back] = history[(k + kWindow - back) % kWindow][0];
+    }
+    host->chain_moments(rows, sums, sums + kTests);
+  }
+  *sums += tile.weight();
+}
+
+std::vector<Index> modes_of_test(Index newest, Index test) {
+  std::vector<Index> modes{newest};
+  Index digits = test / kFunctions;
+  for (Index k = newest - 1; digits > 0; --k, digits /= kFunctions) {
+    if (digits % kFunctions != 0) modes.insert(modes.begin(), k);
+  }
+  return modes;
+}
+
+}  // namespace
+
+MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, const Part& part) {
+  const Shots& shots = likelihood.shots();
+  const Reader reader(shots, fit);
+  const Numbers means = means_of(likelihood, reader, fit, shots.first(kShotsForMeans, part));
+  std::vector by_worker(shots.workers(), Numbers(2 * kTests * fit.modes() + 1));
+  likelihood.visit(fit, part, 0, [&](const ShotTile& tile, const Environments& around) {
+    add_windows(shots.host(), reader, means, tile, around, by_worker[tile.worker].data());
+  });
+  const Numbers sums = likelihood.total(by_worker);
+  const auto sigmas_of = [&](double sum, double squares, double count) {
+    const double z = std::abs(sum) / std::sqrt(squares + kTiny);
+    return z / (1 + kSkew * z / std::sqrt(count + 1));
+  };
+
+  MomentCheck check;
+  check.threshold = significance_threshold(real(kTests * fit.modes()));
+  check.residuals.resize(fit.modes());
+  for (Index test = 0; test < kTests; ++test) {
+    MomentCheck::Miss& worst = test < kFunctions ? check.marginal : check.correlation;
+    double pooled = 0;
+    double pooled_squares = 0;
+    double chi_squared = 0;
+    for (Index k = 0; k < fit.modes(); ++k) {
+      const double* own = &sums[2 * kTests * k + test];
+      const double z = sigmas_of(own[0], own[kTests], sums.back());
+      check.residuals[k] = std::max(check.residuals[k], z);
+      if (z > worst.sigmas) worst = {z, modes_of_test(k, test)};
+      chi_squared += z * z;
+      pooled += own[0];
+      pooled_squares += own[kTests];
+    }
+    // A fault that is too faint in one place may be there in all. A wrong gain or noise even has
+    // one sign, which tells in the quartic. Positivity would bias such a sum of the power.
+    double z = chi_squared_sigmas(chi_squared, real(fit.modes()));
+    if (test == kTested)
+      z = std::max(z, sigmas_of(pooled, pooled_squares, sums.back() * real(fit.modes())));
+    if (z > worst.sigmas) worst = {z, {}};
+  }
+  return check;
+}
+
+}  // namespace fockfit::chain
