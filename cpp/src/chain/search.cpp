@@ -1,0 +1,209 @@
+#include "chain/search.hpp"
+
+#include "chain/descent.hpp"
+#include "chain/detector.hpp"
+#include "chain/starts.hpp"
+
+namespace fockfit::chain {
+namespace {
+
+/// With ideal detectors, this many shots show a ladder's stabilisers at seven standard deviations.
+/// The information in a cluster's falls with about this power of the efficiency.
+constexpr double kSampleRows = 2e4;
+constexpr double kEfficiencyPower = 3.5;
+/// The moments are checked on up to this many samples, and a new start gets this many more.
+constexpr double kCheckedSamples = 10;
+constexpr double kLargerSample = 4;
+
+/// See ChainLikelihood::evaluate().
+constexpr double kPureNoise = 0.05;
+/// From this many shots, a pass costs more than minimising a model does.
+constexpr double kRowsForModel = 1e5;
+constexpr Index kMostSearchSteps = 40;
+constexpr Index kMostPurePasses = 400;
+constexpr Index kMostPureSteps = 80;
+/// Of the tolerance, for single steps of a pure chain, which gain little while it crosses a
+/// plateau.
+constexpr double kPlateauShare = 0.1;
+/// A larger bond that no moment calls for gets only so many steps to prove itself.
+constexpr Index kGlanceSteps = 4;
+/// In nats for each mode. The search only has to rank its candidates.
+constexpr double kSearchTolerance = 0.2;
+
+/// Of the operators that are added to a pure chain. Less would be slow to grow.
+constexpr double kAddedWeight = 0.02;
+/// A larger bond starts this near to the fit, so that a few steps can tell whether it gains. Those
+/// are damped, since the model knows little of the bond's new state.
+constexpr double kGrownWeight = 1e-3;
+constexpr double kGrownDamping = 0.2;
+
+/// The standard deviations by which held-out shots must prefer a candidate, and the nats. Two
+/// fits at one optimum differ by less.
+constexpr double kPreferred = 2;
+constexpr double kLeastGain = 2;
+/// While the moments are missed, this many candidates in a row may fail. That reaches a bond of 4
+/// even if smaller ones explain nothing.
+constexpr int kMostFailures = 3;
+
+/// With less than this share of a sample, a ladder's bond is not found. The fit then has over this
+/// entropy, in nats for each mode: a quarter of a bit.
+constexpr double kLeastShareOfSample = 0.5;
+constexpr Index kLadderBond = 4;
+constexpr double kHidingEntropy = 0.17;
+
+double sample_rows_for(const Shots& shots) {
+  std::vector<double> sums(2);
+  for (const Measurement& set : shots.sets()) {
+    for (const Mode& mode : set.operators.modes) {
+      sums[0] += real(set.count()) * Detector(mode).efficiency();
+      sums[1] += real(set.count());
+    }
+  }
+  shots.ranks().sum(sums);
+  return kSampleRows / std::pow(sums[0] / sums[1], kEfficiencyPower);
+}
+
+}  // namespace
+
+Index bond_of(const Emitter& emitter) {
+  Index bond = 1;
+  for (const Kraus& site : emitter) bond = std::max(bond, site.link.right);
+  return bond;
+}
+
+Search::Search(ChainLikelihood& likelihood, Random& random)
+    : likelihood_(&likelihood),
+      random_(&random),
+      dims_(likelihood.shots().dims()),
+      sample_rows_(sample_rows_for(likelihood.shots())),
+      best_(warm_product(dims_)) {}
+
+Stage Search::stage(const Part& part) const {
+  return {part, 0, kSearchTolerance * real(std::ssize(dims_)), kMostSearchSteps};
+}
+
+void Search::settle(Emitter& emitter, const Part& part) {
+  improve(*likelihood_, stage(part), emitter);
+}
+
+void Search::start_afresh(Index bond, const Part& sample) {
+  const std::vector<Link> links = links_for(dims_, bond);
+  require_room(likelihood_->shots(), links);
+  const double tolerance = stage(sample).tolerance;
+  Emitter pure = random_pure(links, *random_);
+  if (likelihood_->shots().rows() * sample.to < kRowsForModel) {
+    const auto exact = [&](const Transfers& at, Transfers& gradient) {
+      Evaluation there = likelihood_->evaluate(at, sample, kPureNoise);
+      gradient = std::move(there.gradient);
+      return there.value;
+    };
+    descend(likelihood_->host(), exact, {kMostPurePasses, tolerance, 0}, pure);
+  } else {
+    improve(*likelihood_, {sample, kPureNoise, kPlateauShare * tolerance, kMostPureSteps}, pure);
+  }
+  trial_ = mixed_near(pure, links, kAddedWeight, *random_);
+  settle(trial_, sample);
+}
+
+void Search::grow(Index bond) {
+  const std::vector<Link> links = links_for(dims_, bond);
+  require_room(likelihood_->shots(), links);
+  trial_ = mixed_near(best_, links, kGrownWeight, *random_);
+  const bool needed = check_.misses_correlations() || bond_of(best_) == 1;
+  Stage first = stage(kTraining);
+  first.damping = kGrownDamping;
+  if (!needed) first.most_steps = kGlanceSteps;
+  improve(*likelihood_, first, trial_);
+  if (!needed && trial_is_better(kHeldOut)) settle(trial_, kTraining);
+}
+
+bool Search::trial_is_better(const Part& part) {
+  const Engine& host = likelihood_->host();
+  const Comparison both =
+      likelihood_->compare(transfers_of(host, best_), transfers_of(host, trial_), part);
+  return both.gain > std::max(kPreferred * both.error, kLeastGain);
+}
+
+bool Search::keep_if_better(const Part& part) {
+  const bool better = trial_is_better(part);
+  if (better) best_ = trial_;
+  return better;
+}
+
+std::optional<Index> Search::next_bond(Index bond) const {
+  constexpr Index kLastInOnes = 6;
+  const Index next = bond < kLastInOnes ? bond + 1 : bond + 2;
+  if (links_for(dims_, next) == links_for(dims_, bond)) return {};
+  return next;
+}
+
+void Search::find_structure(std::optional<Index> given) {
+  const Shots& shots = likelihood_->shots();
+  const Part sample = shots.first(sample_rows_, kTraining);
+  const Part held_out = shots.first(sample_rows_, kHeldOut);
+  settle(best_, sample);
+  if (given) {
+    if (bond_of(best_) == *given || !next_bond(1)) return;
+    start_afresh(*given, sample);
+    best_ = trial_;
+    return;
+  }
+  std::optional<Index> bond = 1;
+  for (int failures = 0; failures < kMostFailures;) {
+    if (failures == 0) {
+      check_ = check_moments(*likelihood_, transfers_of(shots.host(), best_), sample);
+      if (!check_.misses_correlations()) return;
+    }
+    bond = next_bond(*bond);
+    if (!bond || *bond > kLargestChosenBond) return;
+    start_afresh(*bond, sample);
+    failures = keep_if_better(held_out) ? 0 : failures + 1;
+  }
+}
+
+void Search::refine(std::optional<Index> given) {
+  const Shots& shots = likelihood_->shots();
+  const Part checked = shots.first(kCheckedSamples * sample_rows_, kTraining);
+  const Part sample = shots.first(kLargerSample * sample_rows_, kTraining);
+  const auto allowed = [&](std::optional<Index> bond) {
+    return bond && *bond <= given.value_or(kLargestChosenBond);
+  };
+  settle(best_, kTraining);
+  for (bool changed = true; changed;) {
+    check_ = check_moments(*likelihood_, transfers_of(shots.host(), best_), checked);
+    changed = false;
+    // A missed moment may come from a local optimum, which a new start at the same bond can leave.
+    std::optional<Index> bond = bond_of(best_);
+    if (bond == 1) bond = next_bond(1);
+    for (int i = 0; i < kMostFailures && allowed(bond) && !changed && check_.misses_correlations();
+         ++i) {
+      start_afresh(*bond, sample);
+      settle(trial_, kTraining);
+      changed = keep_if_better(kHeldOut);
+      if (allowed(next_bond(*bond))) bond = next_bond(*bond);
+    }
+    if (const auto next = next_bond(bond_of(best_)); next && !changed) {
+      if (!allowed(next) && *next > kLargestChosenBond) break;
+      grow(*next);
+      changed = allowed(next) && keep_if_better(kHeldOut);
+      wants_larger_bond_ = !allowed(next) && trial_is_better(kHeldOut);
+    }
+  }
+}
+
+bool Search::may_hide_correlations() const {
+  const Shots& shots = likelihood_->shots();
+  const bool can_grow =
+      bond_of(best_) < std::ranges::max(links_for(dims_, kLadderBond), {}, &Link::right).right;
+  if (!can_grow || shots.count() >= kLeastShareOfSample * sample_rows_) return false;
+  Transfers unused;
+  const double nats = -log_purity(shots.host(), transfers_of(shots.host(), best_), unused);
+  return nats > kHidingEntropy * real(std::ssize(dims_));
+}
+
+void Search::run(std::optional<Index> bond) {
+  find_structure(bond);
+  refine(bond);
+}
+
+}  // namespace fockfit::chain
