@@ -1,0 +1,21 @@
+// Reasons to doubt the fit of a chain, in words.
+#pragma once
+
+#include <string>
+
+#include "chain/branches.hpp"
+#include "chain/search.hpp"
+#include "chain/unbiased.hpp"
+
+namespace fockfit::chain {
+
+/// Each of these is empty if it has nothing to say.
+std::string of_marginals(const MomentCheck& check);
+std::string of_correlations(const Search& search, bool bond_was_given);
+std::string of_few_shots(const Search& search);
+std::string of_purity(const LogPurity& purity);
+std::string of_coherence(const std::optional<Branches>& faint);
+/// Homodyne phases that leave a part of the state unmeasured.
+std::string of_phases(Shots& shots);
+
+}  // namespace fockfit::chain
