@@ -114,10 +114,21 @@ void check_hermitian(const std::string& name, Engine& engine, Index batch, Index
   }
 }
 
+namespace {
+
+/// Two modes as a chain save nothing: their bond would be as large as a mode.
+const char* chain_hint(const Dims& dims) {
+  return dims.size() > 2 ? ". Shots of many modes can be fitted as a chain, with "
+                           "ff.chain.reconstruct (--chain)"
+                         : "";
+}
+
+}  // namespace
+
 Index checked_size(const Dims& dims) {
   if (dims.empty()) refuse("dims is empty");
   if (std::ssize(dims) > kMostModes)
-    refuse("dims has ", dims.size(), " modes; the limit is ", kMostModes);
+    refuse("dims has ", dims.size(), " modes; the limit is ", kMostModes, chain_hint(dims));
   double size = 1;
   for (const Index d : dims) {
     if (d < 1) refuse("dims must be positive, got ", dims_text(dims));
@@ -125,7 +136,7 @@ Index checked_size(const Dims& dims) {
   }
   if (size > real(Index{1} << elements::kShapeModes)) {
     throw OutOfMemory(text("dims ", dims_text(dims), " are too large: one density matrix needs ",
-                           16 * size * size / 1e9, " GB"));
+                           16 * size * size / 1e9, " GB", chain_hint(dims)));
   }
   return static_cast<Index>(size);
 }
@@ -134,9 +145,13 @@ void require_matrices(const Engine& engine, const Dims& dims, double matrices, d
   const double size = real(checked_size(dims));
   const double each = 16 * size * size;
   const double gigabytes = each >= 1e10 ? std::round(each / 1e9) : each / 1e9;
-  engine.require(each * matrices + more,
-                 text("dims ", dims_text(dims), " are too large: one density matrix needs ",
-                      gigabytes, " GB, and this call"));
+  try {
+    engine.require(each * matrices + more,
+                   text("dims ", dims_text(dims), " are too large: one density matrix needs ",
+                        gigabytes, " GB, and this call"));
+  } catch (const OutOfMemory& error) {
+    throw OutOfMemory(text(error.what(), chain_hint(dims)));
+  }
 }
 
 Matrix load_state(const std::string& name, Engine& engine, const View& state, Index size) {
