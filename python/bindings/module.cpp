@@ -1,22 +1,10 @@
 // fockfit._core: the C++ interface, one to one. Every long call releases the GIL.
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
 #include "api/internal.hpp"
-#include "arrays.hpp"
+#include "chain.hpp"
 #include "fockfit/fockfit.hpp"
 
 namespace fockfit::bindings {
 namespace {
-
-using Unlocked = py::call_guard<WithoutGil>;
-
-template <class T>
-py::array_t<T> to_array(const std::vector<T>& numbers) {
-  return py::array_t<T>(std::ssize(numbers), numbers.data());
-}
 
 template <class Kind, class... Arguments>
 Data make(Arguments... arguments) {
@@ -78,7 +66,7 @@ py::dict fields_of(const Result& result) {
   }
   const py::dict calibration;
   for (const auto& [name, e] : result.calibration) {
-    calibration[name.c_str()] = py::make_tuple(e.value, e.low, e.high, e.level);
+    calibration[name.c_str()] = tuple_of(e);
   }
   using py::literals::operator""_a;
   return py::dict("rho"_a = to_array(result.rho), "dims"_a = result.dims,
@@ -87,13 +75,6 @@ py::dict fields_of(const Result& result) {
                   "history"_a = history, "warnings"_a = result.warnings, "solver"_a = result.solver,
                   "device"_a = result.device, "backend"_a = result.backend,
                   "calibration"_a = calibration);
-}
-
-bool call_back(const py::object& callback, const py::tuple& arguments) {
-  const auto answer = py::reinterpret_steal<py::object>(
-      or_park([&] { return PyObject_CallObject(callback.ptr(), arguments.ptr()); }));
-  if (!answer) throw py::error_already_set();
-  return answer.cast<bool>();
 }
 
 bool report(const py::object& callback, const Progress& p) {
@@ -133,14 +114,7 @@ py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& se
       return with_gil([&] { return report(callback, p); });
     };
   }
-  if (!sum.is_none()) {
-    options.sum_across_ranks = [&](std::span<double> numbers) {
-      with_gil([&] {
-        sum(py::array_t<double>(std::ssize(numbers), numbers.data(), py::none()));
-        return true;
-      });
-    };
-  }
+  options.sum_across_ranks = summing(sum);
   return fields_of(without_gil([&] { return reconstruct(data, dims, options); }));
 }
 
@@ -181,8 +155,7 @@ void bind_estimator(py::module_& m) {
         return without_gil([&] { return Estimator(calibrate, data, dims, runtime); });
       }))
       .def("estimate", [](const Estimator& estimator, const View& observable, double level) {
-        const Estimate e = without_gil([&] { return estimator.estimate(observable, level); });
-        return py::make_tuple(e.value, e.low, e.high, e.level);
+        return tuple_of(without_gil([&] { return estimator.estimate(observable, level); }));
       });
 }
 
@@ -199,6 +172,7 @@ void bind(py::module_& m) {
   bind_data(m);
   bind_stream(m);
   bind_estimator(m);
+  bind_chain(m);
   m.def("reconstruct", fit);
   m.def("auto_dims", auto_dims, Unlocked());
   m.def("posterior", sample);

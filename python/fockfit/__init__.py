@@ -10,7 +10,7 @@
 (True, True)
 """
 
-from . import _core, simulate, states
+from . import _core, chain, simulate, states
 from ._base import Data
 from ._bootstrap import Bootstrap, bootstrap
 from ._calibrate import ParityCalibration, calibrate_parity, estimate_noise
@@ -60,6 +60,7 @@ __all__ = [
     "WithQubit",
     "bootstrap",
     "calibrate_parity",
+    "chain",
     "design",
     "displacement",
     "estimate_noise",

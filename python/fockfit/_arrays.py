@@ -41,7 +41,8 @@ def as_array(name: str, x: ArrayLike, *, real: bool = False) -> Array:
         x = x.detach().resolve_conj().resolve_neg()
     array = as_cupy(name, x) if on_device(x) else _host_array(name, x)
     if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must hold numbers, got {type(x).__name__} of {array.dtype}")
+        hint = ". Of a chain, take dense() or reduced(modes)" if hasattr(x, "tensors") else ""
+        raise TypeError(f"{name} must hold numbers, got {type(x).__name__} of {array.dtype}{hint}")
     if array.size == 0:
         raise ValueError(f"{name} is empty")
     with beside(array):

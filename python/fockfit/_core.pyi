@@ -9,6 +9,7 @@ from ._arrays import Table
 _Runtime: TypeAlias = tuple[str, int]
 _Dims: TypeAlias = Sequence[int]
 _Noises: TypeAlias = Sequence[float | Table]
+_Sum: TypeAlias = Callable[[NDArray[np.float64]], object] | None
 
 class DeviceError(RuntimeError): ...
 
@@ -39,6 +40,59 @@ class Estimator:
     ) -> None: ...
     def estimate(self, observable: Table, level: float, /) -> tuple[float, float, float, float]: ...
 
+class ChainState:
+    def __init__(self, tensors: Sequence[NDArray[np.complex128]], /) -> None: ...
+    def tensors(self) -> list[NDArray[np.complex128]]: ...
+    def purity(self, runtime: _Runtime, /) -> float: ...
+    def expect(self, operators: Mapping[int, Table], runtime: _Runtime, /) -> complex: ...
+    def fidelity(self, pure_chain: ChainState, runtime: _Runtime, /) -> float: ...
+    def reduced(self, modes: Sequence[int], runtime: _Runtime, /) -> NDArray[np.complex128]: ...
+    def passes(
+        self, data: Data, count: int, runtime: _Runtime, /
+    ) -> tuple[list[float], float, list[float], list[float]]: ...
+    def simulate_heterodyne(
+        self, out: Table, noise: _Noises, seed: int, runtime: _Runtime, /
+    ) -> None: ...
+    def simulate_homodyne(
+        self, theta: Table, out: Table, efficiency: Sequence[float], seed: int, runtime: _Runtime, /
+    ) -> None: ...
+    @staticmethod
+    def cluster(modes: int, /) -> ChainState: ...
+    @staticmethod
+    def ladder(modes: int, /) -> ChainState: ...
+    @staticmethod
+    def ghz(modes: int, /) -> ChainState: ...
+    @staticmethod
+    def w(modes: int, /) -> ChainState: ...
+
+class ChainResult:
+    state: ChainState
+    objective: float
+    held_out: float
+    converged: bool
+    residuals: list[float]
+    warnings: list[str]
+    def __init__(
+        self,
+        data: Sequence[Data],
+        dims: _Dims,
+        bond: int | None,
+        time_limit: float | None,
+        seed: int,
+        runtime: _Runtime,
+        callback: Callable[[int, int], bool] | None,
+        sum_across_ranks: _Sum,
+        /,
+    ) -> None: ...
+    def estimate(
+        self,
+        observable: ChainState | Mapping[int, Table],
+        level: float,
+        runtime: _Runtime,
+        sum_across_ranks: _Sum,
+        /,
+    ) -> tuple[float, float, float, float]: ...
+
 #: The constructor of each kind, with the arguments that it has in C++.
 kinds: Mapping[str, Callable[..., Data]]
 
@@ -50,7 +104,7 @@ def reconstruct(
     out: Table,
     runtime: _Runtime,
     callback: Callable[..., bool] | None,
-    sum_across_ranks: Callable[[NDArray[np.float64]], object] | None,
+    sum_across_ranks: _Sum,
     /,
 ) -> dict[str, Any]: ...
 def posterior(

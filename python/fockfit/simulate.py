@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from . import _arguments, _arrays, _core, _devices, _operators
 from ._arguments import Dims
 from ._arrays import Array, ArrayLike
-from ._base import Data, Values, with_noise
+from ._base import MOST_MODES, Data, Values, with_noise
+from ._chain.state import State as Chain
 from ._data import Characteristic, Heterodyne, Homodyne, Wigner, phases_for
 from ._qubit import Pauli, WithQubit, conditioned, matrix_of
 from ._state_arguments import Noise, State, noise_list, state_and_dims
@@ -23,15 +25,14 @@ _Values = TypeVar("_Values", bound=Values)
 def heterodyne(
     state: State, dims: Dims, shots: int, *, noise: Noise = 0.0, seed: int = 0
 ) -> Heterodyne:
-    """Draw independent heterodyne shots from a pure or mixed state.
+    """Draw independent heterodyne shots from a pure or mixed state, or from a `chain.State`.
 
     ``noise`` is thermal photons or a density matrix rho_h, for all modes or as a list. A matrix is
     far slower to draw from.
     """
-    given, levels = state_and_dims(state, dims)
-    out = np.empty(_operators.rows_of_modes(_arguments.integer("shots", shots), levels), complex)
-    noises, seed = noise_list(noise), _arguments.seed_of(seed)
-    _core.simulate_heterodyne(given, levels, _arrays.table(out), noises, seed, _arrays.AUTO)
+    draw, levels = _drawing("simulate_heterodyne", state, dims)
+    out = np.empty(_shape_of_shots(shots, levels), complex)
+    draw(_arrays.table(out), noise_list(noise), _arguments.seed_of(seed), _arrays.AUTO)
     return Heterodyne(out, noise=noise)
 
 
@@ -51,7 +52,7 @@ def homodyne(
     uniformly from [0, pi). With ``edges`` the result is a `Homodyne.histogram`, and the shots go to
     the phases that ``theta`` lists in turn.
     """
-    given, levels = state_and_dims(state, dims)
+    draw, levels = _drawing("simulate_homodyne", state, dims)
     if edges is not None:
         if theta is None or len(levels) > 1:
             raise ValueError("edges need one mode, and a list of phases as theta")
@@ -61,14 +62,34 @@ def homodyne(
         return _binned(
             homodyne(state, dims, shots, theta=each, efficiency=efficiency, seed=seed), bins
         )
-    out = np.empty(_operators.rows_of_modes(_arguments.integer("shots", shots), levels))
+    out = np.empty(_shape_of_shots(shots, levels))
     seed = _arguments.seed_of(seed)
     if theta is None:
         theta = _arguments.generator(seed).uniform(0, math.pi, out.shape)
     phases = _arrays.table(phases_for(theta, out.shape), len(levels))
     etas = _arguments.numbers_list("efficiency", efficiency)
-    _core.simulate_homodyne(given, levels, phases, _arrays.table(out), etas, seed, _arrays.AUTO)
+    draw(phases, _arrays.table(out), etas, seed, _arrays.AUTO)
     return Homodyne(theta, out, efficiency=efficiency)
+
+
+def _drawing(name: str, state: State, dims: Dims) -> tuple[Callable[..., None], tuple[int, ...]]:
+    """The core's function of this name, with the state in place, and the state's dims."""
+    if not isinstance(state, Chain):
+        given, levels = state_and_dims(state, dims)
+        return partial(getattr(_core, name), given, levels), levels
+    if (levels := _arguments.dims_for(dims, len(state.dims))) != state.dims:
+        raise ValueError(f"state has the dims {state.dims}, which do not match dims={levels}")
+    return getattr(state._native, name), levels
+
+
+def _shape_of_shots(shots: int, levels: tuple[int, ...]) -> tuple[int, ...]:
+    count = _arguments.integer("shots", shots)
+    if count <= MOST_MODES < len(levels):
+        raise ValueError(
+            f"shots must be more than {MOST_MODES} for so many modes, or their array would pass "
+            f"for transposed; got {count}"
+        )
+    return _operators.rows_of_modes(count, levels)
 
 
 def _binned(shots: Homodyne, like: Homodyne) -> Homodyne:
