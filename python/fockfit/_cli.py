@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _core, simulate, states
-from ._base import data_list
-from ._cli_files import LOAD_OPTIONS, add_files, dims_or_auto, given, modes_of
+from . import _core, chain, simulate, states
+from ._cli_chain import add_chain, chain_fields, fit_chain
+from ._cli_files import LOAD_OPTIONS, add_files, dims_or_auto, given, modes_of, read_data
 from ._cli_inspect import add_inspect
 from ._cli_simulate import add_simulate
 from ._cli_states import read_target
@@ -45,7 +45,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--kind", required=True, type=str.lower, choices=KINDS, help="what was measured")
     add("--dims", required=True, type=dims_or_auto, help="levels: 7, 4,4 for two modes, or auto")
-    add("--target", help="print the fidelity to this state: cat:2, fock:1, w, or a file with a ket")
+    add("--target", help="print the fidelity to this state: cat:2, fock:1, w, cluster, or a file")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("-o", "--output", metavar="FILE", help="save the result, as .npz")
     add("--plot", metavar="FILE", help="save a figure")
@@ -64,6 +64,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--calibrate", nargs="?", const="all", metavar="NAMES", help=names)
     add("--vacuum", metavar="FILE", help="a vacuum run that shares it, read as the data are")
     add("--vacuum-channel", metavar="CHANNEL", help="its channel: in the data's file, by default")
+    add_chain(parser)
     parser.set_defaults(run=_fit)
 
 
@@ -74,27 +75,31 @@ def _finite(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _as_json(result: Result, fidelity: Estimate | None) -> str:
+def _dense_fields(result: Result) -> dict[str, Any]:
     calibration = {k: _finite(dataclasses.asdict(e)) for k, e in result.calibration.items()}
-    fields = {
+    return {
         "dims": result.dims,
         "populations": result.populations.tolist(),
         "purity": result.purity,
         **{name: getattr(result, name) for name in ("objective", "gap", "tol")},
         **{name: getattr(result, name) for name in ("converged", "iterations", "warnings")},
-        **({} if fidelity is None else {"fidelity": dataclasses.asdict(fidelity)}),
         **({"calibration": calibration} if calibration else {}),
     }
+
+
+def _as_json(result: Result | chain.Result, fidelity: Estimate | None) -> str:
+    fields = _dense_fields(result) if isinstance(result, Result) else chain_fields(result)
+    fields |= {} if fidelity is None else {"fidelity": dataclasses.asdict(fidelity)}
     return json.dumps(_finite(fields), allow_nan=False)
 
 
-def _as_text(result: Result, fidelity: Estimate | None) -> str:
+def _as_text(result: Result | chain.Result, fidelity: Estimate | None) -> str:
     return str(result) if fidelity is None else f"{result}\n  fidelity     {fidelity}"
 
 
-def _fit(arguments: argparse.Namespace) -> None:
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Whatever would spoil them is found before the fit, not after it."""
     files = sources_of(arguments.file) + (sources_of(arguments.vacuum) if arguments.vacuum else [])
-    # Whatever would spoil the outputs is found before the fit, not after it.
     for path in map(Path, filter(None, (arguments.output, arguments.plot))):
         if not path.resolve().parent.is_dir():
             raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
@@ -103,26 +108,41 @@ def _fit(arguments: argparse.Namespace) -> None:
             raise ValueError(f"writing {path} would destroy the data: choose another name")
     if arguments.plot:
         require("matplotlib", "--plot")
+
+
+def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
+    """The result, and the target's observable."""
+    if arguments.bond is not None:
+        raise ValueError("--bond needs --chain")
+    if (arguments.target or "").lower() in ("cluster", "ladder", "ghz") and not Path(
+        arguments.target
+    ).exists():
+        raise ValueError(f"--target {arguments.target} needs --chain")
     target = None if arguments.target is None else read_target(arguments.target)
     dims = arguments.dims
     if arguments.calibrate is not None and not dims:
         raise ValueError(
             "--calibrate needs --dims: the levels that data need depend on their scale"
         )
-    modes, options = modes_of(arguments), given(arguments, LOAD_OPTIONS)
-    data = data_list(load(arguments.file, arguments.kind, modes=modes, **options))
-    vacuum = None
+    data, vacuum = read_data(arguments), None
     if arguments.vacuum is not None or arguments.vacuum_channel is not None:
+        modes, options = modes_of(arguments), given(arguments, LOAD_OPTIONS)
         options.pop("qubit", None)
         options["channel"] = arguments.vacuum_channel or arguments.channel
         vacuum = load(arguments.vacuum or arguments.file, arguments.kind, modes=modes, **options)
-    levels = dims_of(
-        data, dims if modes else dims[0] if dims else "auto", data[0].modes, arguments.threads
-    )
+    asked = dims if len(dims) > 1 else dims[0] if dims else "auto"
+    levels = dims_of(data, asked, data[0].modes, arguments.threads)
+    if target is not None:  # Before the target is made at that size.
+        _core.require_memory(levels, 1)
     observable = None if target is None else target(levels)
     if observable is not None:
         observable_within(observable, levels, "--target")
-    result = reconstruct(data, levels, vacuum=vacuum, **given(arguments, _FIT_OPTIONS))
+    return reconstruct(data, levels, vacuum=vacuum, **given(arguments, _FIT_OPTIONS)), observable
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    _check_outputs(arguments)
+    result, observable = fit_chain(arguments) if arguments.chain else _fit_dense(arguments)
     fidelity = None
     try:
         fidelity = None if observable is None else result.estimate(observable)

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ._base import Data, data_list
+from ._files import load
+
 LOAD_OPTIONS = (
     *("columns", "x", "y", "layout", "scale", "negate", "conjugate", "transpose", "decimal"),
     *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance", "angle", "qubit"),
@@ -54,6 +57,7 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="+", help=formats)
     add = parser.add_argument_group("the file").add_argument
     add("--columns", "--datasets", type=_columns, help="re,im,W or x=re,y=im,values=W")
+    add("--modes", type=int, help="how many a table without names has")
     add("--channel", help="from a stack: 2, a label, the difference 2-3, or all")
     add("--missing", choices=["refuse", "drop"], help="points without a number (refuse)")
     add("--x", type=_axis, help="Re alpha of a bare matrix: a file, or FIRST:LAST:COUNT")
@@ -82,7 +86,19 @@ def given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
+def read_data(arguments: argparse.Namespace) -> list[Data]:
+    """The sets that the files hold."""
+    options = given(arguments, LOAD_OPTIONS)
+    data = data_list(load(arguments.file, arguments.kind, modes=modes_of(arguments), **options))
+    found = data[0].modes - (arguments.qubit is not None)
+    if arguments.modes not in (None, found):
+        raise ValueError(f"--modes is {arguments.modes}, but {found} mode(s) were read")
+    return data
+
+
 def modes_of(arguments: argparse.Namespace) -> int | None:
-    """Those of the file, if --dims lists several."""
+    """Those of the file, from --modes, or if --dims lists several."""
+    if arguments.modes is not None:
+        return int(arguments.modes)
     dims = arguments.dims or []
     return len(dims) - (arguments.qubit is not None) if len(dims) > 1 else None

@@ -90,6 +90,7 @@ class Builder:
     Attributes:
         drops: Whether points that lack a number are left out, or else refused.
         given: Arrays that come from the caller, and not from the file.
+        modes: How many there are, if the caller has said.
     """
 
     kind: str
@@ -97,6 +98,7 @@ class Builder:
     settings: dict[str, Any]
     drops: bool
     given: Arrays
+    modes: int | None
     left_out: int = 0
 
     def build(self, arrays: Arrays) -> Data:
@@ -188,7 +190,7 @@ class Builder:
             theta.ndim == 1
             and x.ndim == 2
             and len(theta) == len(x)
-            and x.shape[1] > MOST_MODES_IN_A_ROW
+            and MOST_MODES_IN_A_ROW < x.shape[1] != self.modes
         ):
             theta, x = np.repeat(theta, x.shape[1]), x.ravel()  # A row of shots for each phase.
         return self._made(Homodyne, {"theta": theta, "x": x, "counts": counts}, x.shape[:1])

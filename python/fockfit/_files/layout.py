@@ -157,7 +157,7 @@ def _column_roles(cells: Cells, request: Request) -> tuple[roles.Roles, list[str
     listed = f" {names[:12]}" if any(names) else ""
     raise cells.error(
         f"it is ambiguous which of the {width} columns{listed} are {', '.join(lacking)}. {_HOW}. "
-        "For several modes give modes= (one entry each in --dims). A grid needs an empty corner "
+        "For several modes give modes= (--modes). A grid needs an empty corner "
         "cell, or layout='grid' (--layout), or its axes as x= and y= (--x, --y)"
         + (HOW_TO_COUNT if "n" in lacking else "")
     )
@@ -208,6 +208,12 @@ def from_table(array: NDArray[Any], request: Request) -> Arrays:
     table = array.reshape(len(array), -1)
     if table.shape[1] > 100 >= len(table) and not request.axes and np.isfinite(table[0, 0]):
         table = table if request.layout == "grid" else table.T  # As from numpy.array([x, y, w]).
+    elif (
+        array.dtype.kind == "c"
+        and request.are_shots
+        and len(table) == request.modes < table.shape[1]
+    ):
+        table = table.T  # A row for each mode.
     is_complex = [array.dtype.kind == "c"] * table.shape[1]
     if is_complex[0] and request.kind != "heterodyne":
         is_complex = (table.imag != 0).any(axis=0).tolist()

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._arguments import complex_number, integer, number, numbers_list
 from .._arrays import ArrayLike, as_array
+from .._base import MOST_CHAIN_MODES
 from .._kinds import KINDS
 from .._store import FilePath
 from . import phases, roles
@@ -108,6 +109,7 @@ def load(
     for name, given, owner in (("theta", theta, "homodyne"), ("photons", photons, "number")):
         if given is not None and kind != owner:
             raise TypeError(f"{kind} data take no option {name}, which is for {owner} data")
+    modes = None if modes is None else integer("modes", modes, 1, MOST_CHAIN_MODES)
     limit = None if max_bytes is None else number("max_bytes", max_bytes)
     opener = Opener(encoding, decimal, limit, gaps=missing == "drop")
     sources = sources_of(path)
@@ -121,7 +123,7 @@ def load(
         return Request(
             "wigner" if counted else kind,  # Without n, the file is laid out as that is.
             choice.split(",") if isinstance(choice, str) else choice,
-            None if modes is None else integer("modes", modes, 1, 64),
+            modes,
             layout,
             transpose,
             axes,
@@ -132,7 +134,8 @@ def load(
         )
 
     frame = Frame(-scale if negate else scale, conjugate, transpose)
-    reader = Reader(opener, request, Builder(kind, frame, settings, opener.gaps, counted), qubit)
+    builder = Builder(kind, frame, settings, opener.gaps, counted, modes)
+    reader = Reader(opener, request, builder, qubit)
     sets = reader.all_of(sources, theta) if kind == "homodyne" else [*map(reader.read, sources)]
     return reader.as_one(sets, sources)
 
