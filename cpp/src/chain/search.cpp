@@ -161,34 +161,37 @@ void Search::find_structure(std::optional<Index> given) {
   }
 }
 
-void Search::refine(std::optional<Index> given) {
-  const Shots& shots = likelihood_->shots();
-  const Part checked = shots.first(kCheckedSamples * sample_rows_, kTraining);
-  const Part sample = shots.first(kLargerSample * sample_rows_, kTraining);
-  const auto allowed = [&](std::optional<Index> bond) {
-    return bond && *bond <= given.value_or(kLargestChosenBond);
-  };
-  settle(best_, kTraining);
-  for (bool changed = true; changed;) {
-    check_ = check_moments(*likelihood_, transfers_of(shots.host(), best_), checked);
-    changed = false;
-    // A missed moment may come from a local optimum, which a new start at the same bond can leave.
-    std::optional<Index> bond = bond_of(best_);
-    if (bond == 1) bond = next_bond(1);
-    for (int i = 0; i < kMostFailures && allowed(bond) && !changed && check_.misses_correlations();
-         ++i) {
-      start_afresh(*bond, sample);
-      settle(trial_, kTraining);
-      changed = keep_if_better(kHeldOut);
-      if (allowed(next_bond(*bond))) bond = next_bond(*bond);
-    }
-    if (const auto next = next_bond(bond_of(best_)); next && !changed) {
-      if (!allowed(next) && *next > kLargestChosenBond) break;
-      grow(*next);
-      changed = allowed(next) && keep_if_better(kHeldOut);
-      wants_larger_bond_ = !allowed(next) && trial_is_better(kHeldOut);
-    }
+bool Search::restart(Index bond, int tries) {
+  const Part sample = likelihood_->shots().first(kLargerSample * sample_rows_, kTraining);
+  for (int& done = restarts_[bond]; done < tries;) {
+    ++done;
+    start_afresh(bond, sample);
+    settle(trial_, kTraining);
+    if (keep_if_better(kHeldOut)) return true;
   }
+  return false;
+}
+
+bool Search::advance(std::optional<Index> given) {
+  const bool missed = check_.misses_correlations();
+  const Index bond = bond_of(best_);
+  // A missed moment may come from a local optimum, which a new start can leave.
+  if (missed && bond > 1 && restart(bond, given ? kMostFailures : 1)) return true;
+  std::optional<Index> next = next_bond(bond);
+  if (!next || *next > kLargestChosenBond) return false;
+  grow(*next);
+  if (given) {
+    wants_larger_bond_ = trial_is_better(kHeldOut);
+    return false;
+  }
+  if (keep_if_better(kHeldOut)) return true;
+  // No bond mends a detector's calibration.
+  if (!missed || check_.misses_marginals()) return false;
+  for (int i = 1; i < kMostFailures && next && *next <= kLargestChosenBond; ++i) {
+    if (restart(*next, 1)) return true;
+    next = next_bond(*next);
+  }
+  return false;
 }
 
 bool Search::may_hide_correlations() const {
@@ -203,7 +206,12 @@ bool Search::may_hide_correlations() const {
 
 void Search::run(std::optional<Index> bond) {
   find_structure(bond);
-  refine(bond);
+  settle(best_, kTraining);
+  const Shots& shots = likelihood_->shots();
+  const Part checked = shots.first(kCheckedSamples * sample_rows_, kTraining);
+  do {
+    check_ = check_moments(*likelihood_, transfers_of(shots.host(), best_), checked);
+  } while (advance(bond));
 }
 
 }  // namespace fockfit::chain

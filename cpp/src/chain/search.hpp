@@ -2,6 +2,7 @@
 // and with pure chains: a mixed one can explain faint correlations away, and then never finds them.
 #pragma once
 
+#include <map>
 #include <optional>
 
 #include "chain/moments.hpp"
@@ -41,7 +42,10 @@ class Search {
   bool trial_is_better(const Part& part);
   bool keep_if_better(const Part& part);
   void find_structure(std::optional<Index> bond);
-  void refine(std::optional<Index> bond);
+  /// Each bond gets only so many new starts in all.
+  bool restart(Index bond, int tries);
+  /// Whether it has found a better chain.
+  bool advance(std::optional<Index> given);
   [[nodiscard]] std::optional<Index> next_bond(Index bond) const;
 
   ChainLikelihood* likelihood_;
@@ -50,6 +54,7 @@ class Search {
   double sample_rows_;
   Emitter best_, trial_;
   MomentCheck check_;
+  std::map<Index, int> restarts_;
   bool wants_larger_bond_ = false;
 };
 
