@@ -11,6 +11,9 @@ constexpr double kShotsForMoments = 4096;
 /// Of a second moment's mean eigenvalue. It stands in for events too rare to be in the sample.
 constexpr double kMomentRidge = 1e-4;
 
+/// From this many rows, the back end's matrix product repays its setting up.
+constexpr Index kRowsForProduct = 25;
+
 void add_ridge(std::vector<double>& a, Index n, double ridge) {
   double trace = kTiny;
   for (Index i = 0; i < n; ++i) trace += a[i * (n + 1)];
@@ -26,6 +29,19 @@ std::vector<double> inverse_of(const Engine& host, std::vector<double> a, Index 
   divide_by_transpose(host, n, n, a.data(), root.data());
   host->real_gemm(Op::none, Op::adjoint, n, n, n, root.data(), root.data(), 0, a.data());
   return a;
+}
+
+/// Adds the dot product of each pair of n rows of a tile, which is symmetric.
+void add_products(const Engine& host, Index n, const double* a, const double* b, double* sum) {
+  if (n >= kRowsForProduct)
+    return host->real_gemm(Op::adjoint, Op::none, n, n, kChainTile, a, b, 1, sum);
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      const double product = host->dot(kChainTile, a + i * kChainTile, b + j * kChainTile);
+      sum[i + j * n] += product;
+      if (j < i) sum[j + i * n] += product;
+    }
+  }
 }
 
 }  // namespace
@@ -73,14 +89,7 @@ void FisherModel::measure(ChainLikelihood& likelihood, const Part& part, double 
       std::copy_n(rows, n * kChainTile, weighted.data());
       for (Index i = 0; i < n; ++i)
         host->multiply(kChainTile, tile.weights, &weighted[i * kChainTile]);
-      for (Index i = 0; i < n; ++i) {
-        for (Index j = 0; j <= i; ++j) {
-          const double product =
-              host->dot(kChainTile, rows + i * kChainTile, &weighted[j * kChainTile]);
-          sum[i + j * n] += product;
-          if (j < i) sum[j + i * n] += product;
-        }
-      }
+      add_products(host, n, rows, weighted.data(), sum);
       sum += n * n;
     };
     for (Index k = 0; k < at_.modes(); ++k) {
@@ -106,7 +115,7 @@ void FisherModel::measure(ChainLikelihood& likelihood, const Part& part, double 
   };
   for (Index k = 0; k < at_.modes(); ++k) {
     const Link& link = at_.links[k];
-    sites_[k] = {take(link.before()), take(link.features()), take(link.after()), {}};
+    sites_[k] = {take(link.before()), take(link.features()), take(link.after()), {}, {}};
   }
 }
 
@@ -116,6 +125,16 @@ void FisherModel::weigh(const Link& link, const Numbers& state, const Numbers& f
   const Index d = link.features();
   double* half = spare_[0].data();
   (*host_)->real_gemm(Op::none, Op::none, n, d * link.after(), n, state.data(), x, 0, half);
+  if (d >= kRowsForProduct) {
+    for (Index at = 0; at < link.size(); at += n * d) {
+      if (n == 1) {
+        (*host_)->real_gemm(Op::none, Op::none, d, 1, d, factor.data(), half + at, 0, out + at);
+      } else {
+        (*host_)->real_gemm(Op::none, Op::none, n, d, d, half + at, factor.data(), 0, out + at);
+      }
+    }
+    return;
+  }
   for (Index b = 0; b < link.after(); ++b, half += n * d) {
     for (Index f = 0; f < d; ++f, out += n) {
       std::fill_n(out, n, 0.0);
@@ -171,16 +190,18 @@ Transfers FisherModel::solve(const Transfers& gradient) {
   Transfers out(at_.links);
   for (Index k = 0; k < at_.modes(); ++k) {
     const Link& link = at_.links[k];
-    const Site& site = sites_[k];
+    Site& site = sites_[k];
     const Index b = link.after();
     const Index rows = link.before() * link.features();
+    if (site.inverse_factor.empty())
+      site.inverse_factor = inverse_of(host, site.factor, link.features(), 0);
     double* rest = spare_[2].data();
     std::copy_n(gradient[k], link.size(), rest);
     host->real_gemm(Op::adjoint, Op::none, b, b, rows, at_[k], rest, 0, carried_.data());
     host->axpby(b * b, -1, carried_.data(), 0, carried_.data());
     host->real_gemm(Op::none, Op::none, rows, b, b, site.passed.data(), carried_.data(), 1, rest);
-    weigh(link, inverse_of(host, site.state, link.before(), 0),
-          inverse_of(host, site.factor, link.features(), 0), rest, spare_[1].data());
+    weigh(link, inverse_of(host, site.state, link.before(), 0), site.inverse_factor, rest,
+          spare_[1].data());
     host->real_gemm(Op::none, Op::none, rows, b, b, spare_[1].data(),
                     inverse_of(host, site.effect, b, 0).data(), 0, out[k]);
     host->real_gemm(Op::adjoint, Op::none, b, b, rows, site.passed.data(), out[k], 0,

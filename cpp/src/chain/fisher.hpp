@@ -31,6 +31,7 @@ class FisherModel {
   struct Site {
     Numbers state, factor, effect;  ///< Second moments.
     Numbers passed;                 ///< Takes a change to the matrix that it passes on, transposed.
+    Numbers inverse_factor;         ///< Once solve() has needed it.
   };
   void measure(ChainLikelihood& likelihood, const Part& part, double noise);
   void weigh(const Link& link, const Numbers& state, const Numbers& factor, const double* x,
