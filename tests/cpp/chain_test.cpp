@@ -41,7 +41,7 @@ TEST(a_chains_likelihood_is_that_of_its_density_matrix) {
     problem.data.predict(View(problem.state.dense(), 48), problem.state.dims(), p);
     double expected = 0;
     for (const double one : p) expected -= std::log(one);
-    CHECK_BELOW(std::abs(problem.likelihood.evaluate(problem.at, {}).value - expected), 1e-3);
+    CHECK_BELOW(std::abs(problem.likelihood.evaluate(problem.at, {}).whole() - expected), 1e-3);
     CHECK_BELOW(std::abs(problem.likelihood.mean(problem.at, {}) - expected / 333), 1e-5);
   }
 }

@@ -75,6 +75,14 @@ def test_too_few_shots_warn_and_give_no_interval(modes, shots, noise):
     assert (e.low, e.high) == (0, 1)
 
 
+def test_a_long_and_nearly_pure_chain_is_not_made_too_pure():
+    ideal = ff.chain.cluster(200)
+    truth = degraded(ideal, 0.001, 0.0005)
+    e = fit(truth, 12_000, bond=2).estimate(ideal)
+    assert e.value < truth.fidelity(ideal) + 0.05
+    assert e.low < truth.fidelity(ideal) < e.high
+
+
 def test_a_target_that_fits_better_than_the_fit_gets_no_interval():
     e = fit(TRUTH, 20_000, bond=1).estimate(CLUSTER)
     assert e.value < 0.01
@@ -96,6 +104,16 @@ def test_raw_units_end_with_a_warning():
     shots = ff.simulate.heterodyne(TRUTH, 2, 3000).shots
     for gain in (1e-4, 300):
         assert says(ff.chain.reconstruct(ff.Heterodyne(gain * shots), 2), "check the gain")
+
+
+@pytest.mark.parametrize("marker", [40, -1e8, 1e29])
+def test_markers_among_the_shots_are_named_and_do_no_harm(marker):
+    shots = ff.simulate.heterodyne(TRUTH, 2, 20_000).shots.copy()
+    clean = ff.chain.reconstruct(ff.Heterodyne(shots), 2).state.fidelity(CLUSTER)
+    shots[::4000, 3] = marker
+    c = ff.chain.reconstruct(ff.Heterodyne(shots), 2)
+    assert says(c, "far beyond any state")
+    assert c.state.fidelity(CLUSTER) == pytest.approx(clean, abs=0.01)
 
 
 @pytest.mark.parametrize(

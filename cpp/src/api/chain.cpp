@@ -151,7 +151,7 @@ Result fit(const std::vector<Data>& data, const Dims& dims, const Options& optio
   if (!reached.held_out) take_from_search(likelihood, search, reached);
   const Emitter& emitter = reached.evidence.fit;
   Result result{state_of(emitter),
-                likelihood.evaluate(transfers_of(host, emitter), {}).value * shots.unit(),
+                likelihood.evaluate(transfers_of(host, emitter), {}).whole() * shots.unit(),
                 reached.held_out.value_or(HUGE_VAL), whole && reached.converged};
   result.warnings = std::move(reached.warnings);
   if (!result.converged) {
@@ -191,7 +191,9 @@ internal::TimedPasses internal::chain_passes(const chain::State& state, const Da
     last = likelihood.evaluate(at, {});
     own = chain::seconds_since(start);
   }
-  return {at.numbers, last.value, last.gradient.numbers, seconds};
+  Dims bonds{1};
+  for (const Link& link : at.links) bonds.push_back(link.right);
+  return {bonds, at.numbers, last.whole(), last.gradient.numbers, seconds};
 }
 
 }  // namespace fockfit

@@ -22,10 +22,10 @@ FOCKFIT_API void leave_device();
 /// What Posterior::interval() makes of a function's values on the samples and on their mean.
 FOCKFIT_API Estimate credible_interval(std::vector<double> values, double at_mean, double level);
 
-/// For the benchmark: a chain's transfer tensors, -sum(log p), its gradient in them, and the
-/// seconds that each of so many passes took.
+/// For the benchmark: a chain's bonds and transfer tensors, -sum(log p), its gradient in those, and
+/// the seconds that each of so many passes took.
 using TimedPasses =
-    std::tuple<std::vector<double>, double, std::vector<double>, std::vector<double>>;
+    std::tuple<Dims, std::vector<double>, double, std::vector<double>, std::vector<double>>;
 FOCKFIT_API TimedPasses chain_passes(const chain::State& state, const Data& data, Index passes,
                                      const Runtime& runtime);
 

@@ -85,8 +85,10 @@ Corrected corrected(ChainLikelihood& likelihood, const Transfers& fit, const Par
     if (length * size < kLeastShareOfVariance * variance || length * kUnseen > 0.5) break;
   }
   const Scores scores = likelihood.scores(fit, w, other);
-  return {value, scale * scores.sum / scores.shots,
-          scale * std::sqrt(std::max(scores.squares / scores.shots, variance) / scores.shots)};
+  const double shift = scale * scores.sum / scores.shots;
+  const double seen = std::max(scores.squares / scores.shots, variance);
+  return {value, shift, scale * std::sqrt(seen / scores.shots),
+          shift * (1 - std::pow(variance / (seen + kTiny), modelled))};
 }
 
 }  // namespace

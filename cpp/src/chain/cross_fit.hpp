@@ -27,6 +27,9 @@ struct Corrected {
   double value = 0;
   double shift = 0;  ///< To be added to that.
   double error = 0;  ///< A standard deviation of the shift.
+  /// The part of the shift that may be too much: near a pure state, the model underrates the
+  /// information, as the other half's scores then show.
+  double excess = 0;
 };
 
 std::array<Corrected, 2> cross_fitted(ChainLikelihood& likelihood, const Halves& halves,

@@ -32,6 +32,10 @@ class Detector {
 
   /// The share of the signal's power that it keeps, against the vacuum's noise.
   [[nodiscard]] double efficiency() const { return efficiency_; }
+  /// That of the outcomes of the vacuum state, in the same units.
+  [[nodiscard]] double noise_power() const {
+    return homodyne_ ? 1 : efficiency_ * noise_[1][1].real();
+  }
 
  private:
   bool homodyne_;

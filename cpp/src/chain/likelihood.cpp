@@ -45,7 +45,7 @@ double weighted_sum(const ShotTile& tile, const Column& x) {
 double log_likelihood(ChainPass& pass, const ShotTile& tile) {
   Column log_p;
   pass.forward(tile.factors, log_p.data(), nullptr);
-  return weighted_sum(tile, log_p) + tile.log_scale;
+  return weighted_sum(tile, log_p);
 }
 
 /// Each worker's sums have lines of the cache to themselves.
@@ -86,11 +86,14 @@ Evaluation ChainLikelihood::evaluate(const Transfers& at, const Part& part, doub
   shots_->each(part, [&](const ShotTile& tile) {
     ChainPass& pass = *passes[tile.worker];
     sums[tile.worker][0] -= log_likelihood(pass, tile);
+    sums[tile.worker][1] -= tile.log_scale;
     pass.backward(tile.factors, tile.weights, tile.next);
   });
-  Evaluation result{0, finish(passes, at)};
+  Evaluation result{0, 0, finish(passes, at)};
   used.add(host(), -1, with_noise(at, noise));
-  result.value = total(sums)[0] + dot(host(), result.gradient, used);
+  const std::vector<double> all = total(sums);
+  result.constant = all[1];
+  result.value = all[0] + dot(host(), result.gradient, used);
   result.gradient = with_noise(std::move(result.gradient), noise + kLeastNoise);
   result.gradient.add(host(), -1, result.gradient, 0);
   return result;
@@ -100,7 +103,7 @@ double ChainLikelihood::mean(const Transfers& at, const Part& part) {
   const Passes passes = begin(for_pass(at, 0));
   auto sums = sums_for(*shots_);
   shots_->each(part, [&](const ShotTile& tile) {
-    sums[tile.worker][0] -= log_likelihood(*passes[tile.worker], tile);
+    sums[tile.worker][0] -= log_likelihood(*passes[tile.worker], tile) + tile.log_scale;
     sums[tile.worker][1] += tile.weight();
   });
   const std::vector<double> all = total(sums);

@@ -19,7 +19,11 @@ struct Environments {
 
 struct Evaluation {
   double value = 0;
+  /// The rest, which is the same for every chain. One far outcome can make it drown the value.
+  double constant = 0;
   Transfers gradient;
+
+  [[nodiscard]] double whole() const { return value + constant; }
 };
 
 /// Of the score s, the derivative of log p along a direction.

@@ -20,6 +20,10 @@ constexpr double kSkew = 3;
 /// These give the means that the functions are centred on.
 constexpr double kShotsForMeans = 2000;
 
+/// No state gives an outcome of this many times the power of its top level and the noise. The check
+/// counts such outcomes, and leaves them out: one would hide all that its mode misses.
+constexpr double kFarPower = 100;
+
 /// Like x within the noise, but bounded. Products of these have light tails.
 double softened(double x) { return x / (1 + std::abs(x) / 2); }
 
@@ -54,9 +58,9 @@ class Reader {
     }
   }
 
-  /// `functions` gets kTested rows, and `residuals` one more.
-  void read(const ShotTile& tile, const Environments& around, Index mode, double* functions,
-            double* residuals) const {
+  /// `functions` gets kTested rows, and `residuals` one more. Returns the shots that were far out.
+  double read(const ShotTile& tile, const Environments& around, Index mode, double* functions,
+              double* residuals) const {
     const Engine& host = shots_->host();
     double inputs[2][kChainTile] = {};
     double parts[2 * kOrders.size()][kChainTile];
@@ -66,6 +70,8 @@ class Reader {
     host->real_gemm(Op::none, Op::none, kChainTile, std::size(parts), links_[mode].before(),
                     around.state(mode), maps_[mode].data(), 0, parts[0]);
     const Detector& detector = detectors_[tile.set - shots_->sets().data()][mode];
+    const double limit = kFarPower * (real(links_[mode].levels) + detector.noise_power());
+    double far = 0;
     for (Index i = 0; i < kChainTile; ++i) {
       FieldMoments state;
       for (std::size_t j = 0; j < state.size(); ++j)
@@ -73,12 +79,17 @@ class Reader {
       Powers seen;
       Powers expected;
       detector.read(inputs[0][i], inputs[1][i], state, seen, expected);
+      if (seen.power > limit) {
+        far += tile.weights[i];
+        seen = expected;
+      }
       const double own[] = {seen.field.real(), seen.field.imag(), seen.power, seen.quartic};
       const double mean[] = {expected.field.real(), expected.field.imag(), expected.power,
                              expected.quartic};
       for (Index j = 0; j < kTested; ++j) functions[j * kChainTile + i] = softened(own[j]);
       for (Index j = 0; j <= kTested; ++j) residuals[j * kChainTile + i] = own[j] - mean[j];
     }
+    return far;
   }
 
  private:
@@ -108,15 +119,17 @@ Numbers means_of(ChainLikelihood& likelihood, const Reader& reader, const Transf
   return means;
 }
 
-/// Adds a tile to each mode's sums of the products and of their squares, and then to the weight.
+/// Adds a tile to each mode's sums of the products and of their squares, and then to the far
+/// outcomes and the weight.
 void add_windows(const Engine& host, const Reader& reader, const Numbers& means,
                  const ShotTile& tile, const Environments& around, double* sums) {
   double history[kWindow][kFunctions][kChainTile] = {};
   double residuals[kFunctions][kChainTile];
+  double far = 0;
   for (auto& functions : history) std::ranges::fill(functions[0], 1.0);
   for (Index k = 0; k < std::ssize(means) / kTested; ++k, sums += 2 * kTests) {
     auto& own = history[k % kWindow];
-    reader.read(tile, around, k, own[1], residuals[0]);
+    far += reader.read(tile, around, k, own[1], residuals[0]);
     for (Index j = 0; j < kTested; ++j) {
       for (double& x : own[j + 1]) x -= means[k * kTested + j];
     }
@@ -126,7 +139,8 @@ void add_windows(const Engine& host, const Reader& reader, const Numbers& means,
     }
     host->chain_moments(rows, sums, sums + kTests);
   }
-  *sums += tile.weight();
+  sums[0] += far;
+  sums[1] += tile.weight();
 }
 
 std::vector<Index> modes_of_test(Index newest, Index test) {
@@ -144,7 +158,7 @@ MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, con
   const Shots& shots = likelihood.shots();
   const Reader reader(shots, fit);
   const Numbers means = means_of(likelihood, reader, fit, shots.first(kShotsForMeans, part));
-  std::vector by_worker(shots.workers(), Numbers(2 * kTests * fit.modes() + 1));
+  std::vector by_worker(shots.workers(), Numbers(2 * kTests * fit.modes() + 2));
   likelihood.visit(fit, part, 0, [&](const ShotTile& tile, const Environments& around) {
     add_windows(shots.host(), reader, means, tile, around, by_worker[tile.worker].data());
   });
@@ -156,6 +170,7 @@ MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, con
 
   MomentCheck check;
   check.threshold = significance_threshold(real(kTests * fit.modes()));
+  check.far_outcomes = sums.end()[-2];
   check.residuals.resize(fit.modes());
   for (Index test = 0; test < kTests; ++test) {
     MomentCheck::Miss& worst = test < kFunctions ? check.marginal : check.correlation;

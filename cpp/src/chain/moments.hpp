@@ -20,9 +20,12 @@ struct MomentCheck {
   Miss correlation;               ///< The worst of those of several modes.
   Miss marginal;                  ///< The worst of those of one, or of their sum over the modes.
   double threshold = 0;           ///< Noise seldom passes this in any of them.
+  double far_outcomes = 0;        ///< How many of those that were checked no state gives.
 
   [[nodiscard]] bool misses_correlations() const { return correlation.sigmas > threshold; }
-  [[nodiscard]] bool misses_marginals() const { return marginal.sigmas > threshold; }
+  [[nodiscard]] bool misses_marginals() const {
+    return marginal.sigmas > threshold || far_outcomes > 0;
+  }
 };
 
 MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, const Part& part);

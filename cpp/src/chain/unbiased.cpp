@@ -41,9 +41,10 @@ LogPurity unbiased_purity(ChainLikelihood& likelihood, const Halves& halves) {
   const auto [a, b] = cross_fitted(
       likelihood, halves,
       [&](const Transfers& at, Transfers& gradient) { return log_purity(host, at, gradient); });
+  const double excess = std::max((a.excess + b.excess) / 2, 0.0);
   // The purity is quadratic, so each step falls short by the squared error of its fit.
-  return {(a.value + a.shift + b.value + b.shift) / 2 + squared_error(host, halves),
-          std::hypot(a.error, b.error) / 2};
+  return {(a.value + a.shift + b.value + b.shift) / 2 - excess + squared_error(host, halves),
+          std::hypot(a.error / 2, b.error / 2, excess)};
 }
 
 bool purify(ChainLikelihood& likelihood, const LogPurity& purity, Emitter& fit) {

@@ -41,6 +41,11 @@ std::vector<Harmonic> harmonics_for(const Dims& dims) {
 
 std::string of_marginals(const MomentCheck& check) {
   if (!check.misses_marginals()) return "";
+  if (check.far_outcomes > 0) {
+    return text("At least ", std::ceil(check.far_outcomes),
+                " outcome(s) lie far beyond any state of these dims. They may "
+                "mark lost shots. Or else the shots are in raw units: check the gain.");
+  }
   return text("The fit misses a moment of the outcomes of ", modes_text(check.marginal.modes),
               " by ", sigmas(check.marginal.sigmas),
               ". The dims may be too small. Or else check the gain, the offset, and the noise or "
