@@ -18,6 +18,10 @@ constexpr float kLeastDensity = 1e-30F;
 /// The gradient moves to double precision after this many tiles, before its rounding adds up.
 constexpr Index kTilesInSingle = 64;
 
+/// Factors are fetched this far ahead. A whole tile ahead would push a long chain's own out of the
+/// second-level cache.
+constexpr Index kModesAhead = 4;
+
 /// A product of many densities, whose exponent is kept apart so that it cannot underflow.
 class LongProduct {
  public:
@@ -103,6 +107,7 @@ class Pass final : public ChainPass {
       const Index count = site.link.after();
       const Operand state = state_before(site);
       const Operand factor = factor_of(site, factors);
+      if (&sites_.back() - &site >= kModesAhead) fetch((&site)[kModesAhead], factors);
       F* after = states_.data() + site.state + state.count * kRow;
       mix(&onwards_[site.tensor], count, state, factor, after);
       for (Index v = 0; v < kRow; ++v) {
@@ -133,10 +138,7 @@ class Pass final : public ChainPass {
   void backward(const float* factors, const double* w, const float* next) override {
     for (Index v = 0; v < kRow; ++v) spare_[0][v] = load<float>(w + v * kLanes<float>);
     sweep_back(factors, [&](const Site& site, const F* effect) {
-      if (next != nullptr) {
-        const Operand coming = factor_of(site, next);
-        prefetch(reinterpret_cast<const double*>(coming.data), coming.count * kChainTile / 2);
-      }
+      if (next != nullptr && &site - sites_.data() < kModesAhead) fetch(site, next);
       correlate(state_before(site), factor_of(site, factors), {effect, site.link.after()},
                 &recent_[site.sums]);
     });
@@ -190,6 +192,11 @@ class Pass final : public ChainPass {
   }
   static Operand factor_of(const Site& site, const float* factors) {
     return {reinterpret_cast<const F*>(factors) + site.factor, site.link.features()};
+  }
+
+  static void fetch(const Site& site, const float* factors) {
+    const Operand coming = factor_of(site, factors);
+    prefetch(reinterpret_cast<const double*>(coming.data), coming.count * kChainTile / 2);
   }
 
   /// From [a, f, b] to [b, a, f].
