@@ -130,7 +130,7 @@ def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
         options.pop("qubit", None)
         options["channel"] = arguments.vacuum_channel or arguments.channel
         vacuum = load(arguments.vacuum or arguments.file, arguments.kind, modes=modes, **options)
-    asked = dims if len(dims) > 1 else dims[0] if dims else "auto"
+    asked: Any = dims if len(dims) > 1 else dims[0] if dims else "auto"
     levels = dims_of(data, asked, data[0].modes, arguments.threads)
     if target is not None:  # Before the target is made at that size.
         _core.require_memory(levels, 1)

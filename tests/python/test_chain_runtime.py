@@ -1,4 +1,4 @@
-"""A chain's fit on threads, back ends, mapped files and ranks. Run as a script, this is one rank."""
+"""A chain's fit on threads, back ends, mapped files and ranks. As a script, this is one rank."""
 
 import json
 import sys

@@ -55,11 +55,12 @@ def reconstruct(
     modes = parts[0].modes if parts else 1
     if comm is not None:
         modes, progress = max(comm.allgather(modes)), progress if comm.rank == 0 else False
-    arguments = on_every_rank(comm, lambda: checked(modes))
+    levels, largest, seconds, start, runtime = on_every_rank(comm, lambda: checked(modes))
     with progress_bar(progress) as bar:
         report = None if bar is None else partial(_report, bar)
-        native = _core.ChainResult([part._native for part in parts], *arguments, report, total)
-    return result_from(native, doubts_about(parts, None), arguments[-1])
+        sets = [part._native for part in parts]
+        native = _core.ChainResult(sets, levels, largest, seconds, start, runtime, report, total)
+    return result_from(native, doubts_about(parts, None), runtime)
 
 
 def _report(bar: Any, _passes: int, bond: int) -> bool:

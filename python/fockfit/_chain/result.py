@@ -14,7 +14,7 @@ from .._ranks import on_every_rank, sum_across
 from . import plot
 from .state import Operators, State, bond_of, operator_tables, read, sizes_of, state_in, write
 
-_SCALARS = {"objective": float, "held_out": float, "converged": bool}
+_SCALARS: dict[str, type] = {"objective": float, "held_out": float, "converged": bool}
 
 
 @dataclass(eq=False, repr=False)
@@ -63,9 +63,9 @@ class Result(Summarised):
         def checked() -> tuple[_core.ChainResult, Any, float]:
             if self._native is None:
                 raise ValueError("estimate needs the data, which a stored result lacks: fit again")
-            is_chain = isinstance(observable, State)
-            given = observable._native if is_chain else operator_tables(observable)
-            return self._native, given, number("level", level)
+            if isinstance(observable, State):
+                return self._native, observable._native, number("level", level)
+            return self._native, operator_tables(observable), number("level", level)
 
         total = sum_across(comm)
         native, given, share = on_every_rank(comm, checked)

@@ -59,7 +59,7 @@ class State:
         return flat.reshape(round(flat.size**0.5), -1)
 
     def expect(self, operators: Operators) -> Any:
-        """Return the mean of a product of operators, given by mode: a float if all are Hermitian."""
+        """Return the mean of a product of operators, by mode: a float if all are Hermitian."""
         tables = operator_tables(operators)
         mean = self._native.expect(tables, AUTO)
         return mean.real if all(_is_hermitian(one.owner) for one in tables.values()) else mean
@@ -121,7 +121,7 @@ def operator_tables(operators: Operators) -> dict[int, Table]:
 
 def bond_of(state: State) -> int:
     """The largest."""
-    return max(one.shape[0] for one in state.tensors)
+    return max(map(len, state.tensors))
 
 
 def sizes_of(state: State) -> str:

@@ -211,7 +211,7 @@ def from_table(array: NDArray[Any], request: Request) -> Arrays:
     elif (
         array.dtype.kind == "c"
         and request.are_shots
-        and len(table) == request.modes < table.shape[1]
+        and request.modes == len(table) < table.shape[1]
     ):
         table = table.T  # A row for each mode.
     is_complex = [array.dtype.kind == "c"] * table.shape[1]
