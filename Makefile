@@ -11,7 +11,7 @@ BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
 .PHONY: demo install test cuda-backends test-cuda test-sanitizers test-threads test-consumer test-packages \
-        test-bench test-platforms lab-files fuzz lint format bench bench-gpu gpu-model paper alarms coverage versus clean
+        test-bench test-platforms lab-files fuzz lint format bench bench-gpu gpu-model paper alarms coverage chains versus clean
 
 demo: install
 	$(BIN)/fockfit demo
@@ -82,6 +82,8 @@ test-bench: install $(VENV)/.has-bench
 	$(BIN)/python bench/estimates.py --quick --out build/bench-quick
 	$(BIN)/python bench/calibration.py --quick --out build/bench-quick
 	$(BIN)/python bench/alarms.py --quick --out build/bench-quick
+	$(BIN)/python bench/chain_speed.py --quick --out build/bench-quick
+	$(BIN)/python bench/chain_coverage.py --quick --out build/bench-quick
 
 # Any of: oldest clang plain arm windows. By default all.
 PLATFORMS ?=
@@ -132,6 +134,10 @@ alarms: install $(VENV)/.has-bench
 
 coverage: install $(VENV)/.has-bench
 	$(BIN)/python bench/coverage.py --out build/bench
+
+chains: install $(VENV)/.has-bench
+	$(BIN)/python bench/chain_speed.py --out build/bench
+	$(BIN)/python bench/chain_coverage.py --out build/bench
 
 # This build's speed against that of another commit: by default, the last release.
 BASE ?= 4668ed6
