@@ -18,23 +18,23 @@ constexpr Index kChunksPerWorker = 8;
 /// A state as a mixture of the columns of U.
 class Mixture {
  public:
-  explicit Mixture(Matrix u) : u_(std::make_shared<const Matrix>(std::move(u))) {
+  explicit Mixture(Matrix u) : u_(std::move(u)) {
     double sum = 0;
-    for (Index j = 0; j < u_->cols(); ++j) {
-      for (Index i = 0; i < u_->rows(); ++i) sum += square((*u_)(i, j));
+    for (Index j = 0; j < u_.cols(); ++j) {
+      for (Index i = 0; i < u_.rows(); ++i) sum += square(u_(i, j));
       running_.push_back(sum);
     }
   }
-  [[nodiscard]] Index size() const { return u_->rows(); }
+  [[nodiscard]] Index size() const { return u_.rows(); }
   const Complex* draw(Random& random) const {
-    return &(*u_)(0, u_->cols() == 1 ? 0 : pick(running_.data(), u_->cols(), random));
+    return &u_(0, u_.cols() == 1 ? 0 : pick(running_.data(), u_.cols(), random));
   }
-  void prepare(Collapse& collapse, Index mode, Random& random) const {
+  void prepare(Collapse& collapse, Index mode, Random& random, Complex* /*ket*/) const {
     if (mode == 0) collapse.start(draw(random), size());
   }
 
  private:
-  std::shared_ptr<const Matrix> u_;
+  Matrix u_;
   std::vector<double> running_;
 };
 
@@ -46,11 +46,11 @@ class Trajectory {
     for (const chain::Kraus& site : emitter) {
       size_ = std::max(size_, site.link.levels * site.link.right);
     }
-    ket_.resize(size_);
   }
   [[nodiscard]] Index size() const { return size_; }
 
-  void prepare(Collapse& collapse, Index mode, Random& random) {
+  /// `ket` is the thread's own room for size() numbers.
+  void prepare(Collapse& collapse, Index mode, Random& random, Complex* ket) const {
     static constexpr Complex kStart = 1;
     const chain::Kraus& site = (*emitter_)[mode];
     const Complex* bond = mode == 0 ? &kStart : collapse.rest();
@@ -63,12 +63,12 @@ class Trajectory {
           const Complex* column = &site.entries[site.at(0, s, r, p)];
           Complex sum = 0;
           for (Index l = 0; l < site.link.left; ++l) sum += bond[l] * column[l];
-          ket_[s * site.link.right + r] = sum;
+          ket[s * site.link.right + r] = sum;
           left -= square(sum);
         }
       }
     }
-    collapse.start(ket_.data(), site.link.levels * site.link.right);
+    collapse.start(ket, site.link.levels * site.link.right);
   }
 
  private:
@@ -77,11 +77,9 @@ class Trajectory {
 
   const chain::Emitter* emitter_;
   Index size_ = 0;
-  std::vector<Complex> ket_;
 };
 
-/// Calls outcome(collapse, shot, mode, random) for each mode of each shot. Each thread has its own
-/// copy of the source.
+/// Calls outcome(collapse, shot, mode, random) for each mode of each shot.
 template <class Source, class T, class Outcome>
 void draw_shots(Engine& host, const Source& source, const Dims& dims,
                 const std::vector<Mode>& modes, Output<T> out, std::uint64_t seed,
@@ -96,8 +94,8 @@ void draw_shots(Engine& host, const Source& source, const Dims& dims,
   const auto workers =
       std::min<Index>(host.traits().workers, ceil_div(shots, kChunksPerWorker * kChunk));
   host->parallel(static_cast<int>(workers), [&](int worker) {
-    Source own = source;
-    Collapse collapse(factors, own.size());
+    std::vector<Complex> ket(source.size());
+    Collapse collapse(factors, source.size());
     for (Index first = next.fetch_add(kChunk); first < shots; first = next.fetch_add(kChunk)) {
       try {
         if (worker == 0) host.poll();
@@ -108,7 +106,7 @@ void draw_shots(Engine& host, const Source& source, const Dims& dims,
       for (Index shot = first; shot < std::min(first + kChunk, shots); ++shot) {
         Random random(seed, shot);
         for (Index k = 0; k < width; ++k) {
-          own.prepare(collapse, k, random);
+          source.prepare(collapse, k, random, ket.data());
           out.data[shot * width + k] = outcome(collapse, shot, k, random);
         }
       }
