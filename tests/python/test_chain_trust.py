@@ -141,6 +141,12 @@ def test_intervals_hold_the_truth_and_are_not_needlessly_wide():
     assert not any(c.warnings for c in runs)
 
 
+def test_no_interval_is_narrower_than_projection_noise():
+    """To first order, every chain of bond 2 near a cluster has a zero here."""
+    e = fit(TRUTH, 20_000).estimate({4: X, 5: X})
+    assert (e.high - e.low) / 2 == pytest.approx(1.96 / np.sqrt(20_000), rel=0.01)
+
+
 def test_refusals_of_estimate():
     c = fit(TRUTH, 3000)
     for message, arguments in {

@@ -22,6 +22,7 @@ struct Observable {
   double most = 1;
   Index modes = 0;  ///< That it acts on.
   bool is_state = false;
+  Transfers square = {};  ///< Of a product of operators.
 };
 
 /// A fit that a noisy copy of the target beats has missed what the fidelity is about.
@@ -70,6 +71,13 @@ Estimate interval_for(Engine& host, Ranks& ranks, const Evidence& evidence,
                                  real(fit.modes()));
   low = std::min(low, low * growth);
   high = std::max(high, high * growth);
+  if (!observable.is_state) {
+    // A small bond can pin a product more tightly than even measuring it in every shot would.
+    const double variance = overlap(host, fit, observable.square, unused) - value * value;
+    const double least_reach = z * std::sqrt(std::max(variance, 0.0) / shots.count());
+    low = std::min(low, value - least_reach);
+    high = std::max(high, value + least_reach);
+  }
   if (real(observable.modes) > evidence.modes_seen ||
       (observable.is_state && fits_better(likelihood, fit, observable.tensors))) {
     low = observable.least;
@@ -82,7 +90,9 @@ Estimate interval_for(Engine& host, Ranks& ranks, const Evidence& evidence,
 Observable product_observable(Engine& host, const Product& operators, const Dims& dims) {
   const std::map<Index, Matrix> matrices = matrices_of(host, operators, dims);
   Observable observable{product_of(host, dims, matrices), 1, 1, 0};
+  std::map<Index, Matrix> squares;
   for (const auto& [mode, matrix] : matrices) {
+    squares.emplace(mode, product(matrix, matrix));
     check_hermitian(text("operators[", mode, "]"), host, 1, matrix.rows(), matrix.data());
     const std::vector<double> values = eigenvalues(matrix.clone());
     std::tie(observable.least, observable.most) =
@@ -90,6 +100,7 @@ Observable product_observable(Engine& host, const Product& operators, const Dims
                      observable.most * values.front(), observable.most * values.back()});
     observable.modes += values.front() < values.back() ? 1 : 0;
   }
+  observable.square = product_of(host, dims, squares);
   return observable;
 }
 
