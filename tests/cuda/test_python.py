@@ -123,6 +123,16 @@ def test_device_data_get_the_calibration_of_the_host(emulated):
     assert seen.fidelity(expected.rho) > 0.999
 
 
+def test_a_chain_from_device_shots_is_that_from_the_host(cp):
+    ideal = ff.chain.cluster(4)
+    shots = ff.simulate.heterodyne(ideal, 2, 3000).shots
+    seen, expected = (
+        ff.chain.reconstruct(ff.Heterodyne(to(shots)), 2) for to in (cp.asarray, np.asarray)
+    )
+    assert seen.objective == expected.objective
+    assert seen.estimate(ideal) == expected.estimate(ideal)
+
+
 def test_error_bars_fetch_device_data_once(emulated):
     shots = ff.simulate.heterodyne(STATE, DIMS, 3000).shots
     r = ff.reconstruct(ff.Heterodyne(emulated.asarray(shots)), DIMS)
