@@ -27,7 +27,7 @@ class Result(Summarised):
         held_out: The mean of -log p over a tenth of the shots, before the fit had seen them.
         converged: Whether no small change of the tensors fits noticeably better.
         residuals: For each mode, the standard deviations by which the fit misses the worst of the
-            local moments that end there. Noise gives 3 to 5. It is empty if the fit was stopped.
+            local moments that end there. Noise gives up to 5. It is empty if the fit was stopped.
         warnings: Reasons to doubt the state, in words. Empty for clean data.
     """
 
