@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import inspect
+import operator
 import pkgutil
 import re
 import shlex
@@ -53,9 +54,9 @@ def test_the_commands_run_and_every_flag_is_described(tmp_path, monkeypatch, cap
 def test_every_public_name_and_argument_is_in_the_reference():
     text = PAGES["python.md"].read_text("utf-8") + PAGES["files.md"].read_text("utf-8")
     assert {name for name in dir(ff) if not name.startswith("_")} == set(ff.__all__)
-    for name in ff.__all__:
+    for name in [*ff.__all__, *(f"chain.{name}" for name in ff.chain.__all__)]:
         assert f"ff.{name}" in text
-        if inspect.isfunction(thing := getattr(ff, name)):
+        if inspect.isfunction(thing := operator.attrgetter(name)(ff)):
             assert set(inspect.signature(thing).parameters) <= set(re.findall(r"\w+", text))
 
 
@@ -67,5 +68,10 @@ def test_the_cpp_excerpt_is_from_the_tested_example():
 def test_links_lead_somewhere():
     for page in PAGES.values():
         prose = re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))
-        for target in re.findall(r"\]\((?!http)([^)#]+)", prose):
-            assert (page.parent / target).exists(), (page.name, target)
+        for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", prose):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page.name, target)
+            if heading:
+                titles = re.findall(r"(?m)^#+ (.*)", linked.read_text("utf-8").lower())
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert heading in anchors, (page.name, target, heading)
