@@ -27,7 +27,7 @@ struct Observable {
 
 /// A fit that a noisy copy of the target beats has missed what the fidelity is about.
 bool fits_better(ChainLikelihood& likelihood, const Transfers& fit, const Transfers& target) {
-  if (std::ranges::max(target.links, {}, &Link::right).right > kLargestChosenBond) return false;
+  if (bond_of(target.links) > kLargestChosenBond) return false;
   return likelihood.compare(fit, target, {}, kTargetNoise).gain > 0;
 }
 
@@ -47,9 +47,8 @@ double corrected_by(const std::array<Corrected, 2>& halves, double z) {
 
 Estimate interval_for(Engine& host, Ranks& ranks, const Evidence& evidence,
                       const Observable& observable, double level) {
-  Dims dims;
-  for (const Kraus& site : evidence.fit) dims.push_back(site.link.levels);
-  Shots shots(host, measurements_of(evidence.data), dims, ranks, evidence.seed);
+  Shots shots(host, measurements_of(evidence.data), dims_of(links_of(evidence.fit)), ranks,
+              evidence.seed);
   ChainLikelihood likelihood(shots);
   const Smooth function = [&](const Transfers& at, Transfers& gradient) {
     return overlap(host, at, observable.tensors, gradient);

@@ -23,9 +23,7 @@ constexpr double kUnseen = 1e-6;
 class UnitTrace {
  public:
   UnitTrace(Engine& host, const Transfers& fit) : host_(&host), fit_(&fit) {
-    Dims dims;
-    for (const Link& link : fit.links) dims.push_back(link.levels);
-    overlap(host, fit, product_of(host, dims, {}), slope_);
+    overlap(host, fit, product_of(host, dims_of(fit.links), {}), slope_);
   }
 
   /// Scaling the first tensor scales the state.

@@ -51,7 +51,7 @@ FisherModel::FisherModel(ChainLikelihood& likelihood, const Transfers& at, const
     : host_(&likelihood.host()), at_(at), sites_(at.modes()), kept_(at.links) {
   const Engine& host = *host_;
   for (Numbers& one : spare_) one.resize(std::ranges::max(at.links, {}, &Link::size).size());
-  carried_.resize(std::pow(std::ranges::max(at.links, {}, &Link::right).after(), 2));
+  carried_.resize(std::pow(bond_of(at.links), 4));
   measure(likelihood, likelihood.shots().first(kShotsForMoments, part), noise);
   for (Index k = 0; k < at.modes(); ++k) {
     // The regression of a change on the tensor itself: K T (T^T K T)^-1.

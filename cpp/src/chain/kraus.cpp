@@ -136,4 +136,14 @@ std::vector<Link> links_of(const Emitter& emitter) {
   return links;
 }
 
+Dims dims_of(const std::vector<Link>& links) {
+  Dims dims;
+  for (const Link& link : links) dims.push_back(link.levels);
+  return dims;
+}
+
+Index bond_of(const std::vector<Link>& links) {
+  return std::ranges::max(links, {}, &Link::right).right;
+}
+
 }  // namespace fockfit::chain

@@ -48,6 +48,10 @@ void make_isometry(Kraus& site);
 
 State state_of(const Emitter& emitter);
 std::vector<Link> links_of(const Emitter& emitter);
+Dims dims_of(const std::vector<Link>& links);
+/// The largest.
+Index bond_of(const std::vector<Link>& links);
+inline Index bond_of(const Emitter& emitter) { return bond_of(links_of(emitter)); }
 
 inline const double* doubles(const Complex* z) { return reinterpret_cast<const double*>(z); }
 inline double* doubles(Complex* z) { return reinterpret_cast<double*>(z); }

@@ -57,7 +57,7 @@ std::vector<std::vector<double>> sums_for(const Shots& shots) {
 }  // namespace
 
 ChainLikelihood::Passes ChainLikelihood::begin(const Transfers& at, const Transfers* direction) {
-  bond_ = std::ranges::max(at.links, {}, &Link::right).right;
+  bond_ = bond_of(at.links);
   Passes passes;
   for (int w = 0; w < shots_->workers(); ++w) {
     passes.push_back(host()->chain_pass(at.links));
@@ -175,9 +175,8 @@ void require_room(const Shots& shots, const std::vector<Link>& links) {
   double entries = 0;
   for (const Link& link : links)
     entries += std::pow(real(link.left) * real(link.levels) * real(link.right), 2);
-  shots.host().require(
-      sizeof(double) * copies * entries,
-      text("a chain with a bond of ", std::ranges::max(links, {}, &Link::right).right));
+  shots.host().require(sizeof(double) * copies * entries,
+                       text("a chain with a bond of ", bond_of(links)));
 }
 
 }  // namespace fockfit::chain

@@ -65,12 +65,6 @@ double sample_rows_for(const Shots& shots) {
 
 }  // namespace
 
-Index bond_of(const Emitter& emitter) {
-  Index bond = 1;
-  for (const Kraus& site : emitter) bond = std::max(bond, site.link.right);
-  return bond;
-}
-
 Search::Search(ChainLikelihood& likelihood, Random& random)
     : likelihood_(&likelihood),
       random_(&random),
@@ -196,8 +190,7 @@ bool Search::advance(std::optional<Index> given) {
 
 bool Search::may_hide_correlations() const {
   const Shots& shots = likelihood_->shots();
-  const bool can_grow =
-      bond_of(best_) < std::ranges::max(links_for(dims_, kLadderBond), {}, &Link::right).right;
+  const bool can_grow = bond_of(best_) < bond_of(links_for(dims_, kLadderBond));
   if (!can_grow || shots.count() >= kLeastShareOfSample * sample_rows_) return false;
   Transfers unused;
   const double nats = -log_purity(shots.host(), transfers_of(shots.host(), best_), unused);

@@ -58,6 +58,4 @@ class Search {
   bool wants_larger_bond_ = false;
 };
 
-Index bond_of(const Emitter& emitter);
-
 }  // namespace fockfit::chain

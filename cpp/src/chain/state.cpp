@@ -88,11 +88,7 @@ const Canonical& canonical(const State& state) {
 
 const std::vector<Tensor>& State::tensors() const { return canonical(*this).given; }
 
-Dims State::dims() const {
-  Dims levels;
-  for (const Tensor& one : tensors()) levels.push_back(one.levels);
-  return levels;
-}
+Dims State::dims() const { return dims_of(links_of(canonical(*this).emitter)); }
 
 double State::purity(const Runtime& runtime) const {
   const Emitter& own = canonical(*this).emitter;
