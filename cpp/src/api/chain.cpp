@@ -1,12 +1,10 @@
 // chain::reconstruct(): checks the options, runs the stages of the fit, and reports.
-#include <chrono>
-
-#include "api/internal.hpp"
 #include "chain/evidence.hpp"
 #include "chain/newton.hpp"
 #include "chain/starts.hpp"
 #include "chain/unbiased.hpp"
 #include "chain/warnings.hpp"
+#include "stopwatch.hpp"
 
 namespace fockfit::chain {
 namespace {
@@ -17,10 +15,6 @@ constexpr Index kMostFinalSteps = 100;
 /// Where the purity is not measured, a product over more modes than this gets no interval.
 constexpr double kFewModes = 5;
 
-double seconds_since(std::chrono::steady_clock::time_point start) {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-}
-
 /// Reports each pass, and settles with the other ranks whether to go on.
 class Watch {
  public:
@@ -28,7 +22,8 @@ class Watch {
 
   void after_pass(Index bond) {
     if (!reason_.empty()) return;
-    const bool asked = options_->callback && options_->callback({++passes_, bond, seconds()});
+    const bool asked =
+        options_->callback && options_->callback({++passes_, bond, clock_.seconds()});
     if (ranks_->any(asked || late())) {
       reason_ = ranks_->any(asked) ? "the callback stopped it" : kLate;
     }
@@ -44,12 +39,13 @@ class Watch {
  private:
   static constexpr const char* kLate = "it reached time_limit";
 
-  [[nodiscard]] double seconds() const { return seconds_since(start_); }
-  [[nodiscard]] bool late() const { return seconds() >= options_->time_limit.value_or(HUGE_VAL); }
+  [[nodiscard]] bool late() const {
+    return clock_.seconds() >= options_->time_limit.value_or(HUGE_VAL);
+  }
 
   const Options* options_;
   Ranks* ranks_;
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  Stopwatch clock_;
   Index passes_ = 0;
   std::string reason_;
 };
@@ -174,26 +170,3 @@ Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Option
 }
 
 }  // namespace fockfit::chain
-
-namespace fockfit {
-
-internal::TimedPasses internal::chain_passes(const chain::State& state, const Data& data,
-                                             Index passes, const Runtime& runtime) {
-  Engine host(on_cpu(runtime));
-  Ranks alone;
-  chain::Shots shots(host, measurements_of({data}), state.dims(), alone, 0);
-  chain::ChainLikelihood likelihood(shots);
-  const chain::Transfers at = transfers_of(host, canonical(state).emitter);
-  chain::Evaluation last;
-  std::vector<double> seconds(passes);
-  for (double& own : seconds) {
-    const auto start = std::chrono::steady_clock::now();
-    last = likelihood.evaluate(at, {});
-    own = chain::seconds_since(start);
-  }
-  Dims bonds{1};
-  for (const Link& link : at.links) bonds.push_back(link.right);
-  return {bonds, at.numbers, last.whole(), last.gradient.numbers, seconds};
-}
-
-}  // namespace fockfit

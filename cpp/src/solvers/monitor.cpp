@@ -27,10 +27,6 @@ double Monitor::tolerance(const Objective& objective, double value) const {
   return objective.totals().threshold(tol_, options_->tol.has_value(), value);
 }
 
-double Monitor::seconds() const {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
-}
-
 void Monitor::decide(bool asked) {
   const Options& options = *options_;
   if (asked) {
@@ -39,7 +35,7 @@ void Monitor::decide(bool asked) {
     reason_ = "it was cancelled";
   } else if (options.max_iterations && iterations() >= *options.max_iterations) {
     reason_ = "it reached max_iterations";
-  } else if (options.time_limit && seconds() >= *options.time_limit) {
+  } else if (options.time_limit && clock_.seconds() >= *options.time_limit) {
     reason_ = "it reached time_limit";
   }
   if (ranks_->any(stopped()) && !stopped()) reason_ = "another rank stopped";
@@ -47,7 +43,7 @@ void Monitor::decide(bool asked) {
 
 bool Monitor::expired() const {
   return (options_->cancel != nullptr && options_->cancel->load()) ||
-         (options_->time_limit && seconds() >= *options_->time_limit);
+         (options_->time_limit && clock_.seconds() >= *options_->time_limit);
 }
 
 bool Monitor::interruptible(Engine& engine, const std::function<void()>& action) {
@@ -62,8 +58,8 @@ void Monitor::step(const char* solver, const Objective& objective, double value,
   history_.push_back({iterations() + 1, value, gap});
   objective.engine().poll();
   decide(options_->callback &&
-         options_->callback({history_.back(), tolerance(objective, value), seconds(), solver_,
-                             [&] { return rho().row_major(); }}));
+         options_->callback({history_.back(), tolerance(objective, value), clock_.seconds(),
+                             solver_, [&] { return rho().row_major(); }}));
 }
 
 void Monitor::conclude(const Solution& estimate) {

@@ -1,13 +1,13 @@
 // What all solvers share about a run: the tolerance, the history, and the reasons to stop.
 #pragma once
 
-#include <chrono>
 #include <functional>
 #include <string>
 #include <vector>
 
 #include "fockfit/reconstruct.hpp"
 #include "objective/objective.hpp"
+#include "stopwatch.hpp"
 
 namespace fockfit {
 
@@ -55,13 +55,12 @@ class Monitor {
   [[nodiscard]] const Options& options() const { return *options_; }
 
  private:
-  [[nodiscard]] double seconds() const;
   void decide(bool asked);
 
   const Options* options_;
   Ranks* ranks_;
   double tol_;
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  Stopwatch clock_;
   std::vector<Iteration> history_;
   std::string reason_;
   std::string solver_ = "none";

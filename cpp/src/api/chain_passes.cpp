@@ -1,0 +1,27 @@
+// Timed passes over a chain's shots, for the benchmark.
+#include "api/internal.hpp"
+#include "chain/likelihood.hpp"
+#include "stopwatch.hpp"
+
+namespace fockfit {
+
+internal::TimedPasses internal::chain_passes(const chain::State& state, const Data& data,
+                                             Index passes, const Runtime& runtime) {
+  Engine host(on_cpu(runtime));
+  Ranks alone;
+  chain::Shots shots(host, measurements_of({data}), state.dims(), alone, 0);
+  chain::ChainLikelihood likelihood(shots);
+  const chain::Transfers at = transfers_of(host, canonical(state).emitter);
+  chain::Evaluation last;
+  std::vector<double> seconds(passes);
+  for (double& own : seconds) {
+    const Stopwatch clock;
+    last = likelihood.evaluate(at, {});
+    own = clock.seconds();
+  }
+  Dims bonds{1};
+  for (const Link& link : at.links) bonds.push_back(link.right);
+  return {bonds, at.numbers, last.whole(), last.gradient.numbers, seconds};
+}
+
+}  // namespace fockfit
