@@ -14,6 +14,8 @@ constexpr double kLeastRows = 100;
 constexpr Index kMostFinalSteps = 100;
 /// Where the purity is not measured, a product over more modes than this gets no interval.
 constexpr double kFewModes = 5;
+/// Shots that are too few for a correlation of four modes can be trusted with those of two.
+constexpr double kModesInPair = 2;
 
 /// Reports each pass, and settles with the other ranks whether to go on.
 class Watch {
@@ -90,8 +92,10 @@ void run_stages(ChainLikelihood& likelihood, Search& search, Random& random,
   search.run(bond);
   reached.warn(of_marginals(search.check()));
   reached.warn(of_correlations(search, bond.has_value()));
-  reached.warn(of_few_shots(search));
-  if (search.may_hide_correlations()) evidence.modes_seen = 2;
+  if (search.may_hide_correlations()) {
+    reached.warn(of_few_shots(bond_of(search.best())));
+    evidence.modes_seen = kModesInPair;
+  }
 
   reached.held_out = held_out_of(likelihood, search.best());
   Emitter& emitter = evidence.fit = search.best();

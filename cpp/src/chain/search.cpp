@@ -99,7 +99,7 @@ void Search::start_afresh(Index bond, const Part& sample) {
   settle(trial_, sample);
 }
 
-void Search::grow(Index bond) {
+bool Search::grow(Index bond) {
   const std::vector<Link> links = links_for(dims_, bond);
   require_room(likelihood_->shots(), links);
   trial_ = mixed_near(best_, links, kGrownWeight, *random_);
@@ -108,7 +108,11 @@ void Search::grow(Index bond) {
   first.damping = kGrownDamping;
   if (!needed) first.most_steps = kGlanceSteps;
   improve(*likelihood_, first, trial_);
-  if (!needed && trial_is_better(kHeldOut)) settle(trial_, kTraining);
+  if (!needed) {
+    if (!trial_is_better(kHeldOut)) return false;
+    settle(trial_, kTraining);
+  }
+  return trial_is_better(kHeldOut);
 }
 
 bool Search::trial_is_better(const Part& part) {
@@ -173,12 +177,15 @@ bool Search::advance(std::optional<Index> given) {
   if (missed && bond > 1 && restart(bond, given ? kMostFailures : 1)) return true;
   std::optional<Index> next = next_bond(bond);
   if (!next || *next > kLargestChosenBond) return false;
-  grow(*next);
+  const bool better = grow(*next);
   if (given) {
-    wants_larger_bond_ = trial_is_better(kHeldOut);
+    wants_larger_bond_ = better;
     return false;
   }
-  if (keep_if_better(kHeldOut)) return true;
+  if (better) {
+    best_ = trial_;
+    return true;
+  }
   // No bond mends a detector's calibration.
   if (!missed || check_.misses_marginals()) return false;
   for (int i = 1; i < kMostFailures && next && *next <= kLargestChosenBond; ++i) {

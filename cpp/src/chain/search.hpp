@@ -36,7 +36,8 @@ class Search {
 
  private:
   void start_afresh(Index bond, const Part& sample);
-  void grow(Index bond);
+  /// Whether the held-out shots prefer the trial that it makes from best().
+  bool grow(Index bond);
   [[nodiscard]] Stage stage(const Part& part) const;
   void settle(Emitter& emitter, const Part& part);
   bool trial_is_better(const Part& part);

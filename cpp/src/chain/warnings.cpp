@@ -69,12 +69,11 @@ std::string of_correlations(const Search& search, bool bond_was_given) {
               "correlated, or drifts.");
 }
 
-std::string of_few_shots(const Search& search) {
-  if (!search.may_hide_correlations()) return "";
+std::string of_few_shots(Index bond) {
   return text(
       "The shots are too few, for their noise, to show a correlation of four modes. The fit is "
       "very mixed, and an entangled chain would look the same. So the bond of ",
-      bond_of(search.best()), " may be too small, and the fidelity and the purity far too low.");
+      bond, " may be too small, and the fidelity and the purity far too low.");
 }
 
 std::string of_purity(const LogPurity& purity) {

@@ -9,10 +9,12 @@
 
 namespace fockfit::chain {
 
+/// For a fit that may hide correlations.
+std::string of_few_shots(Index bond);
+
 /// Each of these is empty if it has nothing to say.
 std::string of_marginals(const MomentCheck& check);
 std::string of_correlations(const Search& search, bool bond_was_given);
-std::string of_few_shots(const Search& search);
 std::string of_purity(const LogPurity& purity);
 std::string of_coherence(const std::optional<Branches>& faint);
 /// Homodyne phases that leave a part of the state unmeasured.
