@@ -42,6 +42,20 @@ def random_chain(dims, bond, purification=1, seed=0):
     return ff.chain.State([rng.normal(size=shape) @ [1, 1j] for shape in shapes])
 
 
+def graph_state(modes, edges):
+    """|+> on each mode, then CZ on each pair. A bond holds the levels that later modes need."""
+    held = [sorted({a for a, b in edges if a < k <= b}) for k in range(modes + 1)]
+    tensors = []
+    for k in range(modes):
+        a = np.zeros((2,) * (len(held[k]) + 1 + len(held[k + 1])))
+        for levels in np.ndindex((2,) * (len(held[k]) + 1)):
+            of = dict(zip([*held[k], k], levels, strict=True))
+            sign = (-1) ** sum(of[j] * of[k] for j in held[k] if (j, k) in edges)
+            a[levels + tuple(of[j] for j in held[k + 1])] = sign
+        tensors.append(a.reshape(2 ** len(held[k]), 2, 1, -1))
+    return ff.chain.State(tensors)
+
+
 def dense(state):
     u = np.ones((1, 1, 1))
     for a in state.tensors:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fockfit as ff
-from chains import X, Z, degraded, random_chain, with_phases
+from chains import X, Z, degraded, graph_state, random_chain, with_phases
 
 CLUSTER = ff.chain.cluster(10)
 TRUTH = degraded(CLUSTER)
@@ -38,6 +38,34 @@ def test_a_bond_that_is_too_small_is_named(ideal, bond):
     assert says(c, f"bond of {bond}")
     assert says(c, "too small")
     assert c.residuals.max() > 5
+
+
+@pytest.mark.parametrize(
+    "edges",
+    [
+        [(k, k + 5) for k in range(10)] + [(k, k + 1) for k in range(14) if k % 5 < 4],
+        [(k, k + 5) for k in range(10)],
+        [(k, k + 7) for k in range(7)],
+    ],
+    ids=["a lattice five wide", "five chains in turn", "distant pairs"],
+)
+def test_correlations_of_distant_modes_are_not_missed_in_silence(edges):
+    c = fit(degraded(with_phases(graph_state(15, edges), seed=2)), 30_000, bond=2)
+    assert says(c, "misses a correlation")
+    assert says(c, "bond of 2")
+    assert c.residuals.max() > 5
+    e = c.estimate({0: X, 5: Z})
+    assert (e.low, e.high) == pytest.approx((-1, 1))
+
+
+def test_a_state_that_is_truly_mixed_does_not_warn():
+    truth = degraded(ff.chain.cluster(12), dephasing=0.2)
+    c = fit(truth, 50_000)
+    assert c.warnings == []
+    e = c.estimate(ff.chain.cluster(12), 0.999)
+    assert 0.03 < e.low < truth.fidelity(ff.chain.cluster(12)) < e.high < 0.1
+    # Nothing rules out a state of a larger bond than can be tried.
+    assert c.estimate(graph_state(12, [(k, k + 4) for k in range(8)])).high == 1
 
 
 def test_a_bond_that_is_too_large_does_no_harm():

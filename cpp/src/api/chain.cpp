@@ -92,9 +92,13 @@ void run_stages(ChainLikelihood& likelihood, Search& search, Random& random,
   search.run(bond);
   reached.warn(of_marginals(search.check()));
   reached.warn(of_correlations(search, bond.has_value()));
-  if (search.may_hide_correlations()) {
-    reached.warn(of_few_shots(bond_of(search.best())));
-    evidence.modes_seen = kModesInPair;
+  if (is_very_mixed(likelihood.host(), transfers_of(likelihood.host(), search.best()))) {
+    if (search.has_too_few_shots()) {
+      reached.warn(of_few_shots(bond_of(search.best())));
+      evidence.modes_seen = kModesInPair;
+    }
+    // What it has missed may then be all the entanglement that there is.
+    if (search.check().misses_correlations()) evidence.modes_seen = 1;
   }
 
   reached.held_out = held_out_of(likelihood, search.best());

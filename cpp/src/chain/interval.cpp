@@ -15,9 +15,10 @@ constexpr double kClearOfZero = 5;
 /// Of each mode of a target, when that is tried on the shots. Real chains are about this far off.
 constexpr double kTargetNoise = 0.1;
 
-/// A fit that a noisy copy of the target beats has missed what the fidelity is about.
-bool fits_better(ChainLikelihood& likelihood, const Transfers& fit, const Transfers& target) {
-  if (bond_of(target.links) > kLargestChosenBond) return false;
+/// A fit that a noisy copy of the target beats has missed what the fidelity is about. So may a very
+/// mixed one, if the target's bond is too large to be tried on the shots.
+bool may_have_missed(ChainLikelihood& likelihood, const Transfers& fit, const Transfers& target) {
+  if (bond_of(target.links) > kLargestChosenBond) return is_very_mixed(likelihood.host(), fit);
   return likelihood.compare(fit, target, {}, kTargetNoise).gain > 0;
 }
 
@@ -76,7 +77,7 @@ Estimate interval_for(Engine& host, Ranks& ranks, const Evidence& evidence,
   const double value = possible(overlap(host, fit, observable.tensors, unused));
   ranks.agree(std::bit_cast<std::uint64_t>(value + level), "the observable or the level");
   if (real(observable.modes) > evidence.modes_seen ||
-      (!observable.square && fits_better(likelihood, fit, observable.tensors))) {
+      (!observable.square && may_have_missed(likelihood, fit, observable.tensors))) {
     return {value, observable.least, observable.most, level};
   }
   const double z = normal_quantile(1 - level);

@@ -7,11 +7,21 @@ namespace fockfit::chain {
 namespace {
 
 /// Of an earlier outcome: 1, the two parts of the field, and the power. The newest mode is tested
-/// in those last three, and in the quartic. Five modes hold the stabilisers of a ladder.
+/// in those last three, and in the quartic.
 constexpr Index kFunctions = MomentRows::kRows;
 constexpr Index kTested = kFunctions - 1;
-constexpr Index kWindow = MomentRows::kGroups;
 constexpr Index kTests = MomentRows::kProducts;
+
+/// The widths of the lattices whose stabilisers are tested. A ladder's window is five modes in a
+/// row. Each further width takes a pass.
+constexpr Index kLadderWidth = 2;
+constexpr Index kMostWidth = 8;
+
+/// How far each mode of a test lies before the newest.
+using Window = std::array<Index, MomentRows::kGroups>;
+
+/// A photon and its four neighbours, in a lattice that is emitted row by row.
+Window window_for(Index width) { return {0, width - 1, width, width + 1, 2 * width}; }
 
 /// About a third of the largest skewness. A mean of n such numbers that is z standard deviations
 /// out is as rare as z / (1 + this z / sqrt(n)) of a normal one, or rarer.
@@ -122,20 +132,25 @@ Numbers means_of(ChainLikelihood& likelihood, const Reader& reader, const Transf
 /// Adds a tile to each mode's sums of the products and of their squares, and then to the far
 /// outcomes and the weight.
 void add_windows(const Engine& host, const Reader& reader, const Numbers& means,
-                 const ShotTile& tile, const Environments& around, double* sums) {
-  double history[kWindow][kFunctions][kChainTile] = {};
+                 const Window& window, const ShotTile& tile, const Environments& around,
+                 double* sums) {
+  struct Functions {
+    double rows[kFunctions][kChainTile] = {};
+  };
+  const Index span = window.back() + 1;
+  std::vector<Functions> history(span);
   double residuals[kFunctions][kChainTile];
   double far = 0;
-  for (auto& functions : history) std::ranges::fill(functions[0], 1.0);
+  for (Functions& one : history) std::ranges::fill(one.rows[0], 1.0);
   for (Index k = 0; k < std::ssize(means) / kTested; ++k, sums += 2 * kTests) {
-    auto& own = history[k % kWindow];
+    auto& own = history[k % span].rows;
     far += reader.read(tile, around, k, own[1], residuals[0]);
     for (Index j = 0; j < kTested; ++j) {
       for (double& x : own[j + 1]) x -= means[k * kTested + j];
     }
     MomentRows rows{{residuals[0]}, tile.weights};
-    for (Index back = 1; back < kWindow; ++back) {
-      rows.groups[back] = history[(k + kWindow - back) % kWindow][0];
+    for (Index g = 1; g < MomentRows::kGroups; ++g) {
+      rows.groups[g] = history[(k + span - window[g]) % span].rows[0];
     }
     host->chain_moments(rows, sums, sums + kTests);
   }
@@ -143,24 +158,23 @@ void add_windows(const Engine& host, const Reader& reader, const Numbers& means,
   sums[1] += tile.weight();
 }
 
-std::vector<Index> modes_of_test(Index newest, Index test) {
+std::vector<Index> modes_of_test(const Window& window, Index newest, Index test) {
   std::vector<Index> modes{newest};
-  Index digits = test / kFunctions;
-  for (Index k = newest - 1; digits > 0; --k, digits /= kFunctions) {
-    if (digits % kFunctions != 0) modes.insert(modes.begin(), k);
+  for (Index g = 1, digits = test / kFunctions; digits > 0; ++g, digits /= kFunctions) {
+    if (digits % kFunctions != 0) modes.insert(modes.begin(), newest - window[g]);
   }
   return modes;
 }
 
-}  // namespace
-
-MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, const Part& part) {
+/// `windows` is how many share the chance of a false alarm.
+MomentCheck check_window(ChainLikelihood& likelihood, const Transfers& fit, const Part& part,
+                         const Window& window, Index windows) {
   const Shots& shots = likelihood.shots();
   const Reader reader(shots, fit);
   const Numbers means = means_of(likelihood, reader, fit, shots.first(kShotsForMeans, part));
   std::vector by_worker(shots.workers(), Numbers(2 * kTests * fit.modes() + 2));
   likelihood.visit(fit, part, 0, [&](const ShotTile& tile, const Environments& around) {
-    add_windows(shots.host(), reader, means, tile, around, by_worker[tile.worker].data());
+    add_windows(shots.host(), reader, means, window, tile, around, by_worker[tile.worker].data());
   });
   const Numbers sums = likelihood.total(by_worker);
   const auto sigmas_of = [&](double sum, double squares, double count) {
@@ -169,7 +183,7 @@ MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, con
   };
 
   MomentCheck check;
-  check.threshold = significance_threshold(real(kTests * fit.modes()));
+  check.threshold = significance_threshold(real(windows * kTests * fit.modes()));
   check.far_outcomes = sums.end()[-2];
   check.residuals.resize(fit.modes());
   for (Index test = 0; test < kTests; ++test) {
@@ -181,7 +195,7 @@ MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, con
       const double* own = &sums[2 * kTests * k + test];
       const double z = sigmas_of(own[0], own[kTests], sums.back());
       check.residuals[k] = std::max(check.residuals[k], z);
-      if (z > worst.sigmas) worst = {z, modes_of_test(k, test)};
+      if (z > worst.sigmas) worst = {z, modes_of_test(window, k, test)};
       chi_squared += z * z;
       pooled += own[0];
       pooled_squares += own[kTests];
@@ -194,6 +208,26 @@ MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, con
     if (z > worst.sigmas) worst = {z, {}};
   }
   return check;
+}
+
+}  // namespace
+
+MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, const Part& part) {
+  return check_window(likelihood, fit, part, window_for(kLadderWidth), 1);
+}
+
+void check_distant_moments(ChainLikelihood& likelihood, const Transfers& fit, const Part& part,
+                           MomentCheck& check) {
+  if (fit.modes() <= MomentRows::kGroups) return;
+  for (Index width = kLadderWidth + 1; width <= kMostWidth && width + 1 < fit.modes(); ++width) {
+    const MomentCheck wider =
+        check_window(likelihood, fit, part, window_for(width), kMostWidth - kLadderWidth);
+    if (!wider.misses_correlations()) continue;
+    check.correlation = wider.correlation;
+    std::ranges::transform(check.residuals, wider.residuals, check.residuals.begin(),
+                           [](double a, double b) { return std::max(a, b); });
+    return;
+  }
 }
 
 }  // namespace fockfit::chain

@@ -4,8 +4,6 @@
 // has its product with any function of those. This tests the products over a few neighbours.
 #pragma once
 
-#include <string>
-
 #include "chain/likelihood.hpp"
 
 namespace fockfit::chain {
@@ -29,5 +27,10 @@ struct MomentCheck {
 };
 
 MomentCheck check_moments(ChainLikelihood& likelihood, const Transfers& fit, const Part& part);
+
+/// Adds to `check` the first correlation of more distant modes that the fit misses, if there is
+/// one.
+void check_distant_moments(ChainLikelihood& likelihood, const Transfers& fit, const Part& part,
+                           MomentCheck& check);
 
 }  // namespace fockfit::chain

@@ -45,10 +45,12 @@ constexpr double kLeastGain = 2;
 /// even if smaller ones explain nothing.
 constexpr int kMostFailures = 3;
 
-/// With less than this share of a sample, a ladder's bond is not found. The fit then has over this
-/// entropy, in nats for each mode: a quarter of a bit.
+/// With less than this share of a sample, a ladder's bond is not found.
 constexpr double kLeastShareOfSample = 0.5;
 constexpr Index kLadderBond = 4;
+
+/// A fit that has missed a lattice has over this entropy, in nats for each mode: a quarter of a
+/// bit.
 constexpr double kHidingEntropy = 0.17;
 
 double sample_rows_for(const Shots& shots) {
@@ -64,6 +66,11 @@ double sample_rows_for(const Shots& shots) {
 }
 
 }  // namespace
+
+bool is_very_mixed(const Engine& host, const Transfers& fit) {
+  Transfers unused;
+  return -log_purity(host, fit, unused) > kHidingEntropy * real(fit.modes());
+}
 
 Search::Search(ChainLikelihood& likelihood, Random& random)
     : likelihood_(&likelihood),
@@ -195,13 +202,9 @@ bool Search::advance(std::optional<Index> given) {
   return false;
 }
 
-bool Search::may_hide_correlations() const {
-  const Shots& shots = likelihood_->shots();
-  const bool can_grow = bond_of(best_) < bond_of(links_for(dims_, kLadderBond));
-  if (!can_grow || shots.count() >= kLeastShareOfSample * sample_rows_) return false;
-  Transfers unused;
-  const double nats = -log_purity(shots.host(), transfers_of(shots.host(), best_), unused);
-  return nats > kHidingEntropy * real(std::ssize(dims_));
+bool Search::has_too_few_shots() const {
+  return bond_of(best_) < bond_of(links_for(dims_, kLadderBond)) &&
+         likelihood_->shots().count() < kLeastShareOfSample * sample_rows_;
 }
 
 void Search::run(std::optional<Index> bond) {
@@ -212,6 +215,11 @@ void Search::run(std::optional<Index> bond) {
   do {
     check_ = check_moments(*likelihood_, transfers_of(shots.host(), best_), checked);
   } while (advance(bond));
+  const Transfers found = transfers_of(shots.host(), best_);
+  if (!check_.misses_correlations() && !check_.misses_marginals() &&
+      is_very_mixed(shots.host(), found)) {
+    check_distant_moments(*likelihood_, found, checked, check_);
+  }
 }
 
 }  // namespace fockfit::chain

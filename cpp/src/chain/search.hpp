@@ -16,6 +16,9 @@ inline constexpr Part kHeldOut{0.9, 1};
 /// The largest bond that is chosen unasked. A pass costs the fourth power of the bond.
 inline constexpr Index kLargestChosenBond = 8;
 
+/// Whether it is as mixed as a fit that has missed the correlations of an entangled chain.
+bool is_very_mixed(const Engine& host, const Transfers& fit);
+
 class Search {
  public:
   Search(ChainLikelihood& likelihood, Random& random);
@@ -31,8 +34,8 @@ class Search {
   [[nodiscard]] const MomentCheck& check() const { return check_; }
   /// Whether the next larger bond than one that was given fits the held-out shots better.
   [[nodiscard]] bool wants_larger_bond() const { return wants_larger_bond_; }
-  /// Whether best() is mixed enough to hide correlations that the shots are too few to show.
-  [[nodiscard]] bool may_hide_correlations() const;
+  /// Whether they could not have shown that best() needs the bond of a ladder.
+  [[nodiscard]] bool has_too_few_shots() const;
 
  private:
   void start_afresh(Index bond, const Part& sample);

@@ -9,7 +9,7 @@
 
 namespace fockfit::chain {
 
-/// For a fit that may hide correlations.
+/// For a very mixed fit to too few shots.
 std::string of_few_shots(Index bond);
 
 /// Each of these is empty if it has nothing to say.
