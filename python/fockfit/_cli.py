@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from . import _core, chain, simulate, states
-from ._cli_chain import add_chain, chain_fields, fit_chain
+from ._cli_chain import add_chain, chain_fields, fit_chain, refuse_chain_flags
 from ._cli_files import LOAD_OPTIONS, add_files, dims_or_auto, given, modes_of, read_data
 from ._cli_inspect import add_inspect
 from ._cli_simulate import add_simulate
@@ -112,12 +112,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
     """The result, and the target's observable."""
-    if arguments.bond is not None:
-        raise ValueError("--bond needs --chain")
-    if (arguments.target or "").lower() in ("cluster", "ladder", "ghz") and not Path(
-        arguments.target
-    ).exists():
-        raise ValueError(f"--target {arguments.target} needs --chain")
+    refuse_chain_flags(arguments)
     target = None if arguments.target is None else read_target(arguments.target)
     dims = arguments.dims
     if arguments.calibrate is not None and not dims:

@@ -21,6 +21,15 @@ def add_chain(parser: argparse.ArgumentParser) -> None:
     add("--bond", type=int, help="its largest bond (chosen on held-out shots)")
 
 
+def refuse_chain_flags(arguments: argparse.Namespace) -> None:
+    """In a fit without ``--chain``."""
+    if arguments.bond is not None:
+        raise ValueError("--bond needs --chain")
+    target = arguments.target or ""
+    if target.lower() in _NAMED.keys() - {"w"} and not Path(target).exists():  # W is dense too.
+        raise ValueError(f"--target {target} needs --chain")
+
+
 def _target(text: str, modes: int) -> chain.State:
     if text.lower() in _NAMED:
         return _NAMED[text.lower()](modes)
