@@ -33,11 +33,12 @@ $(VENV)/.installed: $(VENV)/.has-build $(PACKAGE_FILES)
 	$(BIN)/python -m pip install --quiet --no-build-isolation -Cbuild-dir=build/python .
 	@touch $@
 
+# Most Python tests use one core, so two run at once. More would crowd those that use all.
 test: install $(VENV)/.has-test
 	$(CONFIGURE) -B build/python -DFOCKFIT_TESTS=ON
 	$(BUILD) build/python --target fockfit_tests fockfit_release
-	$(CTEST) build/python -R cpu
-	$(BIN)/python -m pytest
+	$(CTEST) build/python -R cpu --parallel 2
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 # The sanitized build has the vector width of AVX-512 on any CPU, so that width always gets run.
 SANITIZE = $(CONFIGURE) -DFOCKFIT_TESTS=ON -DCMAKE_BUILD_TYPE=None
