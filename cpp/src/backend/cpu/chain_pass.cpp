@@ -97,7 +97,7 @@ class Pass final : public ChainPass {
   }
 
   void forward(const float* factors, double* log_p, double* slope) override {
-    const FlushSubnormals flush;
+    [[maybe_unused]] const FlushSubnormals flush;
     LongProduct products[kRow];
     F* change = spare_[0].data();
     F* next_change = spare_[1].data();
@@ -216,7 +216,7 @@ class Pass final : public ChainPass {
   /// later outcomes, over the density of the site's own.
   template <class Visit>
   void sweep_back(const float* factors, Visit&& visit) {
-    const FlushSubnormals flush;
+    [[maybe_unused]] const FlushSubnormals flush;
     F* effect = spare_[0].data();
     F* earlier = spare_[1].data();
     for (Index k = std::ssize(sites_); k-- > 0; std::swap(effect, earlier)) {
