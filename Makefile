@@ -38,7 +38,7 @@ test: install $(VENV)/.has-test
 	$(CONFIGURE) -B build/python -DFOCKFIT_TESTS=ON
 	$(BUILD) build/python --target fockfit_tests fockfit_release
 	$(CTEST) build/python -R cpu --parallel 2
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 # The sanitized build has the vector width of AVX-512 on any CPU, so that width always gets run.
 SANITIZE = $(CONFIGURE) -DFOCKFIT_TESTS=ON -DCMAKE_BUILD_TYPE=None
