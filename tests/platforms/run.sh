@@ -91,7 +91,7 @@ arm() {
     "$home/lib/python$version/site-packages"
   # Emulation is some thirty times slower, and the references of most tests would take hours.
   OPENBLAS_NUM_THREADS=1 qemu-aarch64 -L /usr/aarch64-linux-gnu "$home/bin/python" -m pytest --quiet \
-    tests/python/test_{acquired,outside_data,release}.py
+    tests/python/test_{acquired,chain_files,outside_data,release}.py
 }
 
 windows() {
