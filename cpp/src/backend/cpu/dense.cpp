@@ -1,6 +1,5 @@
 // Dense linear algebra on Eigen. Work is cut in pieces by its size alone, so that the bits of a
 // result do not depend on the thread count.
-#include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <Eigen/Eigenvalues>
 #include <vector>
@@ -22,13 +21,6 @@ using ConstVector = Eigen::Map<const Eigen::VectorXd>;
 constexpr double kEigensolveFlops = 100;  ///< Times n^3.
 constexpr double kCallFlops = 2e4;        ///< To set an eigensolve up.
 constexpr Index kPhaseFlops = 20;         ///< To give an element of a displacement its phase.
-
-/// Eigen blocks its products by the cache sizes. Fixed ones make unlike machines agree.
-bool fix_caches() noexcept {
-  Eigen::setCpuCacheSizes(32 << 10, 512 << 10, 8 << 20);
-  return true;
-}
-[[maybe_unused]] const bool kCachesFixed = fix_caches();
 
 ComplexMap matrix(double* data, Index rows, Index cols) {
   return {reinterpret_cast<Complex*>(data), rows, cols};
@@ -95,6 +87,48 @@ void eigensolve(ComplexMap a, Vector values, bool vectors) {
   reflect(tridiagonal, a);
 }
 
+/// Cholesky's factorisation of the columns [first, end), from which all earlier ones have been
+/// taken off. Halving them puts nearly all the work in large products (Gustavson, IBM J. Res. Dev.
+/// 41, 737).
+template <class T>
+bool factor_columns(Team& team, Index n, T* a, Index first, Index end) {
+  constexpr Index kUnblocked = 8;
+  constexpr Index kRows = 96;  // Of a thread's piece.
+  if (end - first <= kUnblocked) {
+    for (Index j = first; j < end; ++j) {
+      Eigen::Map<Eigen::VectorX<T>> column(a + j + j * n, n - j);
+      for (Index l = first; l < j; ++l)
+        column -= Eigen::numext::conj(a[j + l * n]) * decltype(column)(a + j + l * n, n - j);
+      const double pivot = std::real(column[0]);
+      if (!(pivot > 0 && std::isfinite(pivot))) return false;
+      column[0] = pivot;
+      column *= 1 / std::sqrt(pivot);
+    }
+    return true;
+  }
+  const Index depth = round_up((end - first) / 2, kUnblocked);
+  const Index middle = first + depth;
+  if (!factor_columns(team, n, a, first, middle)) return false;
+  const Eigen::MatrixX<T> right =
+      -Eigen::Map<Eigen::MatrixX<T>>(a, n, n).block(middle, first, end - middle, depth).adjoint();
+  const auto* b = reinterpret_cast<const double*>(right.data());
+  const auto* left = reinterpret_cast<double*>(a + middle + first * n);
+  auto* c = reinterpret_cast<double*>(a + middle + middle * n);
+  const auto flops = static_cast<double>(2 * (n - middle) * right.size());
+  team.each(ceil_div(n - middle, kRows), flops, [&](Index piece) {
+    const Index last = std::min((piece + 1) * kRows, n - middle);
+    const Index columns = std::min(last, end - middle);
+    if constexpr (std::is_same_v<T, Complex>) {
+      ComplexGemm(1, {Op::none, left, n}, {Op::none, b, depth}, c, n)
+          .add_rows(piece * kRows, last, columns, depth);
+    } else {
+      RealGemm({Op::none, left, n}, {Op::none, b, depth}, c, n)
+          .set_rows(piece * kRows, last, columns, depth, 1);
+    }
+  });
+  return factor_columns(team, n, a, middle, end);
+}
+
 /// D(r) from real products over the even and the odd levels, then the phases of alpha.
 class Edoc {
  public:
@@ -144,12 +178,15 @@ class Edoc {
     }
     const Index e = even_.rows();
     const Index o = odd_.rows();
-    scaled_.noalias() = even_ * cosine_.asDiagonal();
-    real_.topLeftCorner(e, e).noalias() = scaled_ * even_.transpose();
-    scaled_.noalias() = odd_ * cosine_.asDiagonal();
-    real_.bottomRightCorner(o, o).noalias() = scaled_ * odd_.transpose();
-    scaled_.noalias() = odd_ * sine_.asDiagonal();
-    real_.bottomLeftCorner(o, e).noalias() = scaled_ * even_.transpose();
+    const auto set = [&](double* corner, const auto& left, const auto& weights, const auto& right) {
+      scaled_.noalias() = left * weights.asDiagonal();
+      RealGemm({Op::none, scaled_.data(), left.rows()}, {Op::adjoint, right.data(), right.rows()},
+               corner, spectrum_.dim)
+          .set_rows(0, left.rows(), right.rows(), spectrum_.pairs, 0);
+    };
+    set(real_.data(), even_, cosine_, even_);
+    set(real_.data() + e, odd_, sine_, even_);
+    if (o > 0) set(&real_(e, e), odd_, cosine_, odd_);
     real_.topRightCorner(e, o) = real_.bottomLeftCorner(o, e).transpose();
   }
 
@@ -235,39 +272,8 @@ void CpuBackend::recompose(Index batch, Index n, double* v, const double* w, dou
 }
 
 bool CpuBackend::cholesky(Index n, double* a, bool complex) {
-  if (complex) {
-    Eigen::Ref<Eigen::MatrixXcd> in_place(matrix(a, n, n));
-    return Eigen::LLT<Eigen::Ref<Eigen::MatrixXcd>>(in_place).info() == Eigen::Success &&
-           in_place.diagonal().allFinite();
-  }
-  // A large one goes by bands of columns, whose updates the threads share.
-  constexpr Index kLeastBanded = 600;
-  constexpr Index kBand = 128;
-  Eigen::Map<Eigen::MatrixXd> all(a, n, n);
-  const Index band = n < kLeastBanded ? n : kBand;
-  for (Index first = 0; first < n; first += band) {
-    const Index width = std::min(band, n - first);
-    Eigen::Ref<Eigen::MatrixXd> corner(all.block(first, first, width, width));
-    if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>>(corner).info() != Eigen::Success ||
-        !corner.diagonal().allFinite()) {
-      return false;
-    }
-    const Index next = first + width;
-    const Index pieces = ceil_div(n - next, band);
-    const auto flops = static_cast<double>((n - next) * width * width);
-    team_.each(pieces, flops, [&](Index piece) {
-      const Index row = next + piece * band;
-      corner.adjoint().triangularView<Eigen::Upper>().solveInPlace<Eigen::OnTheRight>(
-          all.block(row, first, std::min(band, n - row), width));
-    });
-    team_.each(pieces, flops * static_cast<double>(pieces), [&](Index piece) {
-      const Index row = next + piece * band;
-      const Index columns = std::min(band, n - row);
-      all.block(row, row, n - row, columns).noalias() -=
-          all.block(row, first, n - row, width) * all.block(row, first, columns, width).transpose();
-    });
-  }
-  return true;
+  return complex ? factor_columns(team_, n, reinterpret_cast<Complex*>(a), 0, n)
+                 : factor_columns(team_, n, a, 0, n);
 }
 
 void CpuBackend::displacement(const Spectrum& spectrum, Index count, const double* alpha,
