@@ -3,6 +3,7 @@ project(fockfit VERSION 0.2.0 LANGUAGES CXX)
 
 option(FOCKFIT_CUDA "Build the CUDA back end" OFF)
 option(FOCKFIT_PYTHON "Build the Python module" ${SKBUILD})
+option(FOCKFIT_NATIVE "Of the CPU back ends, build only the one that this machine would choose" OFF)
 option(FOCKFIT_TESTS "Build the C++ tests" OFF)
 option(FOCKFIT_CUDA_HARNESS "With the tests, build the CUDA back end for the CPU" OFF)
 

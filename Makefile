@@ -14,7 +14,12 @@ CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 .PHONY: demo install test wheelhouse check-gpu harness test-cuda test-sanitizers test-threads test-consumer test-packages \
         test-bench test-platforms lab-files fuzz lint format bench bench-gpu gpu-model paper alarms coverage chains versus clean
 
-demo: install
+PIP_INSTALL = $(BIN)/python -m pip install --quiet --no-build-isolation -Cbuild-dir=build/python .
+
+# Unless the whole package is installed, this builds only the CPU back end that will run here.
+demo: $(VENV)/.has-build
+	@echo "Building fockfit. The first time takes a minute or two."
+	$(MAKE) --silent --question $(VENV)/.installed || $(PIP_INSTALL) -Ccmake.define.FOCKFIT_NATIVE=ON
 	$(BIN)/fockfit demo
 
 $(BIN)/python:
@@ -30,8 +35,7 @@ $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 # The package is installed from a wheel, as a user's is. build/python is kept, so rebuilds are quick.
 install: $(VENV)/.installed
 $(VENV)/.installed: $(VENV)/.has-build $(PACKAGE_FILES)
-	@echo "Building fockfit. The first time takes a minute or two."
-	$(BIN)/python -m pip install --quiet --no-build-isolation -Cbuild-dir=build/python .
+	$(PIP_INSTALL) -Ccmake.define.FOCKFIT_NATIVE=OFF
 	@touch $@
 
 # Most Python tests use one core, so two run at once. More would crowd those that use all.
