@@ -19,7 +19,7 @@ PIP_INSTALL = $(BIN)/python -m pip install --quiet --no-build-isolation -Cbuild-
 # Unless the whole package is installed, this builds only the CPU back end that will run here.
 demo: $(VENV)/.has-build
 	@echo "Building fockfit. The first time takes a minute or two."
-	$(MAKE) --silent --question $(VENV)/.installed || $(PIP_INSTALL) -Ccmake.define.FOCKFIT_NATIVE=ON
+	@$(MAKE) --silent --question $(VENV)/.installed || $(PIP_INSTALL) -Ccmake.define.FOCKFIT_NATIVE=ON
 	$(BIN)/fockfit demo
 
 $(BIN)/python:
