@@ -16,14 +16,16 @@ namespace losses {}
 using namespace linalg; using namespace optimize; using namespace sets;
 using namespace checks; using namespace maps; using namespace losses;
 
+namespace models {}
 namespace objective {}
 namespace curvature { using namespace objective; }
 namespace solvers { using namespace curvature; }
 namespace streams { using namespace solvers; }
 namespace calibration { using namespace solvers; }
 namespace diagnostics { using namespace calibration; }
-namespace intervals { using namespace calibration; }
-namespace sampling { using namespace intervals; }
+namespace intervals { using namespace calibration; using namespace models; }
+namespace modelling { using namespace intervals; }
+namespace sampling { using namespace modelling; }
 namespace chain { using namespace objective; }
 
 }  // namespace fockfit

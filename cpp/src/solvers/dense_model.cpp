@@ -29,7 +29,7 @@ double hessian_points(const Objective& objective) {
   return std::min(objective.points(), std::max({kPointsPerUnknown * n, affordable, kLeastPoints}));
 }
 
-class DenseModel final : public Model {
+class DenseModel final : public NewtonModel {
  public:
   explicit DenseModel(Objective& objective)
       : objective_(objective),
@@ -82,7 +82,7 @@ class DenseModel final : public Model {
 
 }  // namespace
 
-std::unique_ptr<Model> dense_model(Objective& objective) {
+std::unique_ptr<NewtonModel> dense_model(Objective& objective) {
   return std::make_unique<DenseModel>(objective);
 }
 

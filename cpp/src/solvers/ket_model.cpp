@@ -44,7 +44,7 @@ constexpr Index kOverlapBand = 128;
 constexpr double kTypicalSteps = 20;
 constexpr double kSkeletonOfOneMode = 0.45;
 
-class KetModel final : public Model, NewtonSystem {
+class KetModel final : public NewtonModel, NewtonSystem {
  public:
   explicit KetModel(Objective& objective)
       : objective_(objective),
@@ -165,7 +165,7 @@ class KetModel final : public Model, NewtonSystem {
 
 }  // namespace
 
-std::unique_ptr<Model> ket_model(Objective& objective) {
+std::unique_ptr<NewtonModel> ket_model(Objective& objective) {
   return std::make_unique<KetModel>(objective);
 }
 

@@ -39,7 +39,7 @@ constexpr double kPointsForWarmUp = 2e5;
 
 class Newton {
  public:
-  Newton(Objective& objective, Monitor& monitor, Model& model)
+  Newton(Objective& objective, Monitor& monitor, NewtonModel& model)
       : objective_(objective), monitor_(monitor), model_(model) {}
 
   /// `share` is how much of the data the objective holds. A part is solved only to its own noise.
@@ -132,7 +132,7 @@ class Newton {
 
   Objective& objective_;
   Monitor& monitor_;
-  Model& model_;
+  NewtonModel& model_;
   double best_gap_ = HUGE_VAL;
   bool float32_ = false;  ///< Only the last pass of all needs double precision.
 };
@@ -140,7 +140,7 @@ class Newton {
 /// While passes outweigh the rest of a step, the early steps are taken on a part of the data.
 Solution coarse_to_fine(Objective& objective, Monitor& monitor, ModelMaker make, Matrix rho,
                         double share) {
-  const std::unique_ptr<Model> model = make(objective);
+  const std::unique_ptr<NewtonModel> model = make(objective);
   const double points = objective.points();
   const bool warm_up = objective.flops(0) > kPassForWarmUp * model->step_flops() &&
                        points > kPointsForWarmUp && kPart * points > model->fewest_points();

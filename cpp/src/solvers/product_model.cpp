@@ -82,7 +82,7 @@ class Surrogate final : public StateFunction {
   double flops_;
 };
 
-class ProductModel final : public Model {
+class ProductModel final : public NewtonModel {
  public:
   explicit ProductModel(Objective& objective) : objective_(objective), product_(objective.dims()) {}
 
@@ -145,7 +145,7 @@ class ProductModel final : public Model {
 
 }  // namespace
 
-std::unique_ptr<Model> product_model(Objective& objective) {
+std::unique_ptr<NewtonModel> product_model(Objective& objective) {
   return std::make_unique<ProductModel>(objective);
 }
 

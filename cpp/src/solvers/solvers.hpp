@@ -9,9 +9,9 @@ namespace fockfit::solvers {
 // A quadratic model of the objective, which Newton's method minimises over all states.
 
 /// A model's matrices are on the host.
-class Model {
+class NewtonModel {
  public:
-  virtual ~Model() = default;
+  virtual ~NewtonModel() = default;
 
   /// Takes the Hessian anew. `key` picks the sample of the points.
   virtual void expand(const Matrix& rho, std::uint64_t key) = 0;
@@ -35,13 +35,13 @@ class Model {
 };
 
 /// dense_model.cpp: the whole Hessian, from a sample of the points, and an interior-point method.
-std::unique_ptr<Model> dense_model(Objective& objective);
+std::unique_ptr<NewtonModel> dense_model(Objective& objective);
 /// ket_model.cpp: a Skeleton of the Hessian, and an interior-point method.
-std::unique_ptr<Model> ket_model(Objective& objective);
+std::unique_ptr<NewtonModel> ket_model(Objective& objective);
 /// About what a run on that costs; infinite where it does not apply.
 double ket_model_flops(const Objective& objective);
 /// product_model.cpp: the Hessian of independent modes, and L-BFGS.
-std::unique_ptr<Model> product_model(Objective& objective);
+std::unique_ptr<NewtonModel> product_model(Objective& objective);
 /// Whether that is worth a try, and the memory that it then adds.
 bool suits_product_model(const Objective& objective);
 double product_model_bytes(Index size);
@@ -85,7 +85,7 @@ Solution lbfgs_from(StateFunction& objective, Monitor& monitor, Matrix u, const 
 /// The kets that a gradient favours most, as many as `random` has columns, with a little of that.
 Matrix spectral_start(const Matrix& gradient, Matrix random);
 
-using ModelMaker = std::unique_ptr<Model> (*)(Objective&);
+using ModelMaker = std::unique_ptr<NewtonModel> (*)(Objective&);
 /// Proximal Newton. `rho` must have full rank if the objective has poles.
 Solution newton(Objective& objective, Monitor& monitor, ModelMaker make, Matrix rho);
 /// About what that costs with a dense model; infinite where it does not apply.

@@ -3,7 +3,7 @@
 namespace fockfit::sampling {
 namespace {
 
-constexpr Index kKinds = Channels::kPerMode;
+constexpr Index kKinds = Channels::kLossAndHeating;
 
 /// A mean rate is this times the square of its latent: mostly a few percent, and seldom a half.
 constexpr double kTypicalRate = 0.1;

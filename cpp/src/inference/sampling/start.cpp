@@ -12,6 +12,29 @@ constexpr double kStartSpread = 3;
 /// Decoherence that does not fit is cut to a quarter, this many times at most.
 constexpr int kMostCuts = 8;
 
+/// nearest_rates() takes this many Gauss-Newton steps along each rate, and stays below a rate that
+/// erases any state.
+constexpr int kSweeps = 12;
+constexpr double kLargestRate = 1;
+
+/// The rates that bring a pure state nearest to rho.
+Vector nearest_rates(const Matrix& pure, const Matrix& rho, const Channels& channels) {
+  Vector rates(channels.count());
+  const auto miss = [&] { return Decohered(pure, channels, rates).rho() - rho; };
+  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+    for (double& rate : rates) {
+      const Matrix here = miss();
+      rate += kProbe;
+      const Matrix slope = combine(1 / kProbe, miss(), -1 / kProbe, here);
+      // The 1 damps the step along a channel that hardly changes this state.
+      rate -= kProbe + dot(slope, here) / (dot(slope, slope) + 1);
+      rate = std::clamp(rate, 0.0, kLargestRate);
+    }
+    rho.engine().poll();
+  }
+  return rates;
+}
+
 double curvature_at(Misfit& misfit, const Matrix& u, const Vector& latents, Random& random) {
   Matrix moved = Matrix::gaussian(u.engine(), u.rows(), u.cols(), random);
   moved.add(1, u, kProbe / norm(moved));
