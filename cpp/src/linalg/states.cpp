@@ -51,6 +51,19 @@ std::vector<Matrix> reduced_states(const Matrix& rho, const Dims& dims) {
                      [&](Index k) { return partial_trace(rho, dims, {k}); });
 }
 
+Matrix on_mode(const Matrix& own, const Matrix& u, const Dims& dims, std::size_t mode) {
+  if (dims.size() == 1) return product(own, u);
+  const Index stride = mode_stride(dims, mode);
+  Matrix out = u.clone(0);
+  for (Index i = 0; i < u.rows(); ++i) {
+    const Index m = level_of(i, dims, mode);
+    for (Index j = 0; j < u.cols(); ++j) {
+      for (Index n = 0; n < dims[mode]; ++n) out(i, j) += own(m, n) * u(i + (n - m) * stride, j);
+    }
+  }
+  return out;
+}
+
 Matrix kron(const Matrix& a, const Matrix& b) {
   const Index d = b.rows();
   Matrix both(a.engine(), a.rows() * d, a.rows() * d);
