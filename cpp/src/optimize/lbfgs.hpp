@@ -61,7 +61,7 @@ class SmoothDescent final : public Lbfgs {
   struct Problem {
     /// Returns the value, which may be infinite, and sets the gradient.
     std::function<double(const Matrix& x, Matrix& gradient)> function;
-    double first_move = 1;  ///< The length of the first step.
+    double first_move = 1;  ///< The length of the first step. 0 leaves it to the preconditioner.
     Index memory = 20;
     std::function<Matrix(const Matrix&)> preconditioner = [](const Matrix& g) { return g.clone(); };
   };
@@ -84,7 +84,9 @@ class SmoothDescent final : public Lbfgs {
   Probe probe(double step, const Matrix& direction, Readout& readout) override;
   Matrix accept() override { return std::exchange(here_, std::move(probed_)).gradient; }
   Matrix preconditioned(const Matrix& g) override { return problem_.preconditioner(g); }
-  double first_scale(const Matrix& d) override { return problem_.first_move / (norm(d) + kTiny); }
+  double first_scale(const Matrix& d) override {
+    return problem_.first_move > 0 ? problem_.first_move / (norm(d) + kTiny) : 1;
+  }
 
   Problem problem_;
   Point here_, probed_;

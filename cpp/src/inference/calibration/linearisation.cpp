@@ -87,8 +87,14 @@ void Linearisation::add(const Parameters& parameters, const Measurement& set, co
     const Predictor logs = [&](const Operators& shots) {
       return Densities(*host, shots, dims).logs(u);
     };
-    const Vector own = logs(set.operators);
-    add_points(*this, set, own, derivatives(parameters, set, own, logs, held));
+    Densities densities(*host, set.operators, dims);
+    const Vector own = densities.logs(u);
+    const std::vector<Vector> columns = derivatives(parameters, set, own, logs, held);
+    add_points(*this, set, own, columns);
+    for (std::size_t j = 0; j < couplings.size(); ++j) {
+      if (!columns[j].empty())
+        couplings[j].add(1, densities.adjoint(columns[j] * set.weights(), own));
+    }
     return;
   }
   LinearMap map(*host, set.operators, dims);

@@ -14,8 +14,7 @@ struct Linearisation {
   /// For a state of this size. With 0 there are no couplings.
   Linearisation(Engine& engine, std::size_t parameters, Index size);
 
-  /// Adds corrected data of the state U U†, but for the parameters that are `held`. Shots add no
-  /// couplings.
+  /// Adds corrected data of the state U U†, but for the parameters that are `held`.
   void add(const Parameters& parameters, const Measurement& set, const Dims& dims, const Matrix& u,
            const Held& held = {});
   /// Adds the vacuum runs. It returns their misfit, which no state changes.

@@ -169,6 +169,18 @@ Matrix add_modes(const Measurement& own, const Measurement& shots, double count,
 
 }  // namespace
 
+BasisShots shots_of(const Basis& basis, const Measurements& data) {
+  BasisShots sets;
+  for (const std::vector<std::size_t>& outcome : basis.outcomes) {
+    Measurements parts;
+    for (const std::size_t i : outcome) {
+      parts.push_back(outcome.size() > 1 ? data[i].weighted(data[i].weights()) : data[i]);
+    }
+    sets.push_back(parts.size() > 1 ? joined(parts) : parts[0]);
+  }
+  return sets;
+}
+
 Measurement pooled_outcomes(const BasisShots& sets) {
   if (sets.size() == 1) return sets[0].without_qubits();
   Measurements each;

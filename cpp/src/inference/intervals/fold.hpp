@@ -9,8 +9,10 @@ namespace fockfit::intervals {
 // The noise of measured values: what their sigma states, and what their residuals show.
 
 struct Scatter {
-  /// `share` is that of these values in all the observations behind `fit`.
-  Scatter(const Measurement& values, const Dims& dims, const Matrix& fit, double share);
+  /// `share` is that of these values in all the observations behind `fit`. That has so many
+  /// `parameters`, or else those of its rank.
+  Scatter(const Measurement& values, const Dims& dims, const Matrix& fit, double share,
+          std::optional<double> parameters = {});
 
   /// The variance of the sum of the values with these weights.
   [[nodiscard]] double variance(const Vector& weights) const;

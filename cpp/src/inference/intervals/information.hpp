@@ -75,6 +75,7 @@ class Information final : public Curvature {
  public:
   Information(Engine& host, Dims dims) : host_(&host), dims_(std::move(dims)) {}
 
+  [[nodiscard]] Engine& host() const { return *host_; }
   /// Whether the next forms a matrix. If not, its data are kept for passes.
   [[nodiscard]] bool is_dense() const;
   /// Adds the Hessian, in nats, that these data have at a state.
@@ -129,6 +130,7 @@ class Information final : public Curvature {
 /// The shots of one basis, with a set for each outcome of its qubits. Without any, there is one
 /// set.
 using BasisShots = std::vector<Measurement>;
+BasisShots shots_of(const Basis& basis, const Measurements& data);
 
 /// Adds N times the integral of Pi(x) Tr[Pi(x) X] / q(x), for the N shots of a basis, where q is
 /// the density of a reference state near `pilot`. Returns that state, for each set.

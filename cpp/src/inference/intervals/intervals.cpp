@@ -53,19 +53,6 @@ std::array<Measurement, 2> halves_of(const Measurement& set, Random& random) {
   return halves;
 }
 
-/// One set for each outcome.
-BasisShots shots_of(const Basis& basis, const Measurements& data) {
-  BasisShots sets;
-  for (const std::vector<std::size_t>& outcome : basis.outcomes) {
-    Measurements parts;
-    for (const std::size_t i : outcome) {
-      parts.push_back(outcome.size() > 1 ? data[i].weighted(data[i].weights()) : data[i]);
-    }
-    sets.push_back(parts.size() > 1 ? joined(parts) : parts[0]);
-  }
-  return sets;
-}
-
 }  // namespace
 
 Intervals::Intervals(const Measurements& data, const Dims& dims, Matrix fit)

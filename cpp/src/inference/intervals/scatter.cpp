@@ -65,7 +65,8 @@ double followed(const Measurement& values, const Dims& dims, const Matrix& u, do
 
 }  // namespace
 
-Scatter::Scatter(const Measurement& values, const Dims& dims, const Matrix& fit, double share) {
+Scatter::Scatter(const Measurement& values, const Dims& dims, const Matrix& fit, double share,
+                 std::optional<double> parameters) {
   const auto& loss = values.loss;
   const Matrix u = square_root(fit.clone(), kAboveRounding, fit.rows());
   const Vector seen = column_on_host(loss.values);
@@ -75,7 +76,7 @@ Scatter::Scatter(const Measurement& values, const Dims& dims, const Matrix& fit,
   decouple(seen, predicted, sigma);
   squares = (seen - predicted) * (seen - predicted);
   const double chi_squared = sum_of(squares / sigma / sigma);
-  double taken = share * (free_parameters(u.rows(), rank_of(u)) - 1);
+  double taken = share * parameters.value_or(free_parameters(u.rows(), rank_of(u)) - 1);
   double scale = 1;
   if (loss.knows_noise) {
     // Erring on the side of the stated noise.
@@ -84,7 +85,7 @@ Scatter::Scatter(const Measurement& values, const Dims& dims, const Matrix& fit,
       scale = std::sqrt(chi_squared / (count - taken));
   } else {
     const double typical = std::sqrt((dot(seen, seen) + dot(predicted, predicted)) / count);
-    if (taken > kManyParameters * count && typical > 0) {
+    if (!parameters && taken > kManyParameters * count && typical > 0) {
       const double size = std::max(std::sqrt(chi_squared / count), kLeastProbe * typical);
       taken = std::min(taken, followed(values, dims, u, size));
     }

@@ -1,0 +1,60 @@
+// Fits of a model of the state. docs/models.md has the methods. The states are on the host.
+#pragma once
+
+#include "inference/modelling/descent.hpp"
+#include "inference/modelling/spread.hpp"
+#include "solvers/monitor.hpp"
+
+namespace fockfit::modelling {
+
+// stated.cpp: a model with a few parameters.
+
+struct StatedFit {
+  Matrix rho;
+  Calibration at;
+  bool converged = false;
+  std::map<std::string, Estimate> parameters = {}, calibration = {};
+  std::map<std::string, double> budget = {};
+  std::shared_ptr<ModelSpread> spread = {};
+  double p_value = 1;  ///< Of the tests that need no other fit.
+  std::vector<std::string> warnings = {};
+};
+
+/// Starts from a rough state and its calibration. The problem may have no parameters.
+StatedFit fit_stated(const Parametric& model, CalibrationProblem problem, const Matrix& rho,
+                     Calibration at, const std::function<bool()>& expired);
+
+// testing.cpp: a model against all states.
+
+/// The p-value of a score test at a point near the best. `sets` gives the data, with their true
+/// weights, after a step in the calibration. `noise_freedom` is that of the estimate of their
+/// noise.
+double score_test(const Expansion& near, const std::function<Measurements(const Step&)>& sets,
+                  const Dims& dims, double noise_freedom);
+
+/// The p-value that a chi-squared gives, for a test that only backs up score_test().
+double likelihood_tail(double chi_squared, double freedom);
+/// The same, from the objective's values for the model and for all states.
+double likelihood_ratio_test(const Totals& totals, Index size, double model, double best);
+
+/// Draws of the noise in the gradient of the misfit, in nats, at a state of full rank. Each takes
+/// at most about `rows` points of a set.
+std::vector<Matrix> random_scores(const Measurement& set, const Dims& dims, const Matrix& rho,
+                                  Index count, Index rows, Random& random);
+
+// automatic.cpp: the best guess at the state, with nothing assumed.
+
+/// `fit` is the optimum over all states, which has taken `work`. If `expired` turns true, it
+/// returns the best so far.
+Matrix automatic_state(Objective& objective, const Matrix& fit, double work,
+                       const std::function<bool()>& expired);
+
+/// The same without that optimum, where passes at rank 1 are far cheaper than dense ones. It has a
+/// certificate of its own. It is empty if they are not, or if the data call for more than one ket.
+Solution automatic_state_of_one_ket(Objective& objective, const std::function<bool()>& expired);
+
+/// Moves a calibration of values, within its ranges, to where the automatic state fits best.
+void recalibrate(const CalibrationProblem& problem, const std::vector<Estimate>& ranges,
+                 Calibrated& point, const std::function<bool()>& expired);
+
+}  // namespace fockfit::modelling

@@ -1,0 +1,34 @@
+#include "inference/modelling/spread.hpp"
+#include "checks/checks.hpp"
+#include "statistics.hpp"
+
+namespace fockfit {
+
+// At an edge the fit is biased and the estimate without edges is not, so the interval lies around
+// that one. It also holds a standard deviation on either side of the value.
+Estimate ModelSpread::interval(const Vector& values, double level) const {
+  check_level(level);
+  if (values.size() != 2 * reaches.size() + 2) refuse("values must hold one number for each state");
+  const double z = student_quantile(normal_quantile(1 - level), freedom);
+  double middle = values[1];
+  double variance = 0;
+  Vector shifts{0};  // That the second order could give to an end.
+  double bias = 0;
+  for (std::size_t i = 0; i < reaches.size(); ++i) {
+    const double above = values[2 + 2 * i] - values[1];
+    const double below = values[3 + 2 * i] - values[1];
+    const double slope = (above - below) / (2 * reaches[i]);
+    const double bend = curved[i] * (above + below) / (2 * reaches[i] * reaches[i]);
+    middle += slope * pulls[i];
+    variance += slope * slope;
+    bias += bend;
+    shifts.push_back(z * z * bend);
+  }
+  shifts.push_back(-bias);
+  const double deviation = std::sqrt(variance);
+  const double room = std::min(z, 1.0) * deviation;
+  return {values[0], std::min(middle - z * deviation + std::ranges::min(shifts), values[0] - room),
+          std::max(middle + z * deviation + std::ranges::max(shifts), values[0] + room), level};
+}
+
+}  // namespace fockfit

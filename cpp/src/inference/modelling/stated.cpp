@@ -1,0 +1,226 @@
+// The fit of a stated model, with the noise that its residuals show, and its intervals.
+#include "checks/checks.hpp"
+#include "inference/intervals/calibration.hpp"
+#include "inference/intervals/fold.hpp"
+#include "inference/modelling/modelling.hpp"
+#include "linalg/states.hpp"
+#include "statistics.hpp"
+
+namespace fockfit::modelling {
+namespace {
+
+/// In nats. That is a twentieth of a standard deviation.
+constexpr double kModelTolerance = 1e-3;
+constexpr Index kMostModelSteps = 100;
+/// The fit is repeated until the noise that it shows changes by less than this share.
+constexpr double kSteadyNoise = 0.05;
+constexpr int kMostRounds = 6;
+
+/// The centre keeps these nats of barrier. It and the pairs are about the second number of units
+/// from the fit at most, where the model is still nearly linear.
+constexpr double kCentreBarrier = 0.1;
+constexpr double kNearby = 0.05;
+/// A standard deviation of more units than this leaves the state open.
+constexpr double kUndetermined = 0.25;
+/// Differences cannot tell a curvature below this share of the largest from none.
+constexpr double kUnresolved = 1e-9;
+/// Weight past the cutoff is harmless below this, or below the second share of rho's error.
+constexpr double kHarmlessWeight = 1e-4;
+constexpr double kHarmlessShare = 0.1;
+
+class StatedProblem {
+ public:
+  StatedProblem(const Parametric& model, CalibrationProblem problem, const Matrix& rho,
+                Calibration at)
+      : model_(&model),
+        given_(std::move(problem)),
+        problem_(given_),
+        descent_(
+            model, rho, [this](const Calibration& c) { return misfit(c); }, &problem_,
+            std::move(at)) {}
+
+  StatedFit fit(const std::function<bool()>& expired) {
+    bool converged = false;
+    for (int round = 0; round < kMostRounds && (reweigh() || round == 0); ++round)
+      converged = descent_.descend(kMostModelSteps, kModelTolerance, expired);
+    const Expansion near = expand_at_centre();
+    descent_.prefer_zeros(kModelTolerance);
+    StatedFit found{descent_.state(descent_.point), descent_.point.at, converged};
+    find_axes(near, found);
+    report(found);
+    found.budget = model_->budget(descent_.point.x);
+    const auto sets = [&](const Step& step) {
+      return problem_.parameters.corrected(problem_.data,
+                                           problem_.parameters.moved(centre_.at, step));
+    };
+    found.p_value = std::min(found.p_value, score_test(near, sets, problem_.dims, freedom_));
+    return found;
+  }
+
+ private:
+  std::pair<Objective*, double> misfit(const Calibration& at) {
+    if (!objective_ || at != objective_at_) {
+      objective_.emplace(*problem_.host, problem_.corrected(at), problem_.dims);
+      objective_at_ = at;
+    }
+    return {&*objective_, objective_->totals().nats()};
+  }
+
+  /// Gives the data the weights that make their misfit nats. Returns whether those have changed.
+  bool reweigh() {
+    Engine& host = *problem_.host;
+    const ModelPoint& point = descent_.point;
+    const Matrix rho = descent_.state(point);
+    const double unknowns = real(std::ssize(point.x) + std::ssize(point.at));
+    bool changed = false;
+    double factor = 1;
+    freedom_ = HUGE_VAL;
+    for (std::size_t i = 0; i < given_.data.size(); ++i) {
+      Measurement set = given_.data[i].for_error_bars(host);
+      if (!set.are_shots()) {
+        const Measurement own = given_.parameters.corrected(set, point.at);
+        const Scatter scatter(own, given_.dims, rho,
+                              real(set.count()) / observations(host, given_.data), unknowns);
+        freedom_ = std::min(freedom_, scatter.freedom);
+        const Vector weights = set.weights() / (own.weights() * scatter.sigma * scatter.sigma);
+        factor = sum_of(weights) / sum_of(set.weights());
+        changed |=
+            std::abs(std::log(sum_of(weights) / sum_of(problem_.data[i].weights()))) > kSteadyNoise;
+        set = set.weighted(weights);
+        set.loss.knows_noise = true;
+      }
+      problem_.data[i] = std::move(set);
+    }
+    for (std::size_t i = 0; i < given_.vacuum.size(); ++i) {
+      const Measurement run = given_.vacuum[i].for_error_bars(host);
+      problem_.vacuum[i] = run.loss.knows_noise ? run : run.weighted(factor * run.weights());
+    }
+    objective_.reset();
+    return changed;
+  }
+
+  Expansion expand_at_centre() {
+    centre_ = descent_.point;
+    Expansion e = descent_.expansion(centre_);
+    if (e.slope.empty()) return e;
+    const RealMatrix stiff = e.curvature.shifted(1 / (kNearby * kNearby));
+    centre_ =
+        descent_.moved(centre_, barrier_minimum(stiff, 0 * e.slope, e.allowed, kCentreBarrier));
+    return descent_.expansion(centre_);
+  }
+
+  void find_axes(const Expansion& near, StatedFit& found) {
+    const Index n = std::ssize(near.slope);
+    const auto qubits = static_cast<Index>(given_.data[0].operators.qubits());
+    ModelSpread& spread = *(found.spread = std::make_shared<ModelSpread>(
+                                ModelSpread{given_.dims, qubits, {}, {}, {}, {}, freedom_}));
+    points_ = {descent_.point, centre_};
+    Vector variances(n);
+    const Eigenpairs axes =
+        n > 0 ? eigh(Matrix::from(*given_.host, View(near.curvature.numbers, n))) : Eigenpairs();
+    for (Index i = 0; i < n; ++i) {
+      const double own = axes.values.data()[i];
+      const bool seen = own > kUnresolved * axes.values.data()[n - 1];
+      const double deviation = 1 / std::sqrt((seen ? own : 0) + 1 / (kPriorWidth * kPriorWidth));
+      const Vector axis =
+          transformed(indices(n), [&](Index j) { return deviation * axes.vectors(j, i).real(); });
+      double reach = std::min(1.0, kNearby / deviation);
+      while (reach > kRounding &&
+             !(near.allowed.holds(reach * axis) && near.allowed.holds(-reach * axis)))
+        reach /= 2;
+      for (const double side : {reach, -reach})
+        points_.push_back(descent_.moved(centre_, side * axis));
+      spread.reaches.push_back(reach);
+      spread.pulls.push_back(seen ? -dot(axis, near.slope) : 0);
+      spread.curved.push_back(deviation < kUndetermined ? 1 : 0);
+      add_scaled(variances, 1, axis * axis);
+    }
+    for (const ModelPoint& point : points_)
+      append(spread.states, descent_.state(point).row_major());
+    // A state that the model reaches only past an edge is as much against it as any other.
+    if (n > 0) found.p_value = likelihood_tail(squares_of(spread.pulls), real(n));
+    warn(variances, found);
+  }
+
+  void warn(const Vector& variances, StatedFit& found) const {
+    const Index k = std::ssize(centre_.x);
+    std::vector<std::string> open;
+    for (Index j = 0; j < std::ssize(variances); ++j) {
+      if (variances[j] > kUndetermined * kUndetermined)
+        open.push_back(j < k ? descent_.unknowns()[j].name : given_.parameters.label(j - k));
+    }
+    if (!open.empty()) {
+      found.warnings.push_back(text(
+          "The data do not determine ", listed(open, " and "),
+          ": they cannot tell the parameters apart, or other values give nearly the same state. "
+          "The intervals are wide, and only rough. Free fewer parameters."));
+    }
+    const double lost = 1 - trace(model_->state(descent_.point.x));
+    if (lost > std::max(kHarmlessWeight, kHarmlessShare * std::sqrt(sum_of(variances)))) {
+      found.warnings.push_back(
+          text("The cutoff is too small for the model: ", percent(lost),
+               " of its state lies past dims ", dims_text(given_.dims),
+               ", so its parameters may be off. Raise dims, which costs a model no precision."));
+    }
+  }
+
+  [[nodiscard]] std::vector<Quantity> calibration_at(const ModelPoint& point) const {
+    std::vector<Quantity> all;
+    for (std::size_t j = 0; j < point.at.size(); ++j) {
+      const Parameter& one = given_.parameters[j];
+      all.push_back({given_.parameters.label(j), point.at[j],
+                     one.kind == Kind::photons ? 0 : -HUGE_VAL, HUGE_VAL, one.name});
+    }
+    return all;
+  }
+
+  /// `rows` has the quantities at each of the points.
+  static std::map<std::string, Estimate> estimates(const std::vector<std::vector<Quantity>>& rows,
+                                                   const ModelSpread& spread) {
+    std::map<std::string, std::vector<std::size_t>> members;
+    for (std::size_t j = 0; j < rows[0].size(); ++j) {
+      const Quantity& one = rows[0][j];
+      members[one.name].push_back(j);
+      if (!one.mean.empty() && one.mean != one.name) members[one.mean].push_back(j);
+    }
+    std::map<std::string, Estimate> named;
+    for (const auto& entry : members) {
+      const std::vector<std::size_t>& list = entry.second;
+      const auto mean = [&](const std::vector<Quantity>& row) {
+        return sum_over(list, [&](std::size_t j) { return row[j].value; }) / real(std::ssize(list));
+      };
+      Estimate& e = named[entry.first] =
+          spread.interval(transformed(rows, mean), kCalibrationLevel);
+      e.low = std::max(e.low, rows[0][list[0]].least);
+      e.high = std::min(e.high, rows[0][list[0]].most);
+    }
+    return named;
+  }
+
+  void report(StatedFit& found) const {
+    found.parameters =
+        estimates(transformed(points_, [&](const auto& p) { return model_->quantities(p.x); }),
+                  *found.spread);
+    found.calibration = estimates(
+        transformed(points_, [&](const auto& p) { return calibration_at(p); }), *found.spread);
+  }
+
+  const Parametric* model_;
+  CalibrationProblem given_;
+  CalibrationProblem problem_;  ///< With true weights.
+  std::optional<Objective> objective_;
+  Calibration objective_at_;
+  double freedom_ = HUGE_VAL;
+  ModelDescent descent_;
+  ModelPoint centre_;
+  std::vector<ModelPoint> points_;  ///< Of the spread's states.
+};
+
+}  // namespace
+
+StatedFit fit_stated(const Parametric& model, CalibrationProblem problem, const Matrix& rho,
+                     Calibration at, const std::function<bool()>& expired) {
+  return StatedProblem(model, std::move(problem), rho, std::move(at)).fit(expired);
+}
+
+}  // namespace fockfit::modelling
