@@ -3,6 +3,7 @@
 #include "chain.hpp"
 #include "fockfit/fockfit.hpp"
 #include "inference/sampling/credible.hpp"
+#include "model.hpp"
 
 namespace fockfit::bindings {
 namespace {
@@ -65,17 +66,20 @@ py::dict fields_of(const Result& result) {
     history.mutable_at(i, 1) = result.history[i].objective;
     history.mutable_at(i, 2) = result.history[i].gap;
   }
-  const py::dict calibration;
-  for (const auto& [name, e] : result.calibration) {
-    calibration[name.c_str()] = tuple_of(e);
-  }
+  const auto named = [](const std::map<std::string, Estimate>& estimates) {
+    py::dict all;
+    for (const auto& [name, e] : estimates) all[name.c_str()] = tuple_of(e);
+    return all;
+  };
   using py::literals::operator""_a;
   return py::dict(
       "rho"_a = to_array(result.rho), "dims"_a = result.dims, "objective"_a = result.objective,
       "gap"_a = result.gap, "tol"_a = result.tol, "converged"_a = result.converged,
       "iterations"_a = result.iterations, "history"_a = history, "warnings"_a = result.warnings,
       "solver"_a = result.solver, "device"_a = result.device, "backend"_a = result.backend,
-      "calibration"_a = calibration,
+      "calibration"_a = named(result.calibration), "parameters"_a = named(result.parameters),
+      "p_value"_a = result.p_value, "_budget"_a = result.budget,
+      "_spread"_a = bindings::fields_of(result.spread.get()),
       "_search"_a = result.search ? py::cast(Calibrate{{}, {}, result.search}) : py::none());
 }
 
@@ -111,6 +115,7 @@ py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& se
   Options options = options_from(settings, runtime);
   options.initial = initial;
   options.output = out;
+  if (settings.contains("model")) options.model = model_from(settings["model"]);
   if (!callback.is_none()) {
     options.callback = [&](const Progress& p) {
       return with_gil([&] { return report(callback, p); });
@@ -166,8 +171,9 @@ void bind_estimator(py::module_& m) {
                        const Runtime& runtime) {
         return without_gil([&] { return Estimator(calibrate, data, dims, runtime); });
       }))
-      .def("estimate", [](const Estimator& estimator, const View& observable, double level) {
-        return tuple_of(without_gil([&] { return estimator.estimate(observable, level); }));
+      .def("estimate", [](const Estimator& estimator, const View& observable, double level,
+                          const std::vector<std::string>& up_to) {
+        return tuple_of(without_gil([&] { return estimator.estimate(observable, level, up_to); }));
       });
 }
 
@@ -185,6 +191,7 @@ void bind(py::module_& m) {
   bind_stream(m);
   bind_estimator(m);
   bind_chain(m);
+  bind_model(m);
   m.def("reconstruct", fit);
   m.def("auto_dims", auto_dims, Unlocked());
   m.def("posterior", sample);

@@ -14,6 +14,7 @@ from . import _core, _pickles, chain, simulate, states  # noqa: F401
 from ._files import load
 from ._fits.estimate import Estimate
 from ._fits.fit import reconstruct
+from ._fits.model import Model
 from ._fits.progress import Progress
 from ._fits.result import Result
 from ._fits.solvers import PGD, SSG, ASSGr
@@ -58,6 +59,7 @@ __all__ = [
     "Heterodyne",
     "Homodyne",
     "Husimi",
+    "Model",
     "ParityCalibration",
     "PhotonNumber",
     "Posterior",

@@ -8,6 +8,7 @@ from ._inputs.arrays import Table
 
 _Runtime: TypeAlias = tuple[str, int]
 _Dims: TypeAlias = Sequence[int]
+_Estimate: TypeAlias = tuple[float, float, float, float]
 _Noises: TypeAlias = Sequence[float | Table]
 _Sum: TypeAlias = Callable[[NDArray[np.float64]], object] | None
 
@@ -39,7 +40,7 @@ class Estimator:
     def __init__(
         self, data: Sequence[Data], dims: _Dims, fit: Table, runtime: _Runtime, /
     ) -> None: ...
-    def estimate(self, observable: Table, level: float, /) -> tuple[float, float, float, float]: ...
+    def estimate(self, observable: Table, level: float, up_to: Sequence[str], /) -> _Estimate: ...
 
 class ChainState:
     def __init__(self, tensors: Sequence[NDArray[np.complex128]], /) -> None: ...
@@ -113,6 +114,12 @@ def reconstruct(
     sum_across_ranks: _Sum,
     /,
 ) -> dict[str, Any]: ...
+def estimate_given_model(
+    spread: tuple[Any, ...], observable: Table, level: float, up_to: Sequence[str], /
+) -> _Estimate: ...
+def interval_given_model(
+    spread: tuple[Any, ...], values: NDArray[np.float64], level: float, /
+) -> _Estimate: ...
 def posterior(
     data: Sequence[Data],
     dims: _Dims,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <string>
 #include <vector>
 
 #include "fockfit/core.hpp"
@@ -15,6 +16,9 @@ struct Estimate {
   double low = 0;
   double high = 0;
   double level = 0;
+
+  /// The standard error of a normal variable whose interval would reach as far.
+  [[nodiscard]] FOCKFIT_API double error() const;
 };
 
 /// Holds the work that all estimates from one set of data share. It runs on the CPU, and reads the
@@ -35,6 +39,9 @@ class FOCKFIT_API Estimator {
   /// Tr[rho O] for a Hermitian D x D matrix, or the fidelity to a ket. The interval holds for every
   /// state within dims, and is wide where the data do not see the quantity.
   [[nodiscard]] Estimate estimate(const View& observable, double level = 0.95) const;
+  /// The fidelity to a ket at the best values of any of "rotation", "kerr" and "displacement".
+  [[nodiscard]] Estimate estimate(const View& ket, double level,
+                                  const std::vector<std::string>& up_to) const;
 
  private:
   struct Impl;

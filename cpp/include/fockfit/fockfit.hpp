@@ -7,6 +7,7 @@
 #include "fockfit/data.hpp"
 #include "fockfit/design.hpp"
 #include "fockfit/estimate.hpp"
+#include "fockfit/model.hpp"
 #include "fockfit/operators.hpp"
 #include "fockfit/posterior.hpp"
 #include "fockfit/reconstruct.hpp"

@@ -14,6 +14,7 @@
 #include "fockfit/core.hpp"
 #include "fockfit/data.hpp"
 #include "fockfit/estimate.hpp"
+#include "fockfit/model.hpp"
 
 namespace fockfit {
 
@@ -86,6 +87,9 @@ struct Options {
   /// If set, the state is written here, on the host or a device, and Result::rho stays empty.
   Output<Complex> output;
   Calibrate calibrate = {};
+  /// With a model, the state and the objective are the model's. The gap still refers to the optimum
+  /// over all states.
+  AnyModel model = {};
 };
 
 struct Result {
@@ -107,6 +111,16 @@ struct Result {
   std::map<std::string, Estimate> calibration = {};
   /// For Calibrate::search. It refers to none of the data.
   std::shared_ptr<const CalibrationSearch> search = {};
+
+  // The rest is empty but for a GaussianModel or a Model.
+  /// At a level of 95%. With several modes, "loss[0]" is one mode's, and "loss" their mean.
+  std::map<std::string, Estimate> parameters = {};
+  /// Of the model, against all states.
+  std::optional<double> p_value = {};
+  /// For a Model of a ket: the fidelity to it that each of Model::free would cost alone.
+  std::map<std::string, double> budget = {};
+  /// For estimate_given_model(). It refers to neither the data nor the model.
+  std::shared_ptr<const ModelSpread> spread = {};
 };
 
 /// Fits all the data together.
@@ -116,6 +130,15 @@ FOCKFIT_API Result reconstruct(const std::vector<Data>& data, const Dims& dims,
 inline Result reconstruct(const Data& data, const Dims& dims, const Options& options = {}) {
   return reconstruct(std::vector<Data>{data}, dims, options);
 }
+
+/// As Estimator::estimate(), but taking the result's stated model to be true.
+FOCKFIT_API Estimate estimate_given_model(const Result& result, const View& observable,
+                                          double level = 0.95,
+                                          const std::vector<std::string>& up_to = {});
+/// The same for any function of the row-major state.
+FOCKFIT_API Estimate estimate_given_model(
+    const Result& result, const std::function<double(std::span<const Complex>)>& function,
+    double level = 0.95);
 
 /// The dims that the data call for: the levels that fit more than noise, and a few to spare. The
 /// trial fits run on the CPU.

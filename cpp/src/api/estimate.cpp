@@ -5,6 +5,8 @@
 #include "checks/checks.hpp"
 #include "inference/intervals/calibration.hpp"
 #include "inference/intervals/intervals.hpp"
+#include "inference/intervals/up_to.hpp"
+#include "statistics.hpp"
 
 namespace fockfit {
 
@@ -23,21 +25,26 @@ std::shared_ptr<void> resting_after(Engine& host) {
           }};
 }
 
-Matrix load_observable(Engine& host, const View& observable, Index size) {
-  if (observable.cols > 1 || size == 1) return load_state("observable", host, observable, size);
-  const Matrix ket = load_factor("observable", host, observable, size);
-  return outer(ket, ket);
-}
-
 }  // namespace
 
 struct Estimator::Impl {
-  Impl(const Runtime& runtime, const std::vector<Data>& sets, const std::vector<Data>& runs)
-      : host(on_cpu(runtime)), data(sets), vacuum(runs) {}
+  Impl(const Runtime& runtime, const std::vector<Data>& sets, const std::vector<Data>& runs,
+       Dims levels)
+      : host(on_cpu(runtime)), data(sets), vacuum(runs), dims(std::move(levels)) {}
+
+  Estimate of(const Matrix& observable, double level) {
+    Estimate all = intervals.front().of(observable, level);
+    for (std::size_t i = 1; i < intervals.size(); ++i) {
+      const Estimate one = intervals[i].of(observable, level);
+      for (const double end : {one.low, one.high}) include(all, end);
+    }
+    if (!least_squares.empty()) include(all, dot(least_squares, observable));
+    return all;
+  }
 
   Engine host;
   KeptData data, vacuum;
-  Index size = 0;
+  Dims dims;
   std::optional<CalibrationProblem> calibration;
   std::deque<Intervals> intervals;  ///< One for each anchor of a calibration.
   /// The state of a least-squares calibration. Its higher contrast may be owed to noise, or be true
@@ -48,13 +55,13 @@ struct Estimator::Impl {
 
 Estimator::Estimator(const std::vector<Data>& data, const Dims& dims, const View& fit,
                      const Runtime& runtime)
-    : impl_(std::make_unique<Impl>(runtime, data, std::vector<Data>())) {
+    : impl_(std::make_unique<Impl>(runtime, data, std::vector<Data>(), dims)) {
   const Measurements sets = measurements_of(data);
   if (sets.empty()) refuse("data is empty");
   for (const Measurement& set : sets) set.operators.check_dims(dims);
   Engine& host = impl_->host;
   const auto rest = resting_after(host);
-  const Index size = impl_->size = checked_size(dims);
+  const Index size = checked_size(dims);
   require_matrices(host, dims, kEstimatorMatrices, cost::solver_bytes(size, size));
   const Matrix u = load_factor("fit", host, fit, size);
   impl_->intervals.emplace_back(sets, dims, outer(u, u));
@@ -62,11 +69,11 @@ Estimator::Estimator(const std::vector<Data>& data, const Dims& dims, const View
 
 Estimator::Estimator(const Calibrate& calibrate, const std::vector<Data>& data, const Dims& dims,
                      const Runtime& runtime)
-    : impl_(std::make_unique<Impl>(runtime, data, calibrate.vacuum)) {
+    : impl_(std::make_unique<Impl>(runtime, data, calibrate.vacuum, dims)) {
   if (calibrate.names.empty()) refuse("calibrate names nothing");
   Engine& host = impl_->host;
   const auto rest = resting_after(host);
-  const Index size = impl_->size = checked_size(dims);
+  const Index size = checked_size(dims);
   require_matrices(host, dims, kEstimatorMatrices, cost::solver_bytes(size, size));
   const CalibrationProblem& problem = impl_->calibration.emplace(
       host, calibrate.names, measurements_of(data), measurements_of(calibrate.vacuum), dims);
@@ -91,24 +98,28 @@ Estimator::~Estimator() {
   if (impl_ && impl_->busy.was_inherited()) std::ignore = impl_.release();
 }
 
+double Estimate::error() const {
+  return std::max(high - value, value - low) / normal_quantile(1 - level);
+}
+
 Estimate Estimator::estimate(const View& observable, double level) const {
+  return estimate(observable, level, {});
+}
+
+Estimate Estimator::estimate(const View& ket, double level,
+                             const std::vector<std::string>& up_to) const {
   if (!impl_) refuse("the estimator has been moved from");
   check_level(level);
   const std::scoped_lock lock(impl_->busy);
   if (impl_->busy.was_inherited()) {
     throw std::runtime_error("this estimator was in use when the process forked: make a new one");
   }
-  impl_->data.unchanged();
+  const auto qubits =
+      static_cast<Index>(measurement_of(impl_->data.unchanged()[0]).operators.qubits());
   impl_->vacuum.unchanged();
   const auto rest = resting_after(impl_->host);
-  const Matrix loaded = load_observable(impl_->host, observable, impl_->size);
-  Estimate all = impl_->intervals.front().of(loaded, level);
-  for (std::size_t i = 1; i < impl_->intervals.size(); ++i) {
-    const Estimate one = impl_->intervals[i].of(loaded, level);
-    for (const double end : {one.low, one.high}) include(all, end);
-  }
-  if (!impl_->least_squares.empty()) include(all, dot(impl_->least_squares, loaded));
-  return all;
+  return estimate_up_to(ket, up_to, impl_->intervals.front().fit(), impl_->dims, qubits,
+                        [&](const Matrix& observable) { return impl_->of(observable, level); });
 }
 
 }  // namespace fockfit

@@ -2,13 +2,17 @@
 #include "api/internal.hpp"
 #include "checks/checks.hpp"
 #include "diagnostics/diagnostics.hpp"
+#include "diagnostics/evidence.hpp"
 #include "inference/intervals/calibration.hpp"
+#include "inference/modelling/modelling.hpp"
+#include "objective/certificate.hpp"
 #include "solvers/solvers.hpp"
+#include "statistics.hpp"
 
 namespace fockfit {
 
 using namespace diagnostics;
-using namespace intervals;
+using namespace modelling;
 
 namespace {
 
@@ -49,6 +53,11 @@ void check_options(const Options& options, Index size) {
   if (!options.calibrate.names.empty() && options.sum_across_ranks) {
     refuse("calibrate does not run across MPI ranks: fit it on one, and correct the shards");
   }
+  if (!std::holds_alternative<std::monostate>(options.model)) {
+    if (options.rank) refuse("rank and model exclude each other: a model sets its own rank");
+    if (options.sum_across_ranks)
+      refuse("model does not run across MPI ranks: gather the data on one");
+  }
   if (options.output.data != nullptr) check_output(options.output, size * size);
 }
 
@@ -85,92 +94,227 @@ Matrix first_state(Engine& engine, const View& initial, const Dims& dims) {
   return kStates.factor(u);
 }
 
-Result fit(const std::vector<Data>& data, const Dims& dims, const Options& options, Ranks& ranks) {
-  const Index size = checked_size(dims);
-  check_options(options, size);
-  Measurements measurements = measurements_of(data);
-  const int device = common_device(device_of(measurements), options.output.device);
-  Engine engine(options.runtime, common_device(device, options.initial.device),
-                shared_cpu_backend(ranks));
-  Engine& solver = solver_engine(engine, ranks);
-  require_room(solver, dims, options, 0);
-  Matrix initial = first_state(solver, options.initial, dims);
-  ranks.agree(hash(digest_of(dims, options, engine.on_host()), digest_of(initial, ranks)),
-              "dims, solver, tol, rank, seed, initial, diagnose or device");
+/// A true model is rejected once in this many fits.
+constexpr double kRejection = 1e-3;
 
-  Monitor monitor(options, size, ranks);
-  Result result;
-  Freed freed;
-  if (!options.calibrate.names.empty()) {
-    CalibrationProblem problem(engine, options.calibrate.names, measurements,
-                               measurements_of(options.calibrate.vacuum), dims);
-    problem.rank = options.rank;
-    FittedCalibration fitted =
-        fit_calibration(problem, options.calibrate.search, [&] { return monitor.expired(); });
-    measurements = problem.parameters.corrected(problem.data, fitted.best.at);
-    if (initial.empty()) initial = fitted.best.u.moved_to(solver);
-    freed = {true, problem.vacuum.empty() && problem.parameters.find(Kind::contrast)};
-    result.search = fitted.search;
-    result.calibration = std::move(fitted.named);
-    result.warnings = std::move(fitted.warnings);
-  }
-  auto objective =
-      std::make_unique<Objective>(engine, measurements, dims, ObjectiveOptions{.ranks = &ranks});
-  require_room(engine, dims, options, objective->bytes());
-  if (std::holds_alternative<Auto>(options.solver)) {
-    initial = start_from_relaxation(engine, measurements, *objective, options, std::move(initial));
-  }
-  Solution estimate = solve(*objective, monitor, std::move(initial));
-  if (!std::isfinite(estimate.value) && monitor.iterations() == 0 && !monitor.stopped()) {
-    refuse("data hold a point that no state within dims ", dims_text(dims),
-           " can produce, or have changed to NaN or infinity");
-  }
-  monitor.conclude(*objective, estimate);
-  estimate.rho.hermitise();
+/// One call of reconstruct().
+class Fit {
+ public:
+  Fit(const std::vector<Data>& data, const Dims& dims, const Options& options, Ranks& ranks)
+      : dims_(dims),
+        options_(options),
+        ranks_(ranks),
+        data_(measurements_of(data)),
+        engine_(options.runtime,
+                common_device(common_device(device_of(data_), options.output.device),
+                              options.initial.device),
+                shared_cpu_backend(ranks)),
+        solver_(solver_engine(engine_, ranks)) {}
 
-  result.dims = dims;
-  result.objective = estimate.value;
-  result.gap = estimate.gap;
-  result.tol = monitor.tolerance(*objective, estimate.value);
-  result.converged = monitor.converged(*objective, estimate) ||
-                     (options.rank.value_or(size) < size && estimate.stationary);
-  result.iterations = monitor.iterations();
-  result.history = monitor.history();
-  result.solver = monitor.solver();
-  result.device = engine.device_name();
-  result.backend = engine.traits().name;
-  if (!result.converged) {
-    result.warnings.push_back(
+  Result run() {
+    require_room(solver_, dims_, options_, 0);
+    initial_ = first_state(solver_, options_.initial, dims_);
+    ranks_.agree(hash(digest_of(dims_, options_, engine_.on_host()), digest_of(initial_, ranks_)),
+                 "dims, solver, tol, rank, seed, initial, diagnose or device");
+    Monitor monitor(options_, checked_size(dims_), ranks_);
+    expired_ = [&] { return monitor.expired(); };
+    model_ = stated_model();
+    if (!options_.calibrate.names.empty()) calibrate();
+    auto objective =
+        std::make_unique<Objective>(engine_, data_, dims_, ObjectiveOptions{.ranks = &ranks_});
+    require_room(engine_, dims_, options_, objective->bytes());
+
+    Solution estimate =
+        is_automatic() ? automatic_state_of_one_ket(*objective, expired_) : Solution();
+    const bool is_optimum = estimate.rho.empty();
+    estimate = is_optimum ? optimum(*objective, monitor)
+                          : stand_in(*objective, monitor, std::move(estimate));
+    const bool converged = result_.converged;
+    const Matrix modelled =
+        is_optimum && (model_ || is_automatic()) ? apply_model(*objective, estimate) : Matrix();
+    deliver(modelled.empty() ? estimate.rho : modelled);
+
+    const Totals totals = objective->totals();
+    objective.reset();  // The checks can use its memory.
+    engine_.trim();
+    solver_.trim();
+    if (options_.diagnose) {
+      append(result_.warnings,
+             diagnose({engine_, data_, dims_, estimate, totals, monitor, ranks_, converged,
+                       result_.tol, freed_, is_optimum, model_ != nullptr}));
+    }
+    ranks_.agree(hash(digest_of(estimate.rho, ranks_), std::bit_cast<std::uint64_t>(result_.gap)),
+                 "their result: do they run the same build?");
+    return std::move(result_);
+  }
+
+ private:
+  [[nodiscard]] bool is_automatic() const {
+    return std::holds_alternative<AutoModel>(options_.model);
+  }
+
+  std::unique_ptr<Parametric> stated_model() {
+    const auto qubits = static_cast<Index>(data_.empty() ? 0 : data_[0].operators.qubits());
+    if (const auto* given = std::get_if<Model>(&options_.model))
+      return imperfect_state(engine_.host(), *given, dims_, qubits);
+    if (!std::holds_alternative<GaussianModel>(options_.model)) return {};
+    if (qubits > 0) refuse("model 'gaussian' is for oscillators, and these data have a qubit");
+    return gaussian_states(engine_.host(), dims_);
+  }
+
+  /// Corrects the data.
+  void calibrate() {
+    CalibrationProblem problem(engine_, options_.calibrate.names, data_,
+                               measurements_of(options_.calibrate.vacuum), dims_);
+    problem.rank = options_.rank;
+    Calibrated best{problem.parameters.nominal(), {}};
+    if (model_) {
+      problem.host->within(expired_, [&] { search(problem, best); });
+      if (best.u.empty())
+        best.u = kStates.factor(kStates.centre(*problem.host, checked_size(dims_)));
+      best.at =
+          stated_.emplace(fit_stated(*model_, problem, outer(best.u, best.u), best.at, expired_))
+              .at;
+      result_.calibration = stated_->calibration;
+    } else {
+      FittedCalibration fitted = fit_calibration(problem, options_.calibrate.search, expired_);
+      if (is_automatic()) recalibrate(problem, fitted.each, fitted.best, expired_);
+      name_all(problem.parameters, fitted);
+      best = std::move(fitted.best);
+      result_.search = fitted.search;
+      result_.calibration = std::move(fitted.named);
+      result_.warnings = std::move(fitted.warnings);
+    }
+    data_ = problem.parameters.corrected(problem.data, best.at);
+    if (initial_.empty()) initial_ = best.u.moved_to(solver_);
+    freed_ = {true, problem.vacuum.empty() && problem.parameters.find(Kind::contrast)};
+  }
+
+  Solution optimum(Objective& objective, Monitor& monitor) {
+    if (std::holds_alternative<Auto>(options_.solver)) {
+      initial_ = start_from_relaxation(engine_, data_, objective, options_, std::move(initial_));
+    }
+    Solution estimate = solve(objective, monitor, std::move(initial_));
+    if (!std::isfinite(estimate.value) && monitor.iterations() == 0 && !monitor.stopped()) {
+      refuse("data hold a point that no state within dims ", dims_text(dims_),
+             " can produce, or have changed to NaN or infinity");
+    }
+    monitor.conclude(objective, estimate);
+    estimate.rho.hermitise();
+    record(objective, monitor, estimate);
+    const Index size = objective.size();
+    result_.converged = monitor.converged(objective, estimate) ||
+                        (options_.rank.value_or(size) < size && estimate.stationary);
+    if (result_.converged) return estimate;
+    result_.warnings.push_back(
         text("The fit did not converge: ",
              monitor.stopped() ? monitor.reason() : "the solver ran its course", " with a gap of ",
-             result.gap, ", above the tolerance of ", result.tol, "."));
-    if (monitor.is_blurred(*objective, estimate.value)) {
-      result.warnings.back() +=
+             result_.gap, ", above the tolerance of ", result_.tol, "."));
+    if (monitor.is_blurred(objective, estimate.value)) {
+      result_.warnings.back() +=
           " Some sigma is so small that rounding hides the rest. Give it a floor of a millionth of "
           "the values or, for counts, of one count.";
     }
+    return estimate;
   }
-  if (options.output.data == nullptr) {
-    result.rho = estimate.rho.row_major();
-  } else {
-    Matrix rows = estimate.rho.transposed();
-    if (&solver != &engine) rows = rows.moved_to(engine);
-    engine.deliver(rows.size(), rows.data(), reinterpret_cast<double*>(options.output.data),
-                   options.output.device);
+
+  /// A model's state with a certificate of its own, where the optimum has not been needed.
+  Solution stand_in(Objective& objective, Monitor& monitor, Solution estimate) {
+    constexpr double kFaintKet = 1e-3;  // The checks count the kets, and need none of these.
+    estimate.factor =
+        kStates.factor(square_root(estimate.rho.clone(), kFaintKet, objective.size()));
+    monitor.step("lbfgs", objective, estimate.value, estimate.gap,
+                 [&] { return estimate.rho.clone(); });
+    record(objective, monitor, estimate);
+    result_.converged = true;
+    return estimate;
   }
-  const Totals totals = objective->totals();
-  objective.reset();  // The checks can use its memory.
-  engine.trim();
-  solver.trim();
-  if (options.diagnose) {
-    const Fitted fitted{engine, measurements,     dims,       estimate, totals, monitor,
-                        ranks,  result.converged, result.tol, freed};
-    append(result.warnings, diagnose(fitted));
+
+  void record(const Objective& objective, const Monitor& monitor, const Solution& estimate) {
+    result_.dims = dims_;
+    result_.objective = estimate.value;
+    result_.gap = estimate.gap;
+    result_.tol = monitor.tolerance(objective, estimate.value);
+    result_.iterations = monitor.iterations();
+    result_.history = monitor.history();
+    result_.solver = monitor.solver();
+    result_.device = engine_.device_name();
+    result_.backend = engine_.traits().name;
   }
-  ranks.agree(hash(digest_of(estimate.rho, ranks), std::bit_cast<std::uint64_t>(result.gap)),
-              "their result: do they run the same build?");
-  return result;
-}
+
+  /// Returns the model's state, on the host.
+  Matrix apply_model(Objective& objective, const Solution& best) {
+    const Matrix free = best.rho.moved_to(engine_.host());
+    if (model_ && !stated_)
+      stated_ = fit_stated(*model_, {engine_, {}, data_, {}, dims_}, free, {}, expired_);
+    Matrix rho = stated_ ? std::move(stated_->rho)
+                         : automatic_state(objective, free, engine_.work(), expired_);
+    result_.objective = objective.value_at(rho);
+    result_.gap = std::max(best.gap + result_.objective - best.value, 0.0) +
+                  rounding_of_value(objective, result_.objective);
+    if (stated_ ? !stated_->converged : expired_()) {
+      result_.converged = false;
+      result_.warnings.push_back(
+          text("The fit of the model did not converge: ",
+               expired_() ? "time_limit was reached, or it was cancelled."
+                          : "try other starting values, or free fewer parameters."));
+    }
+    if (stated_) report(*stated_, objective.totals(), best.value, rho, free);
+    return rho;
+  }
+
+  void report(StatedFit& fit, const Totals& totals, double best, const Matrix& rho,
+              const Matrix& free) {
+    constexpr double kExact =
+        1e-6;  // Of the signal's squares. Values without sigma have no such noise.
+    const bool exact = !totals.knows_noise() && result_.objective < kExact * totals.value_scale();
+    const double p = exact ? 1
+                           : std::min(fit.p_value, likelihood_ratio_test(totals, rho.rows(),
+                                                                         result_.objective, best));
+    if (p < kRejection) {
+      const auto factor = [](const Matrix& state) {
+        return square_root(state.clone(), kAboveRounding, state.rows());
+      };
+      const double drop = (result_.objective - best) / totals.chi_squared_unit(best);
+      result_.warnings.push_back(
+          text("The model is rejected, with a p-value ",
+               p < kRounding ? text("below ", kRounding) : text("of ", rounded(p)),
+               ", so its intervals do not hold. The free fit over all states is better by a "
+               "chi-squared of ",
+               rounded(drop), ": ",
+               differences(factor(rho), factor(free), dims_, data_[0].operators.qubits() == 0),
+               ". Free more in the model, or use model='auto'."));
+    }
+    append(result_.warnings, std::move(fit.warnings));
+    result_.p_value = p;
+    result_.parameters = std::move(fit.parameters);
+    result_.budget = std::move(fit.budget);
+    result_.spread = std::move(fit.spread);
+  }
+
+  void deliver(const Matrix& rho) {
+    if (options_.output.data == nullptr) {
+      result_.rho = rho.row_major();
+      return;
+    }
+    const Matrix rows = rho.transposed().moved_to(engine_);
+    engine_.deliver(rows.size(), rows.data(), reinterpret_cast<double*>(options_.output.data),
+                    options_.output.device);
+  }
+
+  const Dims& dims_;
+  const Options& options_;
+  Ranks& ranks_;
+  Measurements data_;
+  Engine engine_;
+  Engine& solver_;
+  Matrix initial_;
+  std::function<bool()> expired_;
+  std::unique_ptr<Parametric> model_;  ///< If it is a stated one.
+  std::optional<StatedFit> stated_;
+  Freed freed_;
+  Result result_;
+};
 
 }  // namespace
 
@@ -184,8 +328,10 @@ Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime) {
 }
 
 Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Options& options) {
-  return with_ranks(options.sum_across_ranks,
-                    [&](Ranks& ranks) { return fit(data, dims, options, ranks); });
+  return with_ranks(options.sum_across_ranks, [&](Ranks& ranks) {
+    check_options(options, checked_size(dims));
+    return Fit(data, dims, options, ranks).run();
+  });
 }
 
 }  // namespace fockfit

@@ -64,7 +64,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   evidence.contrast_is_fitted = fitted.freed.contrast;
   evidence.joint = fitted.data.size() > 1;
   const Index rank = fitted.monitor.options().rank.value_or(size);
-  evidence.rank_limited = rank < size;
+  evidence.rank_limited = rank < size || !fitted.is_optimum;
   if (!evidence.rank_limited) evidence.slack = fitted.totals.chi_squared(estimate.gap);
   evidence.fit_work = fitted.engine.work();
   const double allowance = std::max(evidence.fit_work, kLeastTrialWork);
@@ -80,11 +80,12 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
     evidence.work_limit = host.work() + left;
   };
   if (may_calibrate) with_own_allowance([&] { suggest_calibration(evidence, fitted.data); });
-  if (evidence.rank_limited && estimate.gap > fitted.tolerance) {
+  if (rank < size && estimate.gap > fitted.tolerance) {
     with_own_allowance(
         [&] { check_rank(evidence, fitted.data, fitted.totals, estimate.value, rank); });
   }
   check_outcomes(evidence, fitted.data);
+  if (fitted.is_stated) return;
   // Without sigma, a misfit would pass for noise.
   const bool weighed = fitted.totals.knows_noise() || evidence.warnings.empty();
   check_coverage(evidence, fitted.data, fitted.totals, estimate.value);

@@ -23,6 +23,8 @@ struct Fitted {
   bool converged;
   double tolerance;
   Freed freed;
+  bool is_optimum = true;  ///< Or else a model's state, which stands in for it.
+  bool is_stated = false;  ///< A stated model settles what these data would leave open.
 };
 
 /// Obeys the monitor's time limit. Checks that find no time or memory become a warning themselves.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._inputs.arguments import Auto, Dims
+from .._inputs.arguments import Auto, Dims, names_of
 from .._inputs.arrays import to_host
 from .._measurements.base import Data, data_list
 from .._measurements.qubit import WithQubit
@@ -19,16 +19,9 @@ Vacuum: TypeAlias = Data | Sequence[Data] | None
 
 
 def _names_of(calibrate: Calibrate | None) -> list[str]:
-    """The core checks what they are."""
     if calibrate is None or isinstance(calibrate, bool | np.bool_):
         return ["all"] if calibrate else []
-    if isinstance(calibrate, str):
-        return [name.strip() for name in calibrate.split(",")]
-    if isinstance(calibrate, Iterable) and not isinstance(calibrate, Mapping):
-        names = list(calibrate)
-        if all(isinstance(name, str) for name in names):
-            return names
-    raise TypeError(f"calibrate must be names, such as ('contrast', 'offset'); got {calibrate!r}")
+    return names_of("calibrate", calibrate, "('contrast', 'offset')")
 
 
 class Wanted(NamedTuple):

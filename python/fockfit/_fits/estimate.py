@@ -1,7 +1,12 @@
 """A number with its confidence interval."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
 
 #: Error bars that differ by less than this share of the interval are quoted as the larger one.
 _NEARLY_SYMMETRIC = 0.1
@@ -13,6 +18,8 @@ _PLAIN = range(-6, 6)
 class Estimate:
     """A quantity with its confidence interval. It prints as "0.961 ± 0.021 (95%)".
 
+    For a quantity that is an array, the first three fields are arrays of its shape.
+
     Attributes:
         value: The best single number.
         low: The lower end of the interval.
@@ -20,17 +27,36 @@ class Estimate:
         level: In this share of experiments, or more, the interval holds the truth.
     """
 
-    value: float
-    low: float
-    high: float
+    value: Any
+    low: Any
+    high: Any
     level: float = 0.95
+
+    @classmethod
+    def _stacked(cls, rows: Sequence[Sequence[float]], shape: tuple[int, ...]) -> "Estimate":
+        """From the four fields of each entry."""
+        value, low, high = np.transpose(rows)[:3].reshape(3, *shape)
+        return cls(value, low, high, rows[0][3]) if shape else cls(*rows[0])
+
+    @property
+    def error(self) -> Any:
+        """A standard error: that of a normal variable whose interval would reach as far."""
+        reach = np.maximum(self.high - self.value, self.value - self.low)
+        error = reach / NormalDist().inv_cdf((1 + self.level) / 2)
+        return error if error.ndim else float(error)
 
     def __float__(self) -> float:
         """The value."""
-        return self.value
+        return float(self.value)
 
     def __format__(self, spec: str) -> str:
         """With a format such as ".3f", all the numbers take it."""
+        return f"{self._quoted(spec)} ({100 * self.level:.10g}%)"
+
+    def _quoted(self, spec: str) -> str:
+        if np.ndim(self.value):
+            entries = zip(self.value, self.low, self.high, strict=True)
+            return f"[{', '.join(Estimate(*one)._quoted(spec) for one in entries)}]"
         below, above = self.value - self.low, self.high - self.value
         widest, unit, suffix = max(below, above), 1.0, ""
         if not spec and not 0 < widest < math.inf:
@@ -45,7 +71,7 @@ class Estimate:
         )
         symmetric = abs(above - below) <= _NEARLY_SYMMETRIC * (above + below)
         errors = f"± {widest_text}" if symmetric else f"+{above_text} -{below_text}"
-        return f"{value} {errors} ({100 * self.level:.10g}%)"
+        return f"{value} {errors}"
 
     def __repr__(self) -> str:
         """As a physicist would quote it."""

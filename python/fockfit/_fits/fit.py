@@ -13,6 +13,7 @@ from .._inputs.state_arguments import State, state_within
 from .._measurements.base import Data, data_list, doubts_about
 from .calibration import Calibrate, Vacuum, request
 from .kept import Kept
+from .model import AnyModel, Modelling, in_order
 from .progress import Progress, progress_bar
 from .ranks import on_every_rank, sum_across
 from .result import Result, result_from
@@ -28,6 +29,7 @@ class Job:
     settings: dict[str, object]
     initial: Table | None
     runtime: tuple[str, int]
+    model: Modelling | None = None
 
     def __post_init__(self) -> None:
         """Make room for the state, where the arrays are."""
@@ -43,11 +45,19 @@ class Job:
     def run(self, callback: Callable[..., bool] | None = None, total: Any = None) -> Result:
         """Fit. ``total`` sums an array across ranks."""
         native = [part._native for part in self.data]
-        fields = _core.reconstruct(
-            native, self.dims, self.settings, self.initial, self._out, self.runtime, callback, total
-        )
+        model = self.model or Modelling(None, self.dims)
+        settings = {**self.settings, "model": model.native()}
+        try:
+            fields = _core.reconstruct(
+                native, self.dims, settings, self.initial, self._out, self.runtime, callback, total
+            )
+        except ValueError as error:
+            raise error from model.cause or error.__cause__
         own: dict[str, Any] = {"_threads": self.runtime[1], "_sharded": total is not None}
-        return result_from(fields | own, self.rho)
+        result = result_from(fields | own, self.rho)
+        result._model, result.parameters = model.name, model.gathered(result.parameters)
+        result._budget = in_order(result._budget)
+        return result
 
 
 def dims_of(parts: list[Data], dims: Dims | Auto, modes: int, threads: Any) -> tuple[int, ...]:
@@ -64,6 +74,7 @@ def reconstruct(
     data: Data | Sequence[Data],
     dims: Dims | Auto,
     *,
+    model: AnyModel = None,
     solver: Solver = "auto",
     tol: float | None = None,
     rank: int | None = None,
@@ -89,6 +100,9 @@ def reconstruct(
         data: One set of data, or a list to be fitted together. Beside shots, values need sigma.
         dims: Fock levels: one number for all modes, or one each. "auto" takes those that the data
             call for, by trial fits that come before ``time_limit`` starts.
+        model: "auto" gives the most accurate state that the data allow. "gaussian" or a `Model`
+            gives `Result.parameters`, tighter estimates, and a test of the model. ``gap`` still
+            refers to the optimum over all states.
         solver: "auto", "lbfgs", "pgd", "ssg" or "assg-r", or a `PGD`, `SSG` or `ASSGr`.
         tol: The gap to reach, in nats or chi-squared; for values without sigma, in units of
             objective / n. The default is min(1e-3 D^2, 10).
@@ -125,7 +139,9 @@ def reconstruct(
         if max_iterations is not None:
             settings["max_iterations"] = integer("max_iterations", max_iterations, 0)
         start = None if initial is None else state_within("initial", initial, levels)
-        return Job(parts, levels, settings, start, runtime_of(device, threads))
+        return Job(
+            parts, levels, settings, start, runtime_of(device, threads), Modelling(model, levels)
+        )
 
     total = sum_across(comm)
     if comm is None:

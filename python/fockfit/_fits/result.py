@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from .. import _core
 from .._display import plot
 from .._display.notebook import Summarised
-from .._inputs.arguments import dims_for, number
+from .._inference.samples import Function, columns_of
+from .._inputs.arguments import dims_for, names_of, number
 from .._inputs.arrays import Array, to_host
 from .._inputs.devices import beside
 from .._inputs.extras import require
-from .._inputs.state_arguments import State, observable_within, state_table
+from .._inputs.state_arguments import State, is_function, observable_within, state_table
 from .._measurements.operators import named_fidelity
 from . import store
 from .calibration import Wanted, corrected
@@ -36,8 +37,8 @@ _SCALARS = {
 }
 _CONTENT = "fockfit result"
 #: Raise this when what is stored changes, and keep reading every earlier version. Version 2 adds
-#: the calibration. A result without one is written as version 1, which older releases read too.
-_FORMAT_VERSION = 2
+#: the calibration, and 3 the model. A result takes the lowest that holds it, for older releases.
+_FORMAT_VERSION = 3
 #: A stored state is one to this error, even if it was rounded to single precision.
 _STORED_ERROR = 1e-5
 
@@ -52,7 +53,7 @@ class Result(Summarised):
         objective: sum(((p - value) / sigma)^2) for values, and -sum(count * log p) for shots.
         gap: A proven bound: objective - optimum <= gap.
         tol: The threshold on the gap, in the objective's units.
-        converged: Whether gap <= tol or, under ``rank=``, the state is stationary.
+        converged: Whether gap <= tol or, under ``rank=`` or ``model=``, that fit has ended.
         iterations: How many the solvers took.
         history: One record per iteration, with the fields iteration, objective and gap.
         warnings: Reasons to doubt the state, in words. Empty for clean data.
@@ -61,6 +62,8 @@ class Result(Summarised):
         backend: "avx512", "avx2", "baseline" or "cuda".
         calibration: An `Estimate` at 95% for each parameter that ``calibrate=`` fitted. With
             several modes, "gain[0]" is one mode's, and "gain" their mean.
+        parameters: The same for each parameter of a stated model.
+        p_value: Of a stated model, against all states. None without one.
     """
 
     rho: Array
@@ -83,6 +86,14 @@ class Result(Summarised):
     _calibrate: Sequence[str] = ()
     #: What the search for the calibration has found. Without it, `estimate` searches again.
     _search: _core.Calibrate | None = None
+    parameters: dict[str, Estimate] = field(default_factory=dict)
+    p_value: float | None = None
+    #: "auto", "gaussian", "stated", or nothing.
+    _model: str = ""
+    #: The fidelity that each kind of error costs a model's ket.
+    _budget: dict[str, float] = field(default_factory=dict)
+    #: The core's ModelSpread, whose third field holds its states.
+    _spread: tuple[Any, ...] | None = None
     #: With the process that made it. A forked child makes its own, since it may have been in use.
     _estimator: tuple[int, _core.Estimator] | None = field(default=None, init=False)
 
@@ -104,7 +115,9 @@ class Result(Summarised):
         """
         return named_fidelity(rho=self, target=target)
 
-    def estimate(self, observable: State, level: float = 0.95) -> Estimate:
+    def estimate(
+        self, observable: State | Function, level: float = 0.95, *, up_to: str | Iterable[str] = ()
+    ) -> Estimate:
         """Return Tr[rho O] of the measured state, with a confidence interval.
 
         The interval holds for every state within dims, pure ones too, and is wide where the data do
@@ -112,12 +125,24 @@ class Result(Summarised):
         miscalibration, nor a wrong cutoff. The first call does work that later ones reuse. It reads
         the data again, and refuses if they have changed.
 
+        After a fit of a stated model, it takes that model to be true, and is far tighter.
+
         Args:
             observable: A Hermitian matrix or ``qutip.Qobj``. A ket means its projector, and so
                 gives the fidelity. It may have more levels than the fit, and a ket also fewer.
+                Under a stated model it may be any real function of the density matrix.
             level: The share of experiments in which the interval is to hold the truth.
+            up_to: Any of "rotation", "kerr" and "displacement". A ket is given those that make its
+                fidelity highest, and the interval allows for that choice.
         """
-        given, level = observable_within(observable, self.dims), number("level", level)
+        level, free = number("level", level), names_of("up_to", up_to, "('rotation', 'kerr')")
+        if is_function(observable):
+            if free:
+                raise ValueError("up_to needs a ket as the observable, got a function")
+            return self._of_function(observable, level)
+        given = observable_within(observable, self.dims)
+        if self._spread:
+            return Estimate(*_core.estimate_given_model(self._spread, given, level, free))
         if not self._data or self._sharded:
             raise ValueError(
                 "estimate needs all the data, which a result lacks if it was stored, streamed "
@@ -132,7 +157,18 @@ class Result(Summarised):
             else:
                 made = _core.Estimator(native, self.dims, state_table("rho", self.rho), runtime)
             self._estimator = os.getpid(), made
-        return Estimate(*self._estimator[1].estimate(given, level))
+        return Estimate(*self._estimator[1].estimate(given, level, free))
+
+    def _of_function(self, function: Function, level: float) -> Estimate:
+        if not self._spread:
+            raise TypeError(
+                "observable may be a function only after the fit of a stated model, which a "
+                "stored result no longer holds. Without a model, use ff.posterior"
+            )
+        states = self._spread[2].reshape(-1, *self.rho.shape)
+        columns, at_fit = columns_of(function, states, states[0])
+        rows = [_core.interval_given_model(self._spread, one, level) for one in columns]
+        return Estimate._stacked(rows, at_fit.shape)
 
     def to_qutip(self) -> Any:
         """Return the state as a ``qutip.Qobj`` with its dims."""
@@ -162,7 +198,20 @@ class Result(Summarised):
         if self.calibration:
             arrays["calibrated"] = np.array(list(self.calibration), dtype=str)
             arrays["calibration"] = np.array([astuple(one) for one in self.calibration.values()])
-        store.write(path, _CONTENT, _FORMAT_VERSION if self.calibration else 1, arrays)
+        if self._model:
+            arrays |= self._stored_model()
+        store.write(path, _CONTENT, 3 if self._model else 2 if self.calibration else 1, arrays)
+
+    def _stored_model(self) -> dict[str, Any]:
+        each = (np.stack([e.value, e.low, e.high]) for e in self.parameters.values())
+        return {
+            "model": self._model,
+            "p_value": math.nan if self.p_value is None else self.p_value,
+            "parameters": np.array(list(self.parameters), dtype=str),
+            **{f"parameter_{i}": rows for i, rows in enumerate(each)},
+            "budgeted": np.array(list(self._budget), dtype=str),
+            "budget": np.array(list(self._budget.values()), dtype=float),
+        }
 
     @classmethod
     def load(cls, path: store.FilePath) -> "Result":
@@ -171,12 +220,16 @@ class Result(Summarised):
             dims = dims_for(stored["dims"].tolist(), 1)
             _check_state(stored["rho"], dims)
             _check_record(stored)
+            version = stored["format_version"]
             return cls(
                 rho=stored["rho"],
                 dims=dims,
                 history=stored["history"],
                 warnings=stored["warnings"].tolist(),
-                calibration=_calibration_of(stored) if stored["format_version"] > 1 else {},
+                calibration=_calibration_of(stored)
+                if version == 2 or "calibrated" in stored
+                else {},
+                **(_model_of(stored) if version > 2 else {}),
                 **{name: kind(stored[name]) for name, kind in _SCALARS.items()},
             )
 
@@ -185,12 +238,15 @@ class Result(Summarised):
         return {**self.__dict__, "_estimator": None, "_search": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The pickles of the first release have no calibration."""
-        self.__dict__.update({"calibration": {}, **state})
+        """The pickles of earlier releases lack some of these."""
+        self.__dict__.update({"calibration": {}, "parameters": {}, "_budget": {}, **state})
 
     def _verdict(self) -> str:
         if self.solver == "stream":
             return "no certificate"
+        if self._model:
+            state = "converged" if self.converged else "NOT converged"
+            return f"{self._model} model, {state}: within {self.gap:.3g} of the best of all states"
         if self.gap <= self.tol:
             return f"converged: gap {self.gap:.3g} <= {self.tol:.3g}"
         state = "stationary at its rank" if self.converged else "NOT converged"
@@ -207,7 +263,13 @@ class Result(Summarised):
             ("purity", f"{self.purity:.4f}"),
             ("populations", "  ".join(largest)),
             *((name, str(one)) for name, one in self.calibration.items()),
+            *((name, str(one)) for name, one in self.parameters.items()),
         ]
+        if self._budget:
+            costs = (f"{name} {cost:.4f}" for name, cost in self._budget.items())
+            rows.append(("fidelity cost", "  ".join(costs)))
+        if self.p_value is not None:
+            rows.append(("p-value", f"{self.p_value:.2g}"))
         return f"fockfit result, dims {self.dims}, {self._verdict()}", rows
 
 
@@ -235,16 +297,44 @@ def _check_record(stored: dict[str, NDArray[Any]]) -> None:
         raise ValueError("history is not a list of iterations")
 
 
-def _calibration_of(stored: dict[str, NDArray[Any]]) -> dict[str, Estimate]:
-    names, rows = stored["calibrated"], stored["calibration"]
+def _names_in(stored: dict[str, NDArray[Any]], key: str) -> list[str]:
+    names = stored[key]
     if names.dtype.kind != "U" or names.ndim != 1 or len(set(names)) != len(names):
-        raise ValueError("calibrated is not a list of distinct names")
+        raise ValueError(f"{key} is not a list of distinct names")
+    return list(names.tolist())
+
+
+def _calibration_of(stored: dict[str, NDArray[Any]]) -> dict[str, Estimate]:
+    names, rows = _names_in(stored, "calibrated"), stored["calibration"]
     if rows.dtype.kind != "f" or rows.shape != (len(names), 4):
         raise ValueError("calibration is not a value, two ends and a level for each name")
     value, low, high, level = rows.T
     if not np.all(np.isfinite(value) & (low <= value) & (value <= high) & (abs(level - 0.5) < 0.5)):
         raise ValueError("calibration holds a value outside its interval, or a bad level")
-    return {name: Estimate(*row) for name, row in zip(names.tolist(), rows.tolist(), strict=True)}
+    return {name: Estimate(*row) for name, row in zip(names, rows.tolist(), strict=True)}
+
+
+def _model_of(stored: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    store.check_fields(stored, {"model": str, "p_value": float})
+    if stored["p_value"] < 0 or stored["p_value"] > 1:
+        raise ValueError(f"p_value is {stored['p_value']}")
+    parameters = {}
+    for i, name in enumerate(_names_in(stored, "parameters")):
+        rows = stored[f"parameter_{i}"]
+        if (
+            rows.dtype.kind != "f"
+            or rows.shape[:1] != (3,)
+            or not np.all((rows[1] <= rows[0]) & (rows[0] <= rows[2]))
+        ):
+            raise ValueError(f"the parameter {name!r} is not a value between two ends")
+        parameters[name] = Estimate(*(rows if rows.ndim > 1 else rows.tolist()))
+    costs = zip(_names_in(stored, "budgeted"), stored["budget"].tolist(), strict=True)
+    return {
+        "parameters": parameters,
+        "p_value": None if np.isnan(stored["p_value"]) else float(stored["p_value"]),
+        "_model": str(stored["model"]),
+        "_budget": {name: float(cost) for name, cost in costs},
+    }
 
 
 def result_from(fields: dict[str, Any], rho: Array) -> Result:
@@ -252,5 +342,6 @@ def result_from(fields: dict[str, Any], rho: Array) -> Result:
     history = np.empty(len(fields["history"]), _HISTORY)
     history["iteration"], history["objective"], history["gap"] = fields["history"].T
     changed = {"rho": rho, "dims": tuple(fields["dims"]), "history": history}
-    changed["calibration"] = {name: Estimate(*e) for name, e in fields["calibration"].items()}
+    for key in ("calibration", "parameters"):
+        changed[key] = {name: Estimate(*e) for name, e in fields[key].items()}
     return Result(**{**fields, **changed})

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Literal, TypeAlias
 
@@ -94,3 +94,14 @@ def dims_for(dims: Any, modes: int) -> tuple[int, ...]:
 def numbers_list(name: str, value: Any) -> list[float]:
     """One real number for all modes, or one each."""
     return [number(name, one) for one in (value if is_sequence(value) else [value])]
+
+
+def names_of(name: str, given: object, example: str) -> list[str]:
+    """Words in any collection, or in one string with commas. The core checks what they are."""
+    if isinstance(given, str):
+        return [word.strip() for word in given.split(",")]
+    if isinstance(given, Iterable) and not isinstance(given, Mapping):
+        words = list(given)
+        if all(isinstance(word, str) for word in words):
+            return words
+    raise TypeError(f"{name} must be names, such as {example}; got {given!r}")

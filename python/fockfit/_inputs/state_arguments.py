@@ -20,6 +20,8 @@ _Levels: TypeAlias = tuple[int, ...]
 
 #: A mode with at most this many levels may be a qubit or a transmon.
 _FEW_LEVELS = 3
+#: A share of a norm that changes no fit.
+_NEGLIGIBLE = 1e-3
 
 
 def _is_qobj(value: object) -> bool:
@@ -28,6 +30,11 @@ def _is_qobj(value: object) -> bool:
 
 def _is_result(value: object) -> bool:
     return hasattr(value, "rho") and hasattr(value, "gap")
+
+
+def is_function(value: object) -> bool:
+    """A ``qutip.Qobj`` can be called too."""
+    return callable(value) and not _is_qobj(value)
 
 
 def own_dims(state: State) -> _Levels | None:
@@ -126,6 +133,17 @@ def state_within(name: str, state: State, dims: _Levels) -> Table:
     """A state that is padded or cut to ``dims``, if it has other cutoffs."""
     array = _array(name, state)
     return _recut(array, _dims_beside(name, state, len(array), dims), dims)
+
+
+def whole_state_within(name: str, state: State, dims: _Levels) -> Table:
+    """As `state_within`, but it refuses to cut off weight that the core would not learn of."""
+    array = _array(name, state)
+    own = _dims_beside(name, state, len(array), dims)
+    if own != dims and len(dims) > 1:
+        cut = _cut_or_padded(array, own, dims)
+        if np.linalg.norm(cut) < (1 - _NEGLIGIBLE) * np.linalg.norm(to_host(array)):
+            raise ValueError(f"{name} has the dims {own}, and weight past dims={dims}: raise those")
+    return _recut(array, own, dims)
 
 
 def observable_within(observable: State, dims: _Levels, name: str = "observable") -> Table:

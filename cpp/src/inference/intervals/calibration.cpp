@@ -67,8 +67,19 @@ void warn_of_width(const CalibrationProblem& problem, FittedCalibration& fitted)
            problem.vacuum.empty() ? "add a vacuum run, " : "", "or lower dims."));
 }
 
-/// A mean over the modes has the means of their ends, which errs on the wide side.
+std::uint64_t digest_of(const CalibrationProblem& problem) {
+  std::string settings = text(dims_text(problem.dims), problem.rank.value_or(0));
+  for (std::size_t j = 0; j < problem.parameters.size(); ++j)
+    settings += problem.parameters.label(j);
+  return hash(hash(digest(problem.data), digest(problem.vacuum)),
+              std::hash<std::string>()(settings));
+}
+
+}  // namespace
+
+// A mean over the modes has the means of their ends, which errs on the wide side.
 void name_all(const Parameters& parameters, FittedCalibration& fitted) {
+  fitted.named.clear();
   std::map<std::string, double> counts;
   for (std::size_t j = 0; j < parameters.size(); ++j) counts[parameters[j].name] += 1;
   for (std::size_t j = 0; j < parameters.size(); ++j) {
@@ -82,16 +93,6 @@ void name_all(const Parameters& parameters, FittedCalibration& fitted) {
     fitted.named[parameters.label(j)] = own;
   }
 }
-
-std::uint64_t digest_of(const CalibrationProblem& problem) {
-  std::string settings = text(dims_text(problem.dims), problem.rank.value_or(0));
-  for (std::size_t j = 0; j < problem.parameters.size(); ++j)
-    settings += problem.parameters.label(j);
-  return hash(hash(digest(problem.data), digest(problem.vacuum)),
-              std::hash<std::string>()(settings));
-}
-
-}  // namespace
 
 FittedCalibration FittedCalibration::copied_to(Engine& host) const {
   const auto copy = [&](const Calibrated& one) {

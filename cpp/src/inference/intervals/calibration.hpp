@@ -19,6 +19,9 @@ struct FittedCalibration {
   [[nodiscard]] FittedCalibration copied_to(Engine& host) const;
 };
 
+/// Sets `named`, and the values of `each`, from the best calibration.
+void name_all(const Parameters& parameters, FittedCalibration& fitted);
+
 /// `earlier` may be null, or of another problem. If `expired` turns true, it returns the best so
 /// far, with intervals that say nothing.
 FittedCalibration fit_calibration(const CalibrationProblem& problem,

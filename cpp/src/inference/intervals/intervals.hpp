@@ -22,6 +22,7 @@ class Intervals {
   /// Changes that work. Every interval is valid, and more work makes it narrower.
   void allow(double flops) { flops_ = std::max(pilot_flops_, flops); }
 
+  [[nodiscard]] const Matrix& fit() const { return fit_; }
   Estimate of(const Matrix& observable, double level);
   /// The interval of direction . s, where s is the step to the true calibration.
   Estimate of_step(const Step& direction, double level);
