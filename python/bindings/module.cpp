@@ -137,7 +137,8 @@ py::tuple sample(const std::vector<Data>& data, const Dims& dims, Index samples,
                  const Runtime& runtime, const Calibrate& calibrate, const py::object& progress) {
   const PosteriorOptions options{samples, seed, runtime, counting(progress), calibrate};
   const Posterior p = without_gil([&] { return posterior(data, dims, options); });
-  return py::make_tuple(to_array(p.mean), to_array(p.states), p.ess, p.rhat, p.warnings);
+  return py::make_tuple(to_array(p.mean), to_array(p.states), p.ess, p.rhat, p.warnings,
+                        to_array(p.guess));
 }
 
 py::tuple resample(const std::vector<Data>& data, const Dims& dims, const View& fit, Index replicas,
@@ -195,8 +196,9 @@ void bind(py::module_& m) {
   m.def("reconstruct", fit);
   m.def("auto_dims", auto_dims, Unlocked());
   m.def("posterior", sample);
-  m.def("credible_interval", [](std::vector<double> values, double at_mean, double level) {
-    const Estimate e = sampling::credible_interval(std::move(values), at_mean, level);
+  m.def("credible_interval", [](std::vector<double> values, double at_mean, double at_guess,
+                                double level) {
+    const Estimate e = sampling::credible_interval(std::move(values), at_mean, at_guess, level);
     return std::pair{e.low, e.high};
   });
   m.def("bootstrap", resample);

@@ -9,6 +9,7 @@ from ._inputs.arrays import Table
 _Runtime: TypeAlias = tuple[str, int]
 _Dims: TypeAlias = Sequence[int]
 _Estimate: TypeAlias = tuple[float, float, float, float]
+_States: TypeAlias = NDArray[np.complex128]
 _Noises: TypeAlias = Sequence[float | Table]
 _Sum: TypeAlias = Callable[[NDArray[np.float64]], object] | None
 
@@ -129,9 +130,9 @@ def posterior(
     calibrate: Calibrate,
     progress: Callable[[int, int], None] | None,
     /,
-) -> tuple[NDArray[np.complex128], NDArray[np.complex128], float, float, list[str]]: ...
+) -> tuple[_States, _States, float, float, list[str], _States]: ...
 def credible_interval(
-    values: NDArray[np.float64], at_mean: float, level: float, /
+    values: NDArray[np.float64], at_mean: float, at_guess: float, level: float, /
 ) -> tuple[float, float]: ...
 def bootstrap(
     data: Sequence[Data],

@@ -3,6 +3,7 @@
 #include "api/internal.hpp"
 #include "checks/checks.hpp"
 #include "inference/intervals/fold.hpp"
+#include "inference/modelling/modelling.hpp"
 #include "inference/sampling/credible.hpp"
 #include "inference/sampling/sampler.hpp"
 
@@ -29,6 +30,13 @@ Measurements for_sampler(Engine& host, Measurements sets, const Dims& dims) {
   return sets;
 }
 
+Matrix best_guess(const Measurements& sets, const Dims& dims, const Matrix& u) {
+  constexpr double kPasses = 100;  // The sampler takes many thousands.
+  Objective objective(u.engine(), sets, dims);
+  const double work = kPasses * objective.flops(0, objective.allows_float32());
+  return automatic_state(objective, outer(u, u), work, [] { return false; });
+}
+
 /// `u` is the factor of the fit to these sets.
 Draws draws_from(Measurements sets, const Dims& dims, const Matrix& u,
                  const PosteriorOptions& options) {
@@ -36,10 +44,14 @@ Draws draws_from(Measurements sets, const Dims& dims, const Matrix& u,
     if (set.loss.sigma.rows == 0) continue;
     set.loss.sigma = Scatter(set, dims, outer(u, u), 1 / real(std::ssize(sets))).sigma;
   }
-  Sampler sampler(std::move(sets), dims, u, options.seed);
-  return draw(sampler, options.samples, [&](Index done, Index planned) {
+  const Matrix guess = best_guess(sets, dims, u);
+  Sampler sampler(std::move(sets), dims, square_root(guess.clone(), kRounding, guess.rows()),
+                  options.seed, level_scales(guess, dims));
+  Draws draws = draw(sampler, options.samples, [&](Index done, Index planned) {
     if (options.progress) options.progress(done, planned);
   });
+  draws.guess = guess.row_major();
+  return draws;
 }
 
 Draws draws_over_strata(Engine& host, const Measurements& recorded, const Dims& dims,
@@ -65,7 +77,10 @@ Draws draws_over_strata(Engine& host, const Measurements& recorded, const Dims& 
                    dims, one.u, own));
     before += last;
   }
-  return pooled(std::move(parts));
+  const std::vector<Complex> guess = parts[0].guess;
+  Draws all = pooled(std::move(parts));
+  all.guess = guess;
+  return all;
 }
 
 }  // namespace
@@ -88,7 +103,7 @@ Posterior posterior(const std::vector<Data>& data, const Dims& dims,
   fitting.runtime = options.runtime;
   fitting.calibrate = options.calibrate;
   const Result fit = reconstruct(data, dims, fitting);
-  Posterior result{fit.rho, {}, dims, real(options.samples), 1, fit.warnings};
+  Posterior result{fit.rho, {}, dims, real(options.samples), 1, fit.warnings, fit.rho};
   if (size == 1) {
     result.states.assign(options.samples, 1);
     return result;
@@ -101,6 +116,7 @@ Posterior posterior(const std::vector<Data>& data, const Dims& dims,
   result.mean = mean_of(draws.states).row_major();
   result.states.reserve(options.samples * size * size);
   for (const Matrix& state : draws.states) append(result.states, state.row_major());
+  result.guess = draws.guess;
   result.ess = draws.mixing.ess;
   result.rhat = draws.mixing.rhat;
   append(result.warnings, draws.warnings);
@@ -110,7 +126,8 @@ Posterior posterior(const std::vector<Data>& data, const Dims& dims,
 Estimate Posterior::interval(const std::function<double(std::span<const Complex>)>& function,
                              double level) const {
   Vector values = values_on(states, mean, function);
-  return credible_interval(std::move(values), function(mean), level);
+  return credible_interval(std::move(values), function(mean),
+                           function(guess.empty() ? mean : guess), level);
 }
 
 }  // namespace fockfit

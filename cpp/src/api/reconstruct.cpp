@@ -187,7 +187,10 @@ class Fit {
     }
     data_ = problem.parameters.corrected(problem.data, best.at);
     if (initial_.empty()) initial_ = best.u.moved_to(solver_);
-    freed_ = {true, problem.vacuum.empty() && problem.parameters.find(Kind::contrast)};
+    const bool all =
+        !problem.vacuum.empty() ||
+        problem.parameters.size() == Parameters({"all"}, problem.data, problem.vacuum).size();
+    freed_ = {all, problem.vacuum.empty() && problem.parameters.find(Kind::contrast)};
   }
 
   Solution optimum(Objective& objective, Monitor& monitor) {
@@ -324,7 +327,8 @@ void internal::require_fit(const Dims& dims, const Options& options) {
 
 Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime) {
   Engine host(on_cpu(runtime));
-  return choose_dims(host, measurements_of(data));
+  const Measurements sets = measurements_of(data);
+  return with_tails(host, sets, choose_dims(host, sets));
 }
 
 Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Options& options) {

@@ -47,7 +47,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   const bool sound = sets.magnitudes();
   // If the solver was stopped early, the residuals are the solver's, not the data's.
   const bool settled = fitted.converged || !fitted.monitor.stopped();
-  const bool may_calibrate = !fitted.freed.any && !fitted.ranks.shared();
+  const bool may_calibrate = !fitted.freed.all && !fitted.ranks.shared();
   if (!sound && may_calibrate) suggest_calibration(evidence, fitted.data);
   if (!sound || !settled || !std::isfinite(estimate.value)) return;
 
@@ -85,6 +85,10 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
         [&] { check_rank(evidence, fitted.data, fitted.totals, estimate.value, rank); });
   }
   check_outcomes(evidence, fitted.data);
+  if (const auto first = evidence.miscalibration ? evidence.miscalibration : evidence.unexplained) {
+    evidence.warnings[*first] +=
+        " Until this is mended, intervals do not hold: they cover only noise.";
+  }
   if (fitted.is_stated) return;
   // Without sigma, a misfit would pass for noise.
   const bool weighed = fitted.totals.knows_noise() || evidence.warnings.empty();

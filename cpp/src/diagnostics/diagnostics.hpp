@@ -8,7 +8,7 @@ namespace fockfit::diagnostics {
 
 /// What of the calibration was fitted. The data are corrected for it.
 struct Freed {
-  bool any = false;
+  bool all = false;       ///< Or some of it with a vacuum run. No trial could then suggest more.
   bool contrast = false;  ///< By these data alone, which then cannot contradict it.
 };
 

@@ -75,10 +75,12 @@ double Channel::slope(const Matrix& gradient, const Matrix& m) const {
   return sum;
 }
 
-Decohered::Decohered(const Matrix& sigma, const Channels& channels, const Vector& rates) {
+Decohered::Decohered(const Matrix& sigma, const Channels& channels, const Vector& rates)
+    : scales_(channels.scales) {
+  const Matrix first = filtered(sigma, scales_);
   for (Index k = 0; k < channels.count(); ++k) {
     const Channel& channel = channels_.emplace_back(channels, k, rates[k]);
-    stages_.push_back(channel.applied(k == 0 ? sigma : stages_.back()));
+    stages_.push_back(channel.applied(k == 0 ? first : stages_.back()));
   }
   rho_ = stages_.back().clone(1 / trace(stages_.back()));
 }
@@ -97,6 +99,7 @@ Vector Decohered::pull_back(Matrix& gradient) const {
     slopes[k] = channels_[k].slope(gradient, stages_[k]);
     gradient = channels_[k].applied(gradient, true);
   }
+  gradient = filtered(gradient, scales_);
   return slopes;
 }
 
@@ -117,6 +120,14 @@ Vector blurred(Vector numbers, const Dims& dims) {
     }
   }
   return numbers;
+}
+
+Matrix filtered(const Matrix& rho, const Vector& scales) {
+  Matrix out = rho.clone();
+  for (Index j = 0; j < std::ssize(scales); ++j) {
+    for (Index i = 0; i < out.rows(); ++i) out(i, j) *= scales[i] * scales[j];
+  }
+  return out;
 }
 
 Matrix mixed_with(const Matrix& rho, const Vector& populations, double weight) {

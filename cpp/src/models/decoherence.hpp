@@ -18,6 +18,7 @@ struct Channels {
   /// goes in, so the same states are reached whatever it is.
   double damping = 1;
   Index kinds = kLossAndHeating;
+  Vector scales = {};  ///< If there are any, each amplitude is first multiplied by its own.
 };
 
 /// One channel of one mode: exp(rate L), for a Lindblad generator L.
@@ -57,6 +58,7 @@ class Decohered {
   Vector pull_back(Matrix& gradient) const;
 
  private:
+  Vector scales_;
   std::vector<Channel> channels_;
   std::vector<Matrix> stages_;  ///< After each channel.
   Matrix rho_;
@@ -66,6 +68,8 @@ class Decohered {
 Vector populations_of(const Matrix& rho);
 /// Numbers for the basis states, each spread over two levels up and down in each mode.
 Vector blurred(Vector numbers, const Dims& dims);
+/// S rho S, for the diagonal S with these entries. None stand for 1.
+Matrix filtered(const Matrix& rho, const Vector& scales);
 /// (1 - weight) rho + weight diag(populations).
 Matrix mixed_with(const Matrix& rho, const Vector& populations, double weight);
 

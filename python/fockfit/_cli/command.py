@@ -15,6 +15,7 @@ from .. import _core, chain, simulate, states
 from .._files import load, sources_of
 from .._fits.estimate import Estimate
 from .._fits.fit import dims_of, reconstruct
+from .._fits.model import Model, ample_for
 from .._fits.result import Result
 from .._fits.solvers import NAMES
 from .._inputs.extras import require
@@ -46,6 +47,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--kind", required=True, type=str.lower, choices=KINDS, help="what was measured")
     add("--dims", required=True, type=dims_or_auto, help="levels: 7, 4,4 for two modes, or auto")
     add("--target", help="print the fidelity to this state: cat:2, fock:1, w, cluster, or a file")
+    add("--up-to", metavar="NAMES", help="that fidelity up to any of rotation,kerr,displacement")
+    add("--model", help="auto, gaussian, or what acts on the target, such as rotation,kerr,loss")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("-o", "--output", metavar="FILE", help="save the result, as .npz")
     add("--plot", metavar="FILE", help="save a figure")
@@ -77,6 +80,10 @@ def _finite(fields: dict[str, Any]) -> dict[str, Any]:
 
 def _dense_fields(result: Result) -> dict[str, Any]:
     calibration = {k: _finite(dataclasses.asdict(e)) for k, e in result.calibration.items()}
+    parameters = {
+        name: {k: np.asarray(v).tolist() for k, v in dataclasses.asdict(e).items()}
+        for name, e in result.parameters.items()
+    }
     return {
         "dims": result.dims,
         "populations": result.populations.tolist(),
@@ -84,6 +91,7 @@ def _dense_fields(result: Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in ("objective", "gap", "tol")},
         **{name: getattr(result, name) for name in ("converged", "iterations", "warnings")},
         **({"calibration": calibration} if calibration else {}),
+        **({} if result.p_value is None else {"parameters": parameters, "p_value": result.p_value}),
     }
 
 
@@ -114,7 +122,12 @@ def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
     """The result, and the target's observable."""
     refuse_chain_flags(arguments)
     target = None if arguments.target is None else read_target(arguments.target)
-    dims = arguments.dims
+    dims, model = arguments.dims, arguments.model
+    of_target = model not in (None, "auto", "gaussian")
+    if of_target and target is None:
+        raise ValueError(f"--model must be auto or gaussian, or come with --target; got {model!r}")
+    if arguments.up_to is not None and target is None:
+        raise ValueError("--up-to needs --target")
     if arguments.calibrate is not None and not dims:
         raise ValueError(
             "--calibrate needs --dims: the levels that data need depend on their scale"
@@ -127,20 +140,26 @@ def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
         vacuum = load(arguments.vacuum or arguments.file, arguments.kind, modes=modes, **options)
     asked: Any = dims if len(dims) > 1 else dims[0] if dims else "auto"
     levels = dims_of(data, asked, data[0].modes, arguments.threads)
+    if not dims:
+        levels = ample_for(Model([1]) if of_target else model, data, levels)
     if target is not None:  # Before the target is made at that size.
         _core.require_memory(levels, 1)
     observable = None if target is None else target(levels)
     if observable is not None:
         observable_within(observable, levels, "--target")
-    return reconstruct(data, levels, vacuum=vacuum, **given(arguments, _FIT_OPTIONS)), observable
+    options = given(arguments, _FIT_OPTIONS)
+    options["model"] = Model(observable, model) if of_target else model
+    return reconstruct(data, levels, vacuum=vacuum, **options), observable
 
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
+    if arguments.chain and (unfit := given(arguments, ("model", "up_to"))):
+        raise ValueError(f"--{next(iter(unfit)).replace('_', '-')} does not go with --chain")
     result, observable = fit_chain(arguments) if arguments.chain else _fit_dense(arguments)
-    fidelity = None
+    fidelity, up_to = None, given(arguments, ("up_to",))
     try:
-        fidelity = None if observable is None else result.estimate(observable)
+        fidelity = None if observable is None else result.estimate(observable, **up_to)
     finally:  # Data that are too few for an interval still have their fit.
         print((_as_json if arguments.json else _as_text)(result, fidelity))
         if arguments.output:

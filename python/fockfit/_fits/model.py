@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from .._inputs.arguments import names_of
 from .._inputs.arrays import Table, as_array, to_host
 from .._inputs.state_arguments import State, is_function, state_table, whole_state_within
+from .._measurements.base import Data
+from .._measurements.data import Custom
 from .estimate import Estimate
 
 _EFFECTS = (
@@ -146,6 +148,13 @@ class Modelling:
             for name, shape in shapes.items()
         }
         return found | in_order(left)
+
+
+def ample_for(model: AnyModel, data: list[Data], dims: tuple[int, ...]) -> tuple[int, ...]:
+    """More than the dims that the data call for, since a stated model knows its own tail."""
+    stated = isinstance(model, Model) or (isinstance(model, str) and model == "gaussian")
+    fixed = any(isinstance(one, Custom) for one in data)
+    return (2 * dims[0],) if stated and len(dims) == 1 and not fixed else dims
 
 
 def in_order(effects: Mapping[str, Any]) -> dict[str, Any]:

@@ -80,10 +80,9 @@ Matrix ModelDescent::margin(const ModelPoint& where) const {
 }
 
 Vector ModelDescent::deviates(const ModelPoint& where) const {
-  const Vector centre =
-      transformed(unknowns_, [](const Unknown& one) { return one.prefers_zero ? 0 : one.start; });
-  Vector all = 1 / kPriorWidth * (where.x - centre) / units_;
-  all.resize(all.size() + where.at.size());
+  Vector all = (where.x - start_.x) / units_;
+  for (std::size_t j = 0; j < where.at.size(); ++j)
+    all.push_back((where.at[j] - start_.at[j]) / problem_->parameters.unit(start_.at, j));
   return all;
 }
 
@@ -125,12 +124,14 @@ Expansion ModelDescent::expansion(const ModelPoint& where) const {
                                                     : linear.curvature[(i - k) + (j - k) * (n - k)];
     }
   }
+  e.couplings = std::move(linear.couplings);
   return e;
 }
 
 bool ModelDescent::descend(Index steps, double tolerance, const std::function<bool()>& expired) {
   constexpr double kFirstModelDamping = 1e-4;
   find_units();
+  start_ = point;
   double value = nats(point);
   if (!std::isfinite(value)) {
     refuse(
@@ -145,8 +146,12 @@ bool ModelDescent::descend(Index steps, double tolerance, const std::function<bo
     if (stopped) return DampedStep{.converged = true};
     if (!e) {
       e = expansion(point);
-      add_scaled(e->slope, 1 / kPriorWidth, deviates(point));
-      e->curvature = e->curvature.shifted(1 / (kPriorWidth * kPriorWidth));
+      Vector pull = deviates(point);
+      for (std::size_t j = 0; j < point.at.size(); ++j)
+        pull[point.x.size() + j] *=
+            problem_->parameters.unit(point.at, j) / problem_->parameters.unit(start_.at, j);
+      add_scaled(e->slope, 1, pull);
+      e->curvature = e->curvature.shifted(1);
     }
     const auto promise = [&](const Vector& s) {
       return -dot(s, e->slope + 0.5 * (e->curvature * s));
@@ -181,11 +186,11 @@ bool ModelDescent::descend(Index steps, double tolerance, const std::function<bo
 }
 
 void ModelDescent::prefer_zeros(double tolerance) {
-  const double allowed = nats(point) + tolerance;
+  const double allowed = nats(start_ = point) + tolerance;
   for (std::size_t j = 0; j < unknowns_.size(); ++j) {
     ModelPoint trial = point;
     trial.x[j] = 0;
-    if (unknowns_[j].prefers_zero && nats(trial) <= allowed) point = trial;
+    if (unknowns_[j].prefers_zero && nats(start_ = trial) <= allowed) point = trial;
   }
 }
 

@@ -8,9 +8,6 @@
 
 namespace fockfit::modelling {
 
-/// A normal prior this many units wide settles what the data leave open, and moves nothing else.
-inline constexpr double kPriorWidth = 10;
-
 struct ModelPoint {
   Vector x;
   Calibration at;
@@ -23,6 +20,7 @@ struct Expansion {
   Vector slope;
   RealMatrix curvature;
   MatrixInequality allowed;
+  std::vector<Matrix> couplings = {};  ///< As in a Linearisation.
 };
 
 class ModelDescent {
@@ -34,7 +32,8 @@ class ModelDescent {
   ModelDescent(const Parametric& model, const Matrix& rho, Misfit misfit,
                const CalibrationProblem* problem = nullptr, Calibration at = {});
 
-  /// Returns whether it has come within so many nats of a minimum. It ends early on `expired`.
+  /// Returns whether it has come within so many nats of a minimum. It ends early on `expired`. A
+  /// normal prior of one unit about the start keeps it from wandering where the data say little.
   bool descend(Index steps, double tolerance, const std::function<bool()>& expired = {});
   /// Sets to zero what the data cannot tell from that.
   void prefer_zeros(double tolerance);
@@ -52,7 +51,7 @@ class ModelDescent {
   /// Finds for each unknown about the change that makes another state of it.
   void find_units();
   [[nodiscard]] double nats(const ModelPoint& where) const;
-  /// The prior's deviates, which are 0 for a calibration.
+  /// About the step from the start of the descent.
   [[nodiscard]] Vector deviates(const ModelPoint& where) const;
   [[nodiscard]] Matrix margin(const ModelPoint& where) const;
 
@@ -61,6 +60,7 @@ class ModelDescent {
   const CalibrationProblem* problem_;
   std::vector<Unknown> unknowns_;
   Vector units_;
+  ModelPoint start_;
 };
 
 }  // namespace fockfit::modelling

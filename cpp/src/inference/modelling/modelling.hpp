@@ -57,4 +57,7 @@ Solution automatic_state_of_one_ket(Objective& objective, const std::function<bo
 void recalibrate(const CalibrationProblem& problem, const std::vector<Estimate>& ranges,
                  Calibrated& point, const std::function<bool()>& expired);
 
+/// tails.cpp: the dims, with the levels added that the state's tail needs.
+Dims with_tails(Engine& host, const Measurements& data, Dims dims);
+
 }  // namespace fockfit::modelling

@@ -24,7 +24,8 @@ Estimate ModelSpread::interval(const Vector& values, double level) const {
     bias += bend;
     shifts.push_back(z * z * bend);
   }
-  shifts.push_back(-bias);
+  // At a kink, as where two eigenvalues meet, the bias is a few times what a parabola shows.
+  shifts.push_back(-3 * bias);
   const double deviation = std::sqrt(variance);
   const double room = std::min(z, 1.0) * deviation;
   return {values[0], std::min(middle - z * deviation + std::ranges::min(shifts), values[0] - room),

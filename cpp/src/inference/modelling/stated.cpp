@@ -12,7 +12,8 @@ namespace {
 /// In nats. That is a twentieth of a standard deviation.
 constexpr double kModelTolerance = 1e-3;
 constexpr Index kMostModelSteps = 100;
-/// The fit is repeated until the noise that it shows changes by less than this share.
+/// The fit is repeated, which frees it of its start, until the noise that it shows changes by less
+/// than this share.
 constexpr double kSteadyNoise = 0.05;
 constexpr int kMostRounds = 6;
 
@@ -22,6 +23,8 @@ constexpr double kCentreBarrier = 0.1;
 constexpr double kNearby = 0.05;
 /// A standard deviation of more units than this leaves the state open.
 constexpr double kUndetermined = 0.25;
+/// That of a direction which the data do not see at all.
+constexpr double kWidest = 10;
 /// Differences cannot tell a curvature below this share of the largest from none.
 constexpr double kUnresolved = 1e-9;
 /// Weight past the cutoff is harmless below this, or below the second share of rho's error.
@@ -41,7 +44,7 @@ class StatedProblem {
 
   StatedFit fit(const std::function<bool()>& expired) {
     bool converged = false;
-    for (int round = 0; round < kMostRounds && (reweigh() || round == 0); ++round)
+    for (int round = 0; round < kMostRounds && (reweigh() || round < 2); ++round)
       converged = descent_.descend(kMostModelSteps, kModelTolerance, expired);
     const Expansion near = expand_at_centre();
     descent_.prefer_zeros(kModelTolerance);
@@ -121,7 +124,10 @@ class StatedProblem {
     for (Index i = 0; i < n; ++i) {
       const double own = axes.values.data()[i];
       const bool seen = own > kUnresolved * axes.values.data()[n - 1];
-      const double deviation = 1 / std::sqrt((seen ? own : 0) + 1 / (kPriorWidth * kPriorWidth));
+      // What little the data say along an open axis holds only nearby, or is due to the cutoff.
+      const double wald = seen ? 1 / std::sqrt(own) : kWidest;
+      const double deviation =
+          std::min(wald * std::pow(std::max(wald / kUndetermined, 1.0), 2), kWidest);
       const Vector axis =
           transformed(indices(n), [&](Index j) { return deviation * axes.vectors(j, i).real(); });
       double reach = std::min(1.0, kNearby / deviation);
@@ -131,14 +137,17 @@ class StatedProblem {
       for (const double side : {reach, -reach})
         points_.push_back(descent_.moved(centre_, side * axis));
       spread.reaches.push_back(reach);
-      spread.pulls.push_back(seen ? -dot(axis, near.slope) : 0);
+      spread.pulls.push_back(
+          seen ? -dot(axis, near.slope) * std::min(std::pow(wald / deviation, 2), 1.0) : 0);
       spread.curved.push_back(deviation < kUndetermined ? 1 : 0);
       add_scaled(variances, 1, axis * axis);
     }
     for (const ModelPoint& point : points_)
       append(spread.states, descent_.state(point).row_major());
-    // A state that the model reaches only past an edge is as much against it as any other.
-    if (n > 0) found.p_value = likelihood_tail(squares_of(spread.pulls), real(n));
+    // A state that the model reaches only past an edge is as much against it as any other. For
+    // shots that distance has no law: at an edge, their information may be infinite.
+    if (n > 0 && rows_of_shots(given_.data) == 0)
+      found.p_value = likelihood_tail(squares_of(spread.pulls), real(n));
     warn(variances, found);
   }
 

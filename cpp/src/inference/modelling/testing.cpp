@@ -19,6 +19,7 @@ constexpr double kAllLevels = 0.1;
 /// A test that only backs up another has its p-value multiplied by this, after Bonferroni.
 constexpr double kBackUp = 50;
 constexpr double kCalibrationProbe = 1e-4;
+constexpr double kBeyondResidual = 25;
 
 double upper_tail(double chi_squared, double freedom) {
   return std::erfc(chi_squared_sigmas(chi_squared, freedom) / std::numbers::sqrt2) / 2;
@@ -66,7 +67,7 @@ class Residual {
   }
 
   [[nodiscard]] std::vector<Matrix> replicas(const Measurements& data) const {
-    Random random(0, kReplicas);
+    Random random(digest(data));  // Or all experiments of one design would share an error.
     std::vector<Matrix> sums =
         transformed(indices(kReplicas), [&](Index) { return references_[0].clone(0); });
     for (auto reference = references_.begin(); const BasisShots& sets : bases(data)) {
@@ -159,17 +160,14 @@ double score_test(const Expansion& near, const std::function<Measurements(const 
     return std::pow(p + kAllLevels / real(rho.rows()), 0.25);
   });
   std::vector<Vector> ignored;  // Orthonormal.
-  const auto tested = [&](Matrix m) {
-    for (Index j = 0; j < m.cols(); ++j) {
-      for (Index i = 0; i < m.rows(); ++i) m(i, j) *= scales[i] * scales[j];
-    }
-    Vector v = real_coordinates(m);
+  const auto tested = [&](const Matrix& m) {
+    Vector v = real_coordinates(filtered(m, scales));
     const double before = squares_of(v);
     for (const Vector& axis : ignored) add_scaled(v, -dot(v, axis), axis);
     return squares_of(v) > kAboveRounding * before ? v : 0 * v;
   };
-  const auto ignore = [&](Matrix m) {
-    const Vector v = tested(std::move(m));
+  const auto ignore = [&](const Matrix& m) {
+    const Vector v = tested(m);
     if (squares_of(v) > 0) ignored.push_back(1 / std::sqrt(squares_of(v)) * v);
   };
   const auto total = [&](const std::vector<Matrix>& parts) {
@@ -178,21 +176,27 @@ double score_test(const Expansion& near, const std::function<Measurements(const 
     return sum;
   };
   const std::vector<Matrix> gradients = residual.gradients(data);
+  const Matrix left = combine(1, total(gradients), 1, residual.of_shots(rho));
   // The number of shots is fixed, and that of the replicas' is not.
   for (std::size_t i = 0; const BasisShots& basis : residual.bases(data)) {
-    if (basis[0].are_shots()) ignore(gradients[i].clone());
+    if (basis[0].are_shots()) ignore(gradients[i]);
     ++i;
   }
   for (const Matrix& tangent : near.tangents) ignore(residual.response(tangent));
   for (Index j = 0; j < calibrated; ++j) {
+    if (rows_of_shots(data) == 0) {
+      ignore(near.couplings[j]);
+      continue;
+    }
     Step step(calibrated);
     step[j] = kCalibrationProbe;
-    ignore(total(residual.gradients(sets(step))) - total(gradients));
+    // The change holds a multiple of the residual itself. It must not be all that is left of it.
+    const Matrix change =
+        1 / kCalibrationProbe * (total(residual.gradients(sets(step))) - total(gradients));
+    if (squares_of(tested(change)) > kBeyondResidual * squares_of(tested(left))) ignore(change);
   }
-  const double square = squares_of(tested(combine(1, total(gradients), 1, residual.of_shots(rho))));
-  const auto replicas =
-      transformed(residual.replicas(data), [&](const Matrix& m) { return tested(m.clone()); });
-  return tail_of_norm(rho.engine(), square, replicas, noise_freedom);
+  const auto replicas = transformed(residual.replicas(data), tested);
+  return tail_of_norm(rho.engine(), squares_of(tested(left)), replicas, noise_freedom);
 }
 
 double likelihood_tail(double chi_squared, double freedom) {

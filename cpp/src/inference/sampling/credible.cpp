@@ -32,14 +32,19 @@ std::pair<double, double> moments_about(const Vector& values, double centre, dou
 
 }  // namespace
 
-Estimate credible_interval(Vector values, double at_mean, double level) {
+// The prior pulls every sample off an extreme, such as the least variance that the data allow. The
+// best guess has no such pull, so the interval is also moved to lie around that.
+Estimate credible_interval(Vector values, double at_mean, double at_guess, double level) {
   const auto [excess, deviation] = moments_about(values, at_mean, level);
-  const double bias = kBiasOverDifference * std::abs(excess) > kHarmlessBias * deviation
-                          ? kBiasOverDifference * excess
-                          : 0;
+  if (!std::isfinite(at_guess)) refuse("function must return finite numbers");
   std::ranges::sort(values);
-  return {quantile(values, 0.5), quantile(values, (1 - level) / 2) - std::max(bias, 0.0),
-          quantile(values, (1 + level) / 2) - std::min(bias, 0.0), level};
+  const double median = quantile(values, 0.5);
+  Vector biases{0};
+  for (const double bias : {kBiasOverDifference * excess, median - at_guess}) {
+    if (std::abs(bias) > kHarmlessBias * deviation) biases.push_back(bias);
+  }
+  return {median, quantile(values, (1 - level) / 2) - std::ranges::max(biases),
+          quantile(values, (1 + level) / 2) - std::ranges::min(biases), level};
 }
 
 Percentiles percentile_interval(Vector values, double fitted, double level, double scale) {

@@ -7,9 +7,10 @@
 
 namespace fockfit::sampling {
 
-/// The median and the central quantiles. One end is moved out where `at_mean`, the function of the
-/// mean state, shows that the function turns the samples' noise into a bias.
-FOCKFIT_API Estimate credible_interval(std::vector<double> values, double at_mean, double level);
+/// The median and the central quantiles. An end is moved out where the function of the mean state,
+/// or of the best guess, shows that the samples are biased.
+FOCKFIT_API Estimate credible_interval(std::vector<double> values, double at_mean, double at_guess,
+                                       double level);
 
 /// The central quantiles of a bootstrap's replicas, with a warning if they are far off `fitted`.
 /// Differences far below `scale` are rounding.

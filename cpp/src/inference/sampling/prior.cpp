@@ -65,6 +65,25 @@ void rotate(const Matrix& u, Index j, Index k, Complex turn) {
 
 }  // namespace
 
+Vector level_scales(const Matrix& rho, const Dims& dims) {
+  constexpr double kFilled = 0.25;  // This share of the largest population makes a level full.
+  constexpr double kSteepest =
+      0.25;  // From one level to the next, the square falls by this at most.
+  constexpr double kLeastSquare = 1e-6;
+  Vector squares = populations_of(rho);
+  squares = 1 / (kFilled * std::ranges::max(squares)) * squares;
+  for (std::size_t k = 0; k < dims.size(); ++k) {
+    const Index stride = mode_stride(dims, k);
+    const auto spread = [&](Index upper, Index from, Index to) {
+      if (level_of(upper, dims, k) > 0)
+        squares[to] = std::max(squares[to], kSteepest * squares[from]);
+    };
+    for (Index i = stride; i < rho.rows(); ++i) spread(i, i - stride, i);
+    for (Index i = rho.rows() - 1; i >= stride; --i) spread(i, i, i - stride);
+  }
+  return mapped(squares, [&](double x) { return std::sqrt(std::clamp(x, kLeastSquare, 1.0)); });
+}
+
 Matrix state_at(Engine& host, const Coordinates& point, const Channels& channels) {
   const Matrix u = Mixture(point).factor(host, point);
   Matrix rho = Decohered(outer(u, u), channels, rates_of(point.latents)).rho().clone();

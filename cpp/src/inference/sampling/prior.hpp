@@ -6,11 +6,18 @@
 // That reaches every state, but hardly any uniform ket lies where shots allow weight. With those
 // alone, a state would be called pure whenever a pure one fits passably. So each mode also has
 // unknown rates of loss and heating, which make most of the mixedness in a lab.
+//
+// Uniform kets would also put weight in every spare level. So each level has a scale, which is
+// learnt from the data (empirical Bayes).
 #pragma once
 
 #include "models/decoherence.hpp"
 
 namespace fockfit::sampling {
+
+/// For Channels::scales: 1 for the levels that a good estimate fills, and less the further from
+/// them.
+Vector level_scales(const Matrix& rho, const Dims& dims);
 
 // The prior on the rates of decoherence, as a function of latent standard normal variables.
 //

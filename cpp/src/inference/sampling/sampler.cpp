@@ -37,8 +37,9 @@ constexpr std::uint64_t kSharedStream = 0x5a3;
 /// it.
 constexpr double kDampingForValues = 0.3;
 
-Channels channels_for(const Measurements& data, const Dims& dims) {
-  return {dims, std::ranges::any_of(data, &Measurement::are_shots) ? 1 : kDampingForValues};
+Channels channels_for(const Measurements& data, const Dims& dims, Vector scales) {
+  const double damping = std::ranges::any_of(data, &Measurement::are_shots) ? 1 : kDampingForValues;
+  return {dims, damping, Channels::kLossAndHeating, std::move(scales)};
 }
 
 }  // namespace
@@ -47,10 +48,11 @@ Index Sampler::tuning_iterations() {
   return std::accumulate(kWindows.begin(), kWindows.end(), Index{0});
 }
 
-Sampler::Sampler(Measurements data, const Dims& dims, const Matrix& fit, std::uint64_t seed)
+Sampler::Sampler(Measurements data, const Dims& dims, const Matrix& fit, std::uint64_t seed,
+                 Vector scales)
     : host_(&fit.engine()),
       data_(std::move(data)),
-      channels_(channels_for(data_, dims)),
+      channels_(channels_for(data_, dims, std::move(scales))),
       random_(seed, kSharedStream),
       kept_shots_(kFirstKeptShots),
       step_(kFirstStep) {

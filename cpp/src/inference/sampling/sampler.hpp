@@ -13,8 +13,10 @@ class Sampler {
   /// How often tune() calls back.
   static Index tuning_iterations();
 
-  /// `fit` is U, on the host. The data are as Measurement::for_error_bars() gives them.
-  Sampler(Measurements data, const Dims& dims, const Matrix& fit, std::uint64_t seed);
+  /// `fit` is U, on the host. The data are as Measurement::for_error_bars() gives them. The
+  /// `scales` are those of the levels, and none stand for 1.
+  Sampler(Measurements data, const Dims& dims, const Matrix& fit, std::uint64_t seed,
+          Vector scales = {});
 
   /// Brings the chains into equilibrium, and sets the metric, the shortcuts and the step.
   void tune(const std::function<void()>& after_each);
@@ -71,6 +73,7 @@ struct Draws {
   std::vector<Matrix> states;  ///< Chain after chain.
   Mixing mixing;
   std::vector<std::string> warnings;
+  std::vector<Complex> guess = {};  ///< The row-major state that the prior was learnt from.
 };
 
 /// The most states that draw() holds at once.

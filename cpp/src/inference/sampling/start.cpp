@@ -71,7 +71,8 @@ Start::Start(Misfit& misfit, const Matrix& fit, Random& random) {
 // Both kets and decoherence can explain a mixed fit. The prior prefers the second, but a chain is
 // slow to trade one for the other, so that gets as much as fits about as well as a sample would.
 void Start::undo_decoherence(Misfit& misfit, const Matrix& fit) {
-  const Channels& channels = misfit.channels();
+  Channels channels = misfit.channels();
+  const Vector undone = mapped(std::exchange(channels.scales, {}), [](double x) { return 1 / x; });
   const Matrix ket = square_root(fit.clone(), 0, 1);
   const Matrix pure = outer(ket, ket).clone(1 / dot(ket, ket));
   Vector rates = nearest_rates(pure, fit, channels);
@@ -85,6 +86,8 @@ void Start::undo_decoherence(Misfit& misfit, const Matrix& fit) {
     kStates.project(mixture_);
     if (misfit.exact(Decohered(mixture_, channels, rates).rho()) <= allowed) break;
   }
+  mixture_ = filtered(mixture_, undone);
+  mixture_.scale(1 / trace(mixture_));
 }
 
 Coordinates Start::point(Random& random) const {
