@@ -133,6 +133,24 @@ def test_device_data_get_the_calibration_of_the_host(cp):
     assert seen.fidelity(expected.rho) > 0.999
 
 
+def test_models_take_device_arrays(cp):
+    ket, alpha = ff.states.squeezed(10, 0.3), ref.points(300)
+    values = ff.simulate.wigner(
+        0.9 * np.outer(ket, ket) + 0.01 * np.eye(10), 10, alpha, sigma=0.02
+    ).values
+
+    def fits(place):
+        data = ff.Wigner(place(alpha), place(values), sigma=0.02)
+        stated = ff.Model(lambda r: place(ff.states.squeezed(10, r)), "rest", r=0.2)
+        return [ff.reconstruct(data, 10, model=model) for model in ("auto", "gaussian", stated)]
+
+    for seen, expected in zip(fits(cp.asarray), fits(np.asarray), strict=True):
+        assert (seen.backend, seen.converged) == ("cuda", True)
+        assert ff.fidelity(seen.rho.get(), expected.rho) > 0.995
+        for name, e in expected.parameters.items():
+            assert np.all(abs(seen.parameters[name].value - e.value) < 0.2 * e.error)
+
+
 @pytest.mark.parametrize("step", [1, 3])
 def test_a_cavity_from_device_arrays_is_the_published_state(cp, step):
     folder = outside_data() / "cavity-wigner"

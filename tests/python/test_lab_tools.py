@@ -121,7 +121,8 @@ def test_foreign_damaged_and_future_files_are_refused(tmp_path):
     small_result().save(path)
     whole, arrays = path.read_bytes(), dict(np.load(path))
     for message, write in [
-        ("newer fockfit", lambda: np.savez(path, **{**arrays, "format_version": 3})),
+        ("newer fockfit", lambda: np.savez(path, **{**arrays, "format_version": 4})),
+        ("lacks 'model'", lambda: np.savez(path, **{**arrays, "format_version": 3})),
         ("lacks", lambda: np.savez(path, **{**arrays, "format_version": 2})),
         ("something else", lambda: np.savez(path, rho=np.eye(2))),
         ("allow_pickle", lambda: np.savez(path, **{**arrays, "rho": np.array([{}])})),

@@ -108,6 +108,15 @@ def test_a_result_of_format_version_1_opens_whole():
     assert r.fidelity(ff.states.w((2, 3))) > 0.9999
 
 
+def test_a_result_of_format_version_3_opens_whole(tmp_path):
+    r = ff.Result.load(STORED / "result-3.npz")
+    assert str(r.parameters["squeezing_db"]) == "1.83 ± 0.30 (95%)"
+    assert (r.parameters["covariance"].low.shape, [*r.calibration]) == ((2, 2), ["contrast"])
+    r.save(tmp_path / "again.npz")
+    with np.load(STORED / "result-3.npz") as stored, np.load(tmp_path / "again.npz") as again:
+        assert all(again[key].tolist() == stored[key].tolist() for key in stored)
+
+
 @pytest.mark.parametrize("dims", [(2, 3), (6, 7)])
 def test_a_stream_of_format_version_1_opens_whole_and_goes_on(dims, tmp_path):
     name, state = f"{dims[0]}x{dims[1]}", ff.states.w(dims)
