@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import qutip
 
+import apart
 import fockfit as ff
 import reference as ref
 
@@ -63,3 +64,13 @@ def test_error_bars_take_it_too_and_tables_keep_their_size():
     assert ff.reconstruct(table, "auto").dims == (7,)
     with pytest.raises(TypeError, match=r"dims.*'auto'"):
         ff.reconstruct(data, "automatic")
+
+
+@pytest.mark.parametrize("photons", [0.15, 0.5, 1.5])
+def test_a_tail_within_the_noise_is_allowed_for(photons):
+    def estimate(seed):
+        values = apart.parities(apart.thermal(photons), np.random.default_rng(seed))
+        r = ff.reconstruct(ff.Wigner(GRID, values, sigma=0.05, parity=True), "auto")
+        return r.estimate(np.diag(np.arange(60.0)))
+
+    ref.assert_honest([estimate(seed) for seed in range(20)], [photons] * 20)

@@ -150,3 +150,16 @@ def test_the_commands_for_a_stack_of_states(recipe, shared, words, expected):
 
 def test_the_command_for_a_bare_matrix(recipe):
     assert any("structure" in one for one in recipe("uneven-background").warnings)
+
+
+@pytest.mark.parametrize("calibrate", [("contrast", "offset"), True])
+def test_a_misfit_says_that_intervals_do_not_hold(shared, calibrate):
+    """The two calibrations give P1 = 0.756 and 0.803, each to about 0.013."""
+    with h5py.File(shared / "cavity-wigner" / "step1_raw.h5") as file:
+        x, y, volts = (file[name][()] for name in ("x", "y", "data"))
+    alpha = 1.5 * (x[:, None] - 1j * y)
+    vacuum, data = (
+        ff.Wigner(alpha, volts[..., k] - volts[..., k + 1], parity=True) for k in (0, 2)
+    )
+    r = ff.reconstruct(data, 7, calibrate=calibrate, vacuum=vacuum)
+    assert "intervals do not hold" in r.warnings[0]

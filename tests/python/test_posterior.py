@@ -10,6 +10,7 @@ import pytest
 import qutip
 from scipy import special, stats
 
+import apart
 import fockfit as ff
 import reference as ref
 
@@ -233,3 +234,21 @@ def test_ctrl_c(joint, request):
     threading.Timer(0.3, signal.raise_signal, (signal.SIGINT,)).start()
     with pytest.raises(KeyboardInterrupt):
         ff.posterior(joint, (2, 3), samples=10**6)
+
+
+@pytest.mark.parametrize("name", ["decayed", "squeezed"])
+def test_levels_to_spare_bias_no_interval(name):
+    rho = apart.lossy(apart.cat(1.5) if name == "decayed" else apart.squeezed(0.5), 0.2)
+    a = apart.lowering()
+    functions = [
+        lambda x, o=observable: np.sum(o[: len(x), : len(x)] * x).real
+        for observable in (a.T @ a, (a + a.T) @ (a + a.T) / 2)
+    ]
+    held = []
+    for seed in range(4):
+        values = apart.parities(rho, np.random.default_rng(seed))
+        p = ff.posterior(ff.Wigner(apart.GRID, values, sigma=0.05, parity=True), 20, samples=200)
+        for function in functions:
+            low, high = p.interval(function)
+            held.append(low < function(rho) < high < low + 0.4)
+    assert sum(held) >= 6
