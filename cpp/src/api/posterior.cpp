@@ -45,8 +45,12 @@ Draws draws_from(Measurements sets, const Dims& dims, const Matrix& u,
     set.loss.sigma = Scatter(set, dims, outer(u, u), 1 / real(std::ssize(sets))).sigma;
   }
   const Matrix guess = best_guess(sets, dims, u);
-  Sampler sampler(std::move(sets), dims, square_root(guess.clone(), kRounding, guess.rows()),
-                  options.seed, level_scales(guess, dims));
+  const Vector scales = level_scales(guess, dims);
+  // The fit's noise in the spare levels would be a poor start.
+  const Matrix start = std::ranges::min(scales) < 1
+                           ? square_root(guess.clone(), kRounding, guess.rows())
+                           : u.clone();
+  Sampler sampler(std::move(sets), dims, start, options.seed, scales);
   Draws draws = draw(sampler, options.samples, [&](Index done, Index planned) {
     if (options.progress) options.progress(done, planned);
   });

@@ -262,31 +262,30 @@ class Fit {
                expired_() ? "time_limit was reached, or it was cancelled."
                           : "try other starting values, or free fewer parameters."));
     }
-    if (stated_) report(*stated_, objective.totals(), best.value, rho, free);
+    if (stated_) report(*stated_, objective, best.value, rho, free);
     return rho;
   }
 
-  void report(StatedFit& fit, const Totals& totals, double best, const Matrix& rho,
+  void report(StatedFit& fit, Objective& objective, double best, const Matrix& rho,
               const Matrix& free) {
     constexpr double kExact =
         1e-6;  // Of the signal's squares. Values without sigma have no such noise.
+    const Totals& totals = objective.totals();
     const bool exact = !totals.knows_noise() && result_.objective < kExact * totals.value_scale();
     const double p = exact ? 1
                            : std::min(fit.p_value, likelihood_ratio_test(totals, rho.rows(),
                                                                          result_.objective, best));
     if (p < kRejection) {
-      const auto factor = [](const Matrix& state) {
-        return square_root(state.clone(), kAboveRounding, state.rows());
-      };
       const double drop = (result_.objective - best) / totals.chi_squared_unit(best);
-      result_.warnings.push_back(
-          text("The model is rejected, with a p-value ",
-               p < kRounding ? text("below ", kRounding) : text("of ", rounded(p)),
-               ", so its intervals do not hold. The free fit over all states is better by a "
-               "chi-squared of ",
-               rounded(drop), ": ",
-               differences(factor(rho), factor(free), dims_, data_[0].operators.qubits() == 0),
-               ". Free more in the model, or use model='auto'."));
+      const Matrix clean = automatic_state(objective, free, 0, expired_);
+      result_.warnings.push_back(text(
+          "The model is rejected, with a p-value ",
+          p < kRounding ? text("below ", kRounding) : text("of ", rounded(p)),
+          ", so its intervals do not hold. The free fit over all states is better by a chi-squared "
+          "of ",
+          rounded(drop),
+          ", and differs from it: ", departure(rho, clean, dims_, data_[0].operators.qubits() == 0),
+          ". Free more in the model, or use model='auto'."));
     }
     append(result_.warnings, std::move(fit.warnings));
     result_.p_value = p;

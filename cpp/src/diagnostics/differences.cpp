@@ -99,4 +99,15 @@ std::string differences(const Matrix& u, const Matrix& v, const Dims& dims, bool
               listed(parts, ", and "));
 }
 
+std::string departure(const Matrix& model, const Matrix& free, const Dims& dims, bool bosonic) {
+  const auto factor = [](const Matrix& rho) {
+    return square_root(rho.clone(), kAboveRounding, rho.rows());
+  };
+  const Index row =
+      sorted_indices(model.rows(), [&](Index i) { return -std::abs(free(i, i) - model(i, i)); })[0];
+  return text(differences(factor(model), factor(free), dims, bosonic), ". The population of ",
+              ket_text(row, dims), " is ", rounded(free(row, row).real()), ", where the model has ",
+              rounded(model(row, row).real()));
+}
+
 }  // namespace fockfit::diagnostics

@@ -145,5 +145,7 @@ class SetChecks {
 /// Compares the states U U† and V V† of the host, as "their fidelity is ..., and between them ...".
 /// Only `bosonic` modes have a parity, a photon number and a Wigner function.
 std::string differences(const Matrix& u, const Matrix& v, const Dims& dims, bool bosonic);
+/// The same for two density matrices, and then the population that differs most.
+std::string departure(const Matrix& model, const Matrix& free, const Dims& dims, bool bosonic);
 
 }  // namespace fockfit::diagnostics

@@ -1,6 +1,7 @@
 // The best guess at a state. Noisy kets of rising rank, a Gaussian state and the optimum over all
 // states are each scored, and averaged by their Akaike weights (Burnham and Anderson, Model
 // Selection and Multimodel Inference, section 4.2).
+#include "checks/checks.hpp"
 #include "inference/calibration/linearisation.hpp"
 #include "inference/modelling/modelling.hpp"
 #include "inference/modelling/noisy_kets.hpp"
@@ -44,7 +45,11 @@ class Search {
  public:
   /// `value` is the objective at `rough`.
   Search(Objective& objective, const Matrix& rough, double value)
-      : objective_(&objective), host_(&rough.engine()), precision_(objective, rough, value) {}
+      : objective_(&objective), host_(&rough.engine()), precision_(objective, rough, value) {
+    constexpr double kMatrices = 30;  // For the candidates. Each channel keeps one more.
+    require_matrices(*host_, objective.dims(),
+                     kMatrices + real(Channels::kAllKinds * std::ssize(objective.dims())));
+  }
 
   void consider(Matrix rho, double value, double parameters) {
     if (std::isfinite(value))

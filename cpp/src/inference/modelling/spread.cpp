@@ -7,6 +7,7 @@ namespace fockfit {
 // At an edge the fit is biased and the estimate without edges is not, so the interval lies around
 // that one. It also holds a standard deviation on either side of the value.
 Estimate ModelSpread::interval(const Vector& values, double level) const {
+  constexpr double kHarmlessShift = 0.2;  // In standard deviations. It costs half a point of 95%.
   check_level(level);
   if (values.size() != 2 * reaches.size() + 2) refuse("values must hold one number for each state");
   const double z = student_quantile(normal_quantile(1 - level), freedom);
@@ -27,9 +28,12 @@ Estimate ModelSpread::interval(const Vector& values, double level) const {
   // At a kink, as where two eigenvalues meet, the bias is a few times what a parabola shows.
   shifts.push_back(-3 * bias);
   const double deviation = std::sqrt(variance);
+  const double harmless = kHarmlessShift * deviation;
+  const double down = std::min(std::ranges::min(shifts) + harmless, 0.0);
+  const double up = std::max(std::ranges::max(shifts) - harmless, 0.0);
   const double room = std::min(z, 1.0) * deviation;
-  return {values[0], std::min(middle - z * deviation + std::ranges::min(shifts), values[0] - room),
-          std::max(middle + z * deviation + std::ranges::max(shifts), values[0] + room), level};
+  return {values[0], std::min(middle - z * deviation + down, values[0] - room),
+          std::max(middle + z * deviation + up, values[0] + room), level};
 }
 
 }  // namespace fockfit

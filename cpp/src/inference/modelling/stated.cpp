@@ -43,6 +43,9 @@ class StatedProblem {
             std::move(at)) {}
 
   StatedFit fit(const std::function<bool()>& expired) {
+    constexpr double kMatricesOfTest = 100;
+    const double unknowns = real(std::ssize(descent_.point.x) + std::ssize(descent_.point.at));
+    require_matrices(*given_.host, given_.dims, kMatricesOfTest + 6 * unknowns);
     bool converged = false;
     for (int round = 0; round < kMostRounds && (reweigh() || round < 2); ++round)
       converged = descent_.descend(kMostModelSteps, kModelTolerance, expired);

@@ -12,6 +12,8 @@ constexpr Index kShortestChain = 50;
 /// chains go on with twice the effort for each state, up to this many times the first.
 constexpr double kWantedShare = 0.25;
 constexpr Index kMostEffort = 8;
+/// A small state is cheap, so it may take this effort over D.
+constexpr Index kEffortTimesSize = 128;
 /// Some of that effort goes to longer trajectories, which soft directions need. The shape of the
 /// prior moves only between trajectories, and gets the rest.
 constexpr Index kLongestTrajectory = 4;
@@ -76,7 +78,8 @@ Draws draw(Sampler& sampler, Index samples, const std::function<void(Index, Inde
       }
     }
     mixing = mixing_of(states, misfits, kChains);
-    if ((mixing.ess >= wanted && mixing.rhat <= kLargestRhat) || effort >= kMostEffort) break;
+    const Index most = std::max(kMostEffort, kEffortTimesSize / states[0].rows());
+    if ((mixing.ess >= wanted && mixing.rhat <= kLargestRhat) || effort >= most) break;
     thin(states, length);
     thin(misfits, length);
   }
