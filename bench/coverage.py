@@ -22,7 +22,7 @@ EXPERIMENTS = 200
 #: Fewer than the default, for time's sake. More only make the ends of an interval less noisy.
 SAMPLES = 400
 #: These methods take seconds for each experiment, and so get fewer.
-FEWER_EXPERIMENTS = {"calibrated-estimate": 100, "calibrated-posterior": 40}
+FEWER_EXPERIMENTS = {"posterior": 100, "calibrated-estimate": 100, "calibrated-posterior": 40}
 #: A cell's data may end in this. Its vacuum run then has this many thermal photons.
 WITH_VACUUM, VACUUM_PHOTONS = " and vacuum", 0.03
 

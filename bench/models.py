@@ -69,7 +69,7 @@ def credible(p: ff.Posterior, function: Callable[[Array], float]) -> ff.Estimate
 
 
 class Row(NamedTuple):
-    """A number to publish. The plain fit is told the axis of a squeezing, and the others are not."""
+    """A number to publish. The plain fit and the posterior are told the axis of a squeezing."""
 
     state: str
     kind: str

@@ -1,9 +1,10 @@
-// Estimates under a stated model.
+// A stated model: its choice, its report, and estimates under it.
+#include "api/model.hpp"
 #include "checks/checks.hpp"
-#include "fockfit/reconstruct.hpp"
+#include "diagnostics/evidence.hpp"
 #include "inference/intervals/up_to.hpp"
-#include "inference/modelling/spread.hpp"
 #include "inference/sampling/credible.hpp"
+#include "statistics.hpp"
 
 namespace fockfit {
 namespace {
@@ -14,6 +15,45 @@ const ModelSpread& spread_of(const Result& result) {
 }
 
 }  // namespace
+
+std::unique_ptr<models::Parametric> modelling::stated_model(Engine& host, const AnyModel& model,
+                                                            const Measurements& data,
+                                                            const Dims& dims) {
+  const auto qubits = static_cast<Index>(data.empty() ? 0 : data[0].operators.qubits());
+  if (const auto* given = std::get_if<Model>(&model))
+    return imperfect_state(host, *given, dims, qubits);
+  if (!std::holds_alternative<GaussianModel>(model)) return {};
+  if (qubits > 0) refuse("model 'gaussian' is for oscillators, and these data have a qubit");
+  return gaussian_states(host, dims);
+}
+
+void modelling::report(StatedFit& fit, Objective& objective, const Matrix& free, double best,
+                       const std::function<bool()>& expired, Result& result) {
+  constexpr double kRejection = 1e-3;
+  constexpr double kExact = 1e-6;  // Of the signal's squares. No measured noise is so small.
+  const Totals& totals = objective.totals();
+  const bool exact = !totals.knows_noise() && result.objective < kExact * totals.value_scale();
+  const double p = exact ? 1
+                         : std::min(fit.p_value, likelihood_ratio_test(totals, free.rows(),
+                                                                       result.objective, best));
+  if (p < kRejection) {
+    const double drop = (result.objective - best) / totals.chi_squared_unit(best);
+    const Matrix clean = automatic_state(objective, free, 0, expired);
+    result.warnings.push_back(
+        text("The model is rejected, with a p-value ",
+             p < kRounding ? text("below ", kRounding) : text("of ", rounded(p)),
+             ", so its intervals do not hold. The free fit over all states is better by a "
+             "chi-squared of ",
+             rounded(drop), ", and differs from it: ",
+             diagnostics::departure(fit.rho, clean, result.dims, fit.spread->qubits == 0),
+             ". Free more in the model, or use model='auto'."));
+  }
+  append(result.warnings, std::move(fit.warnings));
+  result.p_value = p;
+  result.parameters = std::move(fit.parameters);
+  result.budget = std::move(fit.budget);
+  result.spread = std::move(fit.spread);
+}
 
 Estimate estimate_given_model(const Result& result, const View& observable, double level,
                               const std::vector<std::string>& up_to) {

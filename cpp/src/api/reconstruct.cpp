@@ -1,13 +1,11 @@
 // reconstruct(): checks the options, runs a solver, and reports.
 #include "api/internal.hpp"
+#include "api/model.hpp"
 #include "checks/checks.hpp"
 #include "diagnostics/diagnostics.hpp"
-#include "diagnostics/evidence.hpp"
 #include "inference/intervals/calibration.hpp"
-#include "inference/modelling/modelling.hpp"
 #include "objective/certificate.hpp"
 #include "solvers/solvers.hpp"
-#include "statistics.hpp"
 
 namespace fockfit {
 
@@ -94,9 +92,6 @@ Matrix first_state(Engine& engine, const View& initial, const Dims& dims) {
   return kStates.factor(u);
 }
 
-/// A true model is rejected once in this many fits.
-constexpr double kRejection = 1e-3;
-
 /// One call of reconstruct().
 class Fit {
  public:
@@ -118,7 +113,7 @@ class Fit {
                  "dims, solver, tol, rank, seed, initial, diagnose or device");
     Monitor monitor(options_, checked_size(dims_), ranks_);
     expired_ = [&] { return monitor.expired(); };
-    model_ = stated_model();
+    model_ = stated_model(engine_.host(), options_.model, data_, dims_);
     if (!options_.calibrate.names.empty()) calibrate();
     auto objective =
         std::make_unique<Objective>(engine_, data_, dims_, ObjectiveOptions{.ranks = &ranks_});
@@ -151,15 +146,6 @@ class Fit {
  private:
   [[nodiscard]] bool is_automatic() const {
     return std::holds_alternative<AutoModel>(options_.model);
-  }
-
-  std::unique_ptr<Parametric> stated_model() {
-    const auto qubits = static_cast<Index>(data_.empty() ? 0 : data_[0].operators.qubits());
-    if (const auto* given = std::get_if<Model>(&options_.model))
-      return imperfect_state(engine_.host(), *given, dims_, qubits);
-    if (!std::holds_alternative<GaussianModel>(options_.model)) return {};
-    if (qubits > 0) refuse("model 'gaussian' is for oscillators, and these data have a qubit");
-    return gaussian_states(engine_.host(), dims_);
   }
 
   /// Corrects the data.
@@ -250,8 +236,8 @@ class Fit {
     const Matrix free = best.rho.moved_to(engine_.host());
     if (model_ && !stated_)
       stated_ = fit_stated(*model_, {engine_, {}, data_, {}, dims_}, free, {}, expired_);
-    Matrix rho = stated_ ? std::move(stated_->rho)
-                         : automatic_state(objective, free, engine_.work(), expired_);
+    Matrix rho =
+        stated_ ? stated_->rho.clone() : automatic_state(objective, free, engine_.work(), expired_);
     result_.objective = objective.value_at(rho);
     result_.gap = std::max(best.gap + result_.objective - best.value, 0.0) +
                   rounding_of_value(objective, result_.objective);
@@ -262,36 +248,8 @@ class Fit {
                expired_() ? "time_limit was reached, or it was cancelled."
                           : "try other starting values, or free fewer parameters."));
     }
-    if (stated_) report(*stated_, objective, best.value, rho, free);
+    if (stated_) report(*stated_, objective, free, best.value, expired_, result_);
     return rho;
-  }
-
-  void report(StatedFit& fit, Objective& objective, double best, const Matrix& rho,
-              const Matrix& free) {
-    constexpr double kExact =
-        1e-6;  // Of the signal's squares. Values without sigma have no such noise.
-    const Totals& totals = objective.totals();
-    const bool exact = !totals.knows_noise() && result_.objective < kExact * totals.value_scale();
-    const double p = exact ? 1
-                           : std::min(fit.p_value, likelihood_ratio_test(totals, rho.rows(),
-                                                                         result_.objective, best));
-    if (p < kRejection) {
-      const double drop = (result_.objective - best) / totals.chi_squared_unit(best);
-      const Matrix clean = automatic_state(objective, free, 0, expired_);
-      result_.warnings.push_back(text(
-          "The model is rejected, with a p-value ",
-          p < kRounding ? text("below ", kRounding) : text("of ", rounded(p)),
-          ", so its intervals do not hold. The free fit over all states is better by a chi-squared "
-          "of ",
-          rounded(drop),
-          ", and differs from it: ", departure(rho, clean, dims_, data_[0].operators.qubits() == 0),
-          ". Free more in the model, or use model='auto'."));
-    }
-    append(result_.warnings, std::move(fit.warnings));
-    result_.p_value = p;
-    result_.parameters = std::move(fit.parameters);
-    result_.budget = std::move(fit.budget);
-    result_.spread = std::move(fit.spread);
   }
 
   void deliver(const Matrix& rho) {

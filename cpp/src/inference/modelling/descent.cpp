@@ -186,11 +186,13 @@ bool ModelDescent::descend(Index steps, double tolerance, const std::function<bo
 }
 
 void ModelDescent::prefer_zeros(double tolerance) {
-  const double allowed = nats(start_ = point) + tolerance;
+  start_ = point;  // The prior has no say in this.
+  const double allowed = nats(point) + tolerance;
   for (std::size_t j = 0; j < unknowns_.size(); ++j) {
     ModelPoint trial = point;
     trial.x[j] = 0;
-    if (unknowns_[j].prefers_zero && nats(start_ = trial) <= allowed) point = trial;
+    start_ = trial;
+    if (unknowns_[j].prefers_zero && nats(trial) <= allowed) point = trial;
   }
 }
 
