@@ -26,7 +26,7 @@ from experiments import purity
 SEED = 29
 RUNS, POSTERIOR_RUNS, SAMPLES = 200, 40, 400
 
-_A = apart.lowering()
+_A = apart.lowering(100)
 PHOTONS, VARIANCE = _A.T @ _A, (_A + _A.T) @ (_A + _A.T) / 2
 CAT = apart.cat(2)
 
@@ -81,7 +81,7 @@ class Row(NamedTuple):
 
 
 _SQUEEZING = lambda rho: in_db(mean_of(VARIANCE)(rho)), VARIANCE, "squeezing_db"
-_PROJECTOR = apart.density(CAT)
+_PROJECTOR = apart.padded(apart.density(CAT), 100)
 ROWS = {
     "squeezing in dB, Gaussian fit": Row(
         "squeezed",

@@ -117,6 +117,28 @@ def test_a_gaussian_state_by_every_kind(kind):
     assert r.fidelity(rho) > 0.99
 
 
+@pytest.mark.parametrize("r", [0, 0.4])
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_pure_gaussian_state_along_the_axes(r, noisy):
+    """Some of its parameters are 0, and can move only past the edge."""
+    values = apart.parities(apart.squeezed(r), np.random.default_rng(0) if noisy else None)
+    fit = ff.reconstruct(ff.Wigner(GRID, values, sigma=0.05, parity=True), 20, model="gaussian")
+    assert fit.warnings == []
+    least = cramer_rao(lambda x: apart.displaced(x / 2**0.5, apart.squeezed(r)), [0])
+    assert 2 * 1.96 * fit.parameters["mean"].error[0] == pytest.approx(least[0], rel=0.1)
+
+
+def test_a_large_gaussian_state_in_a_small_window():
+    rho = apart.displaced(4, apart.squeezed(1.0, apart.fock(0, 120)))
+    alpha = ff.grid(np.linspace(2, 6, 41), np.linspace(-5, 5, 41))
+    exact = np.exp(-2 * np.e**2 * (alpha.real - 4) ** 2 - 2 * alpha.imag**2 / np.e**2)
+    values = np.random.default_rng(0).normal(exact, 0.05)
+    r = ff.reconstruct(ff.Wigner(alpha, values, sigma=0.05, parity=True), 120, model="gaussian")
+    assert_near(r.parameters, {"squeezing_db": 20 / np.log(10), "mean": [32**0.5, 0]})
+    assert r.fidelity(rho) > 0.97
+    assert r.warnings == []
+
+
 def test_two_modes():
     a, b = qutip.destroy(9) & qutip.qeye(9), qutip.qeye(9) & qutip.destroy(9)
     ket = (

@@ -62,6 +62,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   evidence.exact = !fitted.totals.knows_noise() && fitted.totals.is_quadratic() &&
                    estimate.value <= kFinestFit * fitted.totals.value_scale();
   evidence.contrast_is_fitted = fitted.freed.contrast;
+  evidence.is_stated = fitted.is_stated;
   evidence.joint = fitted.data.size() > 1;
   const Index rank = fitted.monitor.options().rank.value_or(size);
   evidence.rank_limited = rank < size || !fitted.is_optimum;

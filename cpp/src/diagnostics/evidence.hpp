@@ -25,9 +25,10 @@ struct Evidence {
   double threshold = 0;              ///< The standard deviations that make an effect significant.
   double slack = 0;                  ///< The chi-squared that the solver may have left over.
   bool rank_limited = false;
-  bool exact = false;  ///< The fit leaves nothing of any value unexplained.
-  bool joint = false;  ///< There are several sets.
-  Window window = {};  ///< Of the set in hand, together with those that see the same state.
+  bool is_stated = false;  ///< As in Fitted.
+  bool exact = false;      ///< The fit leaves nothing of any value unexplained.
+  bool joint = false;      ///< There are several sets.
+  Window window = {};      ///< Of the set in hand, together with those that see the same state.
   bool contrast_is_fitted = false;
   /// The first warning that names a wrong calibration, and the first of a misfit that one could
   /// cause.

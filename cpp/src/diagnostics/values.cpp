@@ -65,7 +65,8 @@ void check_window(Evidence& evidence, const Values& values, const Vector& fit,
   // trace.
   const double unseen = std::min(1 - seen, outside);
   const double error = trace.error / std::max(seen, kLeastShrinkage);
-  if (unseen < std::max(evidence.threshold * error, kToleratedOutside)) return;
+  if (evidence.is_stated || unseen < std::max(evidence.threshold * error, kToleratedOutside))
+    return;
   evidence.warn("The window cuts off the state: ", percent(outside),
                 " of the fit lies outside the points of the ", values.sample.name,
                 " data, which do not determine that part. Either they miss the state, or the "

@@ -31,7 +31,8 @@ class ImperfectState final : public Parametric {
 
   [[nodiscard]] std::vector<Unknown> unknowns(const Matrix& rho) const override {
     std::vector<Unknown> all;
-    for (const auto& [name, value] : model_->arguments) all.push_back({name, value});
+    for (const auto& [name, value] : model_->arguments)
+      all.push_back({name, value, false, value != 0 ? std::abs(value) : 1});
     const Vector x = effects_.aligned(ideal(start_), rho);
     for (std::size_t j = 0; j < x.size(); ++j)
       all.push_back({effects_.label(j), is_noise(j) ? kStartingNoise : x[j], true});

@@ -10,8 +10,9 @@ namespace fockfit::models {
 struct Unknown {
   std::string name;
   double start = 0;  ///< Strictly within the margin.
-  /// If the data have no preference, it is 0. Any other stays at its start.
+  /// Whether it is 0 if the data have no preference.
   bool prefers_zero = false;
+  double scale = 1;  ///< A first guess at the change that makes another state.
 };
 
 /// A number to report.

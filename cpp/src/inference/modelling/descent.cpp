@@ -23,7 +23,8 @@ ModelDescent::ModelDescent(const Parametric& model, const Matrix& rho, Misfit mi
     : model_(&model),
       misfit_(std::move(misfit)),
       problem_(problem),
-      unknowns_(model.unknowns(rho)) {
+      unknowns_(model.unknowns(rho)),
+      units_(transformed(unknowns_, &Unknown::scale)) {
   point = {transformed(unknowns_, &Unknown::start), std::move(at)};
   for (std::size_t j = 0; j < point.at.size(); ++j) {
     if (problem_->parameters[j].kind == Kind::photons)
@@ -31,25 +32,25 @@ ModelDescent::ModelDescent(const Parametric& model, const Matrix& rho, Misfit mi
   }
 }
 
+// One that has no effect, however far it goes, keeps the unit that it had.
 void ModelDescent::find_units() {
   constexpr int kMostTrials = 8;
   constexpr double kMostFactor = 30;
   const Matrix rho = state(point);
-  units_.clear();
-  for (std::size_t j = 0; j < unknowns_.size(); ++j) {
-    const bool scaled = !unknowns_[j].prefers_zero && point.x[j] != 0;
-    double unit = units_.emplace_back(scaled ? std::abs(point.x[j]) : 1);
+  for (std::size_t j = 0; j < units_.size(); ++j) {
+    double unit = units_[j];
     for (int trial = 0; trial < kMostTrials; ++trial) {
       ModelPoint probe = point;
       probe.x[j] += kUnitProbe * unit;
-      double factor = 1 / kMostFactor;
+      double change = NAN;
       try {
-        if (is_positive(margin(probe), 0)) factor = kUnitProbe / (norm(state(probe) - rho) + kTiny);
-      } catch (const std::invalid_argument&) {  // The model ends before that, so go less far.
-        factor = 1 / kMostFactor;
+        change = norm(state(probe) - rho);
+      } catch (const std::invalid_argument&) {
+        change = NAN;  // The model ends before that, so go less far.
       }
+      const double factor = std::isfinite(change) ? kUnitProbe / (change + kTiny) : 0;
       unit *= std::clamp(factor, 1 / kMostFactor, kMostFactor);
-      if (std::abs(std::log(factor)) > 1) continue;
+      if (!(std::abs(std::log(factor)) < 1)) continue;
       units_[j] = unit;
       break;
     }
@@ -58,7 +59,8 @@ void ModelDescent::find_units() {
 
 Matrix ModelDescent::state(const ModelPoint& where) const {
   const Matrix cut = model_->state(where.x);
-  if (!(trace(cut) > kTiny)) refuse("model has no weight within dims");
+  if (!(trace(cut) > kTiny))
+    refuse("model has no weight within dims: raise those, or check the units of the data");
   return cut.clone(1 / trace(cut));
 }
 
