@@ -32,10 +32,8 @@ void modelling::report(StatedFit& fit, Objective& objective, const Matrix& free,
   constexpr double kRejection = 1e-3;
   constexpr double kExact = 1e-6;  // Of the signal's squares. No measured noise is so small.
   const Totals& totals = objective.totals();
-  const bool exact = !totals.knows_noise() && result.objective < kExact * totals.value_scale();
-  const double p = exact ? 1
-                         : std::min(fit.p_value, likelihood_ratio_test(totals, free.rows(),
-                                                                       result.objective, best));
+  const double ratio = likelihood_ratio_test(totals, free.rows(), result.objective, best);
+  const double p = totals.is_exact(result.objective, kExact) ? 1 : std::min(fit.p_value, ratio);
   if (p < kRejection) {
     const double drop = (result.objective - best) / totals.chi_squared_unit(best);
     const Matrix clean = automatic_state(objective, free, 0, expired);

@@ -94,9 +94,9 @@ void check_coverage(Evidence& evidence, const Measurements& data, const Totals& 
     return;
   }
   // Only there is the information in absolute units. A misfit would pass for noise.
-  const bool weighed = evidence.dims.size() == 1 && totals.is_quadratic() &&
+  const bool weighed = evidence.dims.size() == 1 && !totals.has_shots() &&
                        (totals.knows_noise() || evidence.warnings.empty());
-  const double variance = totals.knows_noise() ? 1 : value / totals.observations();
+  const double variance = totals.knows_noise() ? 1 : totals.dispersion(value);
   for (std::size_t k = 0; k < evidence.dims.size(); ++k) {
     const std::vector<Index> window = window_of(evidence.reduced[k]);
     const auto blind = [&](Index most) {

@@ -89,11 +89,11 @@ class Selection {
   Trial descended(const Trial& from, const Dims& dims, int runs) {
     Objective objective(*host_, data_, dims);
     totals_ = objective.totals();
-    Trial trial = refit(objective, from, totals_.is_quadratic());
+    Trial trial = refit(objective, from, !totals_.has_shots());
     for (int run = 1; run < runs && std::isfinite(trial.value); ++run) {
       set_price(trial);
       const double before = trial.value;
-      trial = refit(objective, trial, totals_.is_quadratic());
+      trial = refit(objective, trial, !totals_.has_shots());
       if (totals_.chi_squared(before - trial.value) < variance_) break;
     }
     return trial;
@@ -120,7 +120,7 @@ class Selection {
                                                : trial.value / std::max(count - trial.parameters(),
                                                                         kLeastSpare * count);
     variance_ =
-        totals_.is_quadratic() ? std::max(noise, kFinestTrial * totals_.value_scale()) + kTiny : 1;
+        totals_.has_shots() ? 1 : std::max(noise, kFinestTrial * totals_.value_scale()) + kTiny;
   }
 
   /// The misfit in chi-squared, with the price of the rows.

@@ -59,8 +59,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   evidence.observations = fitted.totals.observations();
   evidence.threshold =
       significance_threshold(real(std::ssize(fitted.data) * std::ssize(fitted.dims)));
-  evidence.exact = !fitted.totals.knows_noise() && fitted.totals.is_quadratic() &&
-                   estimate.value <= kFinestFit * fitted.totals.value_scale();
+  evidence.exact = fitted.totals.is_exact(estimate.value);
   evidence.contrast_is_fitted = fitted.freed.contrast;
   evidence.is_stated = fitted.is_stated;
   evidence.joint = fitted.data.size() > 1;

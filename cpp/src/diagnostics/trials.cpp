@@ -106,8 +106,8 @@ Trial refit(Objective& objective, const Trial& from, bool free_trace) {
                           free_trace ? &kPositiveMatrices : nullptr);
   descent.descend(kMostTrialSteps, kFewIterations, [&](double value) {
     // Where much is left over, that is the unit.
-    const double left = totals.is_quadratic() ? value / objective.points() : 0;
-    return std::max(totals.threshold(kLeastGain, false, value), kLeastGain * left);
+    return std::max(totals.threshold(kLeastGain, false, value),
+                    kLeastGain * totals.dispersion(value));
   });
   return {dims, descent.factor().clone(), descent.point().value};
 }

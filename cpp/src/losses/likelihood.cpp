@@ -119,6 +119,11 @@ class Counting final : public Distribution {
            mapped(p, [](double x) { return x > kLeastDensity ? 1 / (x * x) : 0; });
   }
 
+  Parabola parabola(const Loss& loss, const Vector& logs) const override {
+    const Vector counts = weights(loss, std::ssize(logs));
+    return {-dot(counts, logs), -1 * counts, counts};
+  }
+
   // Rows that are not bins may be single, weighted shots.
   Loss for_error_bars(Loss loss, bool bins) const override {
     if (loss.counts.rows == 0 || (loss.counted && loss.unit == 1)) return loss;

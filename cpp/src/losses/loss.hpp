@@ -11,7 +11,8 @@ namespace fockfit::losses {
 
 class Distribution;
 
-/// A row is either a point with a measured value, or an outcome that some shots have had.
+/// A row is either a point with a measured value, or an outcome that some shots have had. Starts,
+/// checks and error bars take values as normal about `sigma`, whatever their distribution.
 struct Loss {
   const Distribution* distribution = nullptr;
   View values = {};
@@ -51,6 +52,12 @@ struct Loss {
   [[nodiscard]] double row_weight() const;
 };
 
+/// A loss near some predictions, in nats, with its two derivatives in each of them.
+struct Parabola {
+  double nats;
+  Vector slope, curvature;
+};
+
 /// How observations are distributed about their predictions p. Its negative log is the loss.
 class Distribution {
  public:
@@ -70,6 +77,17 @@ class Distribution {
                                     Index groups) const = 0;
   /// The second derivative of each term in nats, to be expected at the predictions p.
   [[nodiscard]] virtual Vector information(const Loss& loss, const Vector& p) const = 0;
+
+  /// For fits of a calibration. The predictions of shots are logarithms, and their curvature is the
+  /// weight of the outer product of their scores (Berndt et al., Ann. Econ. Soc. Meas. 3, 653).
+  [[nodiscard]] virtual Parabola parabola(const Loss& loss, const Vector& predicted) const = 0;
+  /// The loss for p, if the detector has recorded gain p + offsets in its place.
+  [[nodiscard]] virtual Loss corrected(Loss loss, double /*gain*/,
+                                       const Vector& /*offsets*/) const {
+    return loss;
+  }
+  /// With no point's standard error below this.
+  [[nodiscard]] virtual Loss floored(Loss loss, double /*sigma*/) const { return loss; }
 
   /// With weights that give true nats. It refuses those that cannot. `bins` are a histogram's.
   [[nodiscard]] virtual Loss for_error_bars(Loss loss, bool /*bins*/) const { return loss; }

@@ -57,6 +57,23 @@ class Gaussian final : public Distribution {
     return weights(loss, std::ssize(p));
   }
 
+  Parabola parabola(const Loss& loss, const Vector& predicted) const override {
+    const Vector w = weights(loss, std::ssize(predicted));
+    const Vector residuals = predicted - column_on_host(loss.values);
+    return {dot(w * residuals, residuals) / 2, w * residuals, w};
+  }
+
+  Loss corrected(Loss loss, double gain, const Vector& offsets) const override {
+    loss.values = 1 / gain * (column_on_host(loss.values) - offsets);
+    loss.sigma = 1 / std::abs(gain) * column_or_ones(loss.sigma, std::ssize(offsets));
+    return loss;
+  }
+
+  Loss floored(Loss loss, double sigma) const override {
+    loss.sigma = mapped(column_on_host(loss.sigma), [&](double x) { return std::max(x, sigma); });
+    return loss;
+  }
+
   // Noise of their own sigma is added to one half and taken from the other. Both then have twice
   // the variance, and no correlation (Leiner et al., "Data fission", JASA 120, 135).
   std::array<Loss, 2> split(const Loss& loss, Index count, Random& random) const override {

@@ -73,6 +73,15 @@ class Totals {
   /// Whether the Hessian is the same everywhere.
   [[nodiscard]] bool is_quadratic() const { return !has_poles(); }
   [[nodiscard]] bool has_values() const { return sums_.values > 0; }
+  [[nodiscard]] bool has_shots() const { return sums_.counts > 0; }
+  /// The reduced chi-squared of a fit with this value. It is 0 where the value does not tell it.
+  [[nodiscard]] double dispersion(double value) const {
+    return is_quadratic() ? value / sums_.values : 0;
+  }
+  /// Whether a fit leaves less than this share of values that have no sigma.
+  [[nodiscard]] bool is_exact(double value, double share = kFinestFit) const {
+    return !knows_noise() && value <= share * value_scale();
+  }
   /// How far `value` lies above a bound that needs no certificate. Infinite if there is none.
   [[nodiscard]] double excess(double value) const {
     return std::min(has_poles() || has_foreign_term_ ? HUGE_VAL : value, value - lower_bound_);

@@ -26,13 +26,13 @@ double floor_of(Engine& engine, const Measurements& data, double points) {
     most = std::max(most, range.max);
   }
   if (least >= kFloorOfSigma * most) return 0;
-  Vector weights;
+  Vector sigmas;
   for (const Measurement& set : data) {
-    if (set.are_shots()) continue;
     const double share = std::ceil(kValuesForMedian * real(set.count()) / points);
-    for (const double weight : set.sample(std::llround(share)).weights()) weights.push_back(weight);
+    if (set.loss.sigma.rows > 0)
+      append(sigmas, column_on_host(set.sample(std::llround(share)).loss.sigma));
   }
-  const double floor = kFloorOfSigma / std::sqrt(median_of(std::move(weights)));
+  const double floor = kFloorOfSigma * median_of(std::move(sigmas));
   return least < floor ? floor : 0;
 }
 
@@ -44,9 +44,7 @@ Matrix start_from_relaxation(Engine& engine, const Measurements& data, Objective
   if (!objective.ranks().any(floor > 0)) return initial;
   Measurements eased = data;
   for (Measurement& set : eased) {
-    if (set.are_shots() || floor == 0) continue;
-    set = set.weighted(
-        mapped(set.weights(), [&](double w) { return std::min(w, 1 / (floor * floor)); }));
+    if (floor > 0) set.loss = set.loss->floored(set.loss, floor);
   }
   Objective relaxed(engine, eased, objective.dims(), {.ranks = &objective.ranks()});
   Options quiet = options;

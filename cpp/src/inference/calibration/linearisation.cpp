@@ -36,17 +36,13 @@ std::vector<Vector> derivatives(const Parameters& parameters, const Measurement&
   return columns;
 }
 
-/// Adds the slope and the curvature, and returns the misfit. Shots take the outer product of their
-/// scores for the curvature.
-double add_points(Linearisation& linear, const Measurement& set, const Vector& predicted,
-                  const std::vector<Vector>& columns) {
-  const Vector w = set.weights();
-  const Vector pull = set.are_shots() ? -1 * w : w * (predicted - set.values());
-  const double misfit =
-      set.are_shots() ? dot(pull, predicted) : dot(pull, predicted - set.values()) / 2;
-  for (std::size_t j = 0; j < columns.size(); ++j) linear.slope[j] += dot(columns[j], pull);
-  linear.add_products(columns, w);
-  return misfit;
+/// Adds the slope and the curvature, and returns the loss that they are from.
+Parabola add_points(Linearisation& linear, const Measurement& set, const Vector& predicted,
+                    const std::vector<Vector>& columns) {
+  Parabola near = set.loss->parabola(set.loss, predicted);
+  for (std::size_t j = 0; j < columns.size(); ++j) linear.slope[j] += dot(columns[j], near.slope);
+  linear.add_products(columns, near.curvature);
+  return near;
 }
 
 Matrix thermal_factor(Engine& host, Index dim, double photons) {
@@ -83,30 +79,24 @@ Linearisation::Linearisation(Engine& engine, std::size_t parameters, Index size)
 
 void Linearisation::add(const Parameters& parameters, const Measurement& set, const Dims& dims,
                         const Matrix& u, const Held& held) {
-  if (set.are_shots()) {
-    const Predictor logs = [&](const Operators& shots) {
-      return Densities(*host, shots, dims).logs(u);
-    };
-    Densities densities(*host, set.operators, dims);
-    const Vector own = densities.logs(u);
-    const std::vector<Vector> columns = derivatives(parameters, set, own, logs, held);
-    add_points(*this, set, own, columns);
+  const auto add_with = [&](const Vector& own, const Predictor& predict, const auto& adjoint) {
+    const std::vector<Vector> columns = derivatives(parameters, set, own, predict, held);
+    const Vector w = add_points(*this, set, own, columns).curvature;
     for (std::size_t j = 0; j < couplings.size(); ++j) {
-      if (!columns[j].empty())
-        couplings[j].add(1, densities.adjoint(columns[j] * set.weights(), own));
+      if (!columns[j].empty()) couplings[j].add(1, adjoint(columns[j] * w));
     }
-    return;
+  };
+  if (set.are_shots()) {
+    Densities densities(*host, set.operators, dims);
+    const Vector logs = densities.logs(u);
+    return add_with(
+        logs, [&](const Operators& moved) { return Densities(*host, moved, dims).logs(u); },
+        [&](const Vector& w) { return densities.adjoint(w, logs); });
   }
   LinearMap map(*host, set.operators, dims);
-  const Vector p = map.apply(u, true);
-  std::vector<Vector> columns = derivatives(
-      parameters, set, p, [&](const Operators& moved) { return predictions(moved, dims, u); },
-      held);
-  add_points(*this, set, p, columns);
-  const Vector w = set.weights();
-  for (std::size_t j = 0; j < couplings.size(); ++j) {
-    if (!columns[j].empty()) couplings[j].add(1, map.adjoint(columns[j] * w));
-  }
+  add_with(
+      map.apply(u, true), [&](const Operators& moved) { return predictions(moved, dims, u); },
+      [&](const Vector& w) { return map.adjoint(w); });
 }
 
 double Linearisation::add_vacuum(const CalibrationProblem& problem, const Calibration& at) {
@@ -131,7 +121,7 @@ double Linearisation::add_vacuum(const CalibrationProblem& problem, const Calibr
       columns[own[k]] = difference(predict(set.operators), predicted);
       photons[k] = before;
     }
-    misfit += add_points(*this, set, predicted, columns);
+    misfit += add_points(*this, set, predicted, columns).nats;
   }
   return misfit;
 }

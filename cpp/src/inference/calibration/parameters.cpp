@@ -188,8 +188,7 @@ Measurement Parameters::corrected(const Measurement& set, const Calibration& at)
   const Vector offsets = mapped(imaginary_rows(set.operators), [&](double imaginary) {
     return value(at, imaginary != 0 ? Kind::imaginary_offset : Kind::offset);
   });
-  result.loss.values = 1 / contrast * (set.values() - offsets);
-  result.loss.sigma = 1 / std::abs(contrast) * column_or_ones(set.loss.sigma, set.count());
+  result.loss = set.loss->corrected(set.loss, contrast, offsets);
   return result;
 }
 

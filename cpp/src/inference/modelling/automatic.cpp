@@ -163,7 +163,7 @@ Matrix automatic_state(Objective& objective, const Matrix& fit, double work,
   fit.engine().within(expired, run);
   if (!search) return fit.clone();
   const double share =
-      objective.totals().has_poles() ? std::min(search->best().parameters / parameters, 1.0) : 0;
+      objective.totals().has_shots() ? std::min(search->best().parameters / parameters, 1.0) : 0;
   return combine(1 - share, search->average(), share, fit);
 }
 
@@ -174,7 +174,7 @@ Solution automatic_state_of_one_ket(Objective& objective, const std::function<bo
   constexpr double kGainOfNoise = 6;  // Times D. Noise lets the best new ket gain about 4 D.
   const bool float32 = objective.allows_float32();
   const double dense = objective.flops(0, float32);
-  if (!objective.totals().is_quadratic() ||
+  if (objective.totals().has_shots() ||
       dense < std::max(kDearPass, kCheaper * objective.flops(1, float32)))
     return {};
   Engine& host = objective.engine().host();

@@ -50,8 +50,7 @@ Precision::Precision(const Objective& objective, const Matrix& rho, double value
 
 double Precision::nats(double value, double parameters) const {
   const double stated = totals.chi_squared(kNatsPerChiSquared);
-  if (totals.has_poles()) return stated;
-  if (totals.knows_noise()) return stated / std::max(value / totals.observations(), 1.0);
+  if (totals.knows_noise()) return stated / std::max(totals.dispersion(value), 1.0);
   return stated * std::max(totals.observations() - parameters, 1.0) /
          (std::max(value, 0.0) + kFinestFit * totals.value_scale() + kTiny);
 }

@@ -136,7 +136,7 @@ std::vector<Matrix> random_scores(const Measurement& all, const Dims& dims, cons
       };
       const Measurement set = sampled ? whole.select(transformed(indices(rows), any_row)) : whole;
       const double scale = real(whole.count()) / real(set.count());
-      deviations = mapped(set.weights(), [&](double w) { return std::sqrt(scale * w); });
+      deviations = mapped(scale * set.weights(), [](double w) { return std::sqrt(w); });
       if (set.are_shots()) {
         const auto map = std::make_shared<Densities>(host, set.operators, dims);
         adjoint = [map, logs = map->logs(u)](const Vector& w) { return map->adjoint(w, logs); };
@@ -208,10 +208,8 @@ double likelihood_tail(double chi_squared, double freedom) {
 double likelihood_ratio_test(const Totals& totals, Index size, double model, double best) {
   const double freedom = real(size * size);
   const double drop = totals.chi_squared(model - best);
-  if (totals.knows_noise()) {
-    return likelihood_tail(
-        totals.is_quadratic() ? drop / std::max(best / totals.observations(), 1.0) : drop, freedom);
-  }
+  if (totals.knows_noise())
+    return likelihood_tail(drop / std::max(totals.dispersion(best), 1.0), freedom);
   const double left = totals.observations() - freedom;
   if (left < freedom) return 1;
   const double both = 1 / (1 / freedom + 1 / left);
