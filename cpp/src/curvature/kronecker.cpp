@@ -68,7 +68,7 @@ KroneckerInverse::KroneckerInverse(Engine& host, Dims dims, const std::vector<Ve
     back_.push_back(shared(as_factors(dims_[k], real_coordinates(pairs.vectors))));
     onto_.push_back(shared(transposed({host, n, n, *back_.back()}).numbers));
     const Vector own = mapped(pairs.values.to_host(), [](double x) { return std::max(x, 0.0); });
-    values_ = kronecker_products(host, 1, values_, own);
+    values_ = kronecker_products(1, values_, own);
   }
 }
 

@@ -31,6 +31,15 @@ struct MatrixRef {
 using RealRef = MatrixRef<double>;
 using ComplexRef = MatrixRef<Complex>;
 
+/// The numbers, cut into columns of this length.
+inline RealRef as_matrix(const Engine& host, const Vector& numbers, Index rows) {
+  return {&host, numbers.data(), rows, std::ssize(numbers) / rows};
+}
+/// multiply() also takes one that is on a device.
+inline RealRef as_matrix(const Buffer& numbers, Index rows) {
+  return {&numbers.engine(), numbers.data(), rows, numbers.size() / rows};
+}
+
 template <class T>
 struct HostMatrix {
   HostMatrix() = default;

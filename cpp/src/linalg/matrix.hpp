@@ -31,6 +31,12 @@ class Matrix : public Buffer {
   [[nodiscard]] Matrix columns(Index first, Index count, Coefficient scale = 1) const;
   /// Cut, or padded with zeros, to this many rows.
   [[nodiscard]] Matrix with_rows(Index count) const;
+  /// The same entries, in columns of this length.
+  [[nodiscard]] Matrix reshaped(Index length) && {
+    cols_ = rows_ * cols_ / length;
+    rows_ = length;
+    return std::move(*this);
+  }
   [[nodiscard]] Matrix moved_to(Engine& other) const&;
   [[nodiscard]] Matrix moved_to(Engine& other) && {
     return empty() || &other == &engine() ? std::move(*this) : moved_to(other);

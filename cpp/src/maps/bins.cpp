@@ -20,7 +20,7 @@ void from_sides(const Vector& xs, const Vector& ys, const CartesianBasis& basis,
   const Index dim = (n + 1) / 2;
   host.add_work(cost::cartesian_basis(dim));
   const Buffer coefficients(host, n * n);
-  host->real_gemm(Op::none, Op::none, n, n, 1, ys.data(), xs.data(), 0, coefficients.data());
+  multiply(as_matrix(host, ys, n), as_matrix(host, xs, 1), coefficients.data());
   Vector packed(dim * dim);
   basis.add_adjoint(coefficients, packed.data());
   for (Index m = 0; m < dim; ++m) {
@@ -54,13 +54,14 @@ double integrate(const Rule& xs, const Rule& ys, Factors& factors, Complex* sum)
     host->factors(factors.spec(0), layout.tile, count, inputs.data(), stored.data(), logs.data());
     host->assemble(layout, stored.data(), count, 1, operators.data());
     const double highest = std::max(scale, *std::max_element(logs.data(), logs.data() + count));
-    double keep = std::exp(scale - highest);
+    const double keep = std::exp(scale - highest);
     scale = highest;
-    for (Index i = 0; i < count; ++i, keep = 1) {
-      const double weight = xs[(first + i) % xs.size()].weight * ys[(first + i) / xs.size()].weight;
-      host->axpby(2 * size, weight * std::exp(logs.data()[i] - scale),
-                  operators.data() + 2 * i * size, keep, reinterpret_cast<double*>(sum));
-    }
+    const Vector weights = transformed(indices(count), [&](Index i) {
+      return xs[(first + i) % xs.size()].weight * ys[(first + i) / xs.size()].weight *
+             std::exp(logs.data()[i] - scale);
+    });
+    multiply(as_matrix(operators, 2 * size).columns(0, count), as_matrix(host, weights, count),
+             reinterpret_cast<double*>(sum), keep);
   }
   return scale;
 }

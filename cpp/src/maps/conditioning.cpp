@@ -38,8 +38,8 @@ Conditioning::Conditioning(Engine& engine, const Operators& operators, const Dim
   Vector features{1};
   for (const Mode& qubit : std::span(operators.modes).first(operators.qubits())) {
     const std::vector<Complex>& p = qubit.matrix;
-    features = kronecker_products(engine.host(), 1, features,
-                                  {p[0].real(), p[2].imag(), p[2].real(), p[3].real()});
+    features =
+        kronecker_products(1, features, {p[0].real(), p[2].imag(), p[2].real(), p[3].real()});
   }
   features_ = {engine, std::move(features)};
 }

@@ -54,12 +54,13 @@ Vector packed_factors(Engine& host, const Operators& operators, Index dim) {
   return packed;
 }
 
-Vector kronecker_products(const Engine& host, Index count, const Vector& slow, const Vector& fast) {
+Vector kronecker_products(Index count, const Vector& slow, const Vector& fast) {
   const Index before = std::ssize(slow) / count;
   const Index own = std::ssize(fast) / count;
   Vector products(slow.size() * own);
   for (Index i = 0; i < std::ssize(slow); ++i) {
-    host->axpby(own, slow[i], &fast[i / before * own], 0, &products[i * own]);
+    const double* from = &fast[i / before * own];
+    std::transform(from, from + own, &products[i * own], [x = slow[i]](double y) { return x * y; });
   }
   return products;
 }

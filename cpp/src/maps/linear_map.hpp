@@ -128,7 +128,7 @@ Vector bin_probabilities(const Operators& bins, const Matrix& u);
 Vector packed_factors(Engine& host, const Operators& operators, Index dim);
 
 /// The Kronecker products of `count` pairs of vectors. In all three, one follows the other.
-Vector kronecker_products(const Engine& host, Index count, const Vector& slow, const Vector& fast);
+Vector kronecker_products(Index count, const Vector& slow, const Vector& fast);
 
 /// For factors that are all kets, their Kronecker products as columns, each up to a phase.
 Matrix kets_of(Engine& host, const Operators& operators, const Dims& dims);

@@ -85,8 +85,8 @@ void RingSeries::add_gram(const std::vector<Complex>& sums, double* gram) const 
       const double* from = diagonals_[k].data() + l * radii_;
       for (Index r = 0; r < radii_; ++r) weighted[l * radii_ + r] = weights[r] * from[r];
     }
-    host()->real_gemm(Op::adjoint, Op::none, dim_ - k, dim_ - j, radii_, weighted.data(),
-                      diagonals_[j].data(), 0, block.data());
+    multiply(as_matrix(host(), weighted, radii_).columns(0, dim_ - k).adjoint(),
+             {&host(), diagonals_[j].data(), radii_, dim_ - j}, block.data());
     for (Index m = 0; m + j < dim_; ++m) {
       const Index column = start_of_diagonal(dim_, j, other_sine) + m * (dim_ + 1);
       for (Index l = 0; l + k < dim_; ++l) {
@@ -118,15 +118,15 @@ Buffer PolarGrid::contract(const double* tensor) const {
   Vector series(series_.radii() * harmonics_);
   series_.contract(tensor, series.data());
   Buffer table(host, angles_ * series_.radii());
-  host->real_gemm(Op::none, Op::adjoint, angles_, series_.radii(), harmonics_, waves_.data(),
-                  series.data(), 0, table.data());
+  multiply(as_matrix(host, waves_, angles_), as_matrix(host, series, series_.radii()).adjoint(),
+           table.data());
   return table;
 }
 
 void PolarGrid::add_adjoint(const Buffer& weights, double* tensor) const {
   Vector series(series_.radii() * harmonics_);
-  series_.host()->real_gemm(Op::adjoint, Op::none, series_.radii(), harmonics_, angles_,
-                            weights.data(), waves_.data(), 0, series.data());
+  multiply(as_matrix(weights, angles_).adjoint(), as_matrix(series_.host(), waves_, angles_),
+           series.data());
   series_.add_adjoint(series.data(), tensor);
 }
 

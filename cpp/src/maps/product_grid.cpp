@@ -58,8 +58,7 @@ Vector tensors_of(Engine& host, const Operators& operators, const Dims& dims, st
     for (std::size_t k = first; k < last; ++k) {
       Operators chosen{std::ssize(rows), {modes[k]}, 1, {}};
       Operators::each_view(chosen, [&](View& view) { view = copy_to_host(view, rows); });
-      tensors =
-          kronecker_products(host, chosen.count, tensors, packed_factors(host, chosen, dims[k]));
+      tensors = kronecker_products(chosen.count, tensors, packed_factors(host, chosen, dims[k]));
     }
     if (!all.empty()) tensors.insert(tensors.begin(), all.begin(), all.end());
     all = std::move(tensors);

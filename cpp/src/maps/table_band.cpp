@@ -30,8 +30,9 @@ void TableBand::tabulate(const double* tensor) {
   const auto [rings, q] = rings_;
   series_.contract(tensor, harmonics_.data());
   for (Index g = 0; g < RingSeries::kGroups; ++g) {
-    engine->real_gemm(Op::none, Op::adjoint, q, rings, group_, waves_.data() + g * group_ * q,
-                      harmonics_.data() + g * group_ * rings, 0, sums_.data() + rings_.sums(g, 0));
+    multiply(as_matrix(waves_, q).columns(g * group_, group_),
+             as_matrix(harmonics_, rings).columns(g * group_, group_).adjoint(),
+             sums_.data() + rings_.sums(g, 0));
   }
   engine->unfold(rings_, sums_.data(), table());
   engine->zero(weights_.size(), weights_.data());
@@ -42,8 +43,9 @@ void TableBand::add_adjoint(double* tensor) {
   const auto [rings, q] = rings_;
   engine->fold(rings_, weights(), sums_.data());
   for (Index g = 0; g < RingSeries::kGroups; ++g) {
-    engine->real_gemm(Op::adjoint, Op::none, rings, group_, q, sums_.data() + rings_.sums(g, 0),
-                      waves_.data() + g * group_ * q, 0, harmonics_.data() + g * group_ * rings);
+    const RealRef sums{&engine, sums_.data() + rings_.sums(g, 0), q, rings};
+    multiply(sums.adjoint(), as_matrix(waves_, q).columns(g * group_, group_),
+             harmonics_.data() + g * group_ * rings);
   }
   series_.add_adjoint(harmonics_.data(), tensor);
 }

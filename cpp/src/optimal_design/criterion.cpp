@@ -50,7 +50,7 @@ Criterion::Criterion(Engine& host, const Measurement& like, const Dims& dims, do
   for (const Index d : dims) {
     Vector own(d * d);
     for (Index m = 0; m < d; ++m) own[m * (d + 1)] = 1 / std::sqrt(real(d));
-    identity_ = kronecker_products(host, 1, identity_, own);
+    identity_ = kronecker_products(1, identity_, own);
   }
 }
 
@@ -109,7 +109,7 @@ RealMatrix Criterion::columns(const std::vector<Factor>& modes) const {
   for (std::size_t t = 0; t < products_.size(); ++t) {
     host_->poll();
     Vector all = roots_;
-    for (const Factor& mode : modes) all = kronecker_products(*host_, count_, all, mode[t]);
+    for (const Factor& mode : modes) all = kronecker_products(count_, all, mode[t]);
     add_scaled(sum.numbers, 1, all);
   }
   return sum;

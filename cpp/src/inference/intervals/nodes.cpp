@@ -55,8 +55,7 @@ NodeInformation NodeInformation::on_rings(const Mode& mode, const std::vector<Se
                                           const Matrix& reference, double fineness, double total) {
   const Index dim = reference.rows();
   const Rings rings(mode, settings, dim, fineness);
-  const Vector measure =
-      kronecker_products(reference.engine(), 1, rings.radial_measure, rings.angular_measure);
+  const Vector measure = kronecker_products(1, rings.radial_measure, rings.angular_measure);
   NodeInformation nodes(PolarGrid(reference.engine(), mode, dim, rings.radii, rings.angles),
                         measure,
                         cost::polar_pass(dim, std::ssize(rings.radii), std::ssize(rings.angles)));

@@ -38,16 +38,13 @@ double softened(double x) { return x / (1 + std::abs(x) / 2); }
 /// Takes the state of the bond before a mode to the real and imaginary parts of its FieldMoments.
 Vector field_map(Engine& host, const Link& link, const double* transfer) {
   Vector map(link.before() * 2 * kOrders.size());
+  const RealRef all{&host, transfer, link.before(), link.features() * link.after()};
   double* column = map.data();
   for (const auto& [p, q] : kOrders) {
     const std::vector<Complex> weights = coordinates_of(normally_ordered(host, link.levels, p, q));
-    for (Index b = 0; b < link.after(); b += link.right + 1) {
-      for (Index f = 0; f < link.features(); ++f) {
-        const double* from = transfer + (f + b * link.features()) * link.before();
-        host->axpby(link.before(), weights[f].real(), from, 1, column);
-        host->axpby(link.before(), weights[f].imag(), from, 1, column + link.before());
-      }
-    }
+    const RealRef parts{&host, reinterpret_cast<const double*>(weights.data()), 2, link.features()};
+    for (Index b = 0; b < link.after(); b += link.right + 1)
+      multiply(all.columns(b * link.features(), link.features()), parts.adjoint(), column, 1);
     column += 2 * link.before();
   }
   return map;

@@ -63,13 +63,6 @@ Matrix opened(Engine& host, const Kraus& site) {
   return out;
 }
 
-Matrix product_as(Index rows, const Matrix& a, const Matrix& b) {
-  Matrix out(a.engine(), rows, a.rows() * b.cols() / rows);
-  a.engine()->gemm(Op::none, Op::none, a.rows(), b.cols(), a.cols(), 1, a.data(), b.data(), 0,
-                   out.data());
-  return out;
-}
-
 }  // namespace
 
 State::State(std::vector<Tensor> tensors) {
@@ -146,7 +139,7 @@ std::vector<Complex> State::reduced(const std::vector<Index>& modes, const Runti
       const Index step = mode_stride(kept, slot) * (f % all[k] * size + f / all[k]);
       for (Index i = 0; i < known; ++i) places[i + f * known] = places[i] + step;
     }
-    carried = product_as(std::ssize(places), carried, opened(host, own[k]));
+    carried = product(carried, opened(host, own[k])).reshaped(std::ssize(places));
     host.trim();
   }
   std::vector<Complex> rho(size * size);
