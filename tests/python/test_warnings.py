@@ -139,3 +139,12 @@ def test_markers():
     assert "theta look like markers" in said(ff.Homodyne(theta, data.x), 18)
     assert "x look like markers" in said(ff.Homodyne(data.theta, x), 18)
     assert "values look like markers" in said(ff.Wigner(GRID, w), 18)
+
+
+@pytest.mark.parametrize("gain", [3, 4e3, 1e8])
+def test_raw_units_disown_the_intervals(gain):
+    axis = np.linspace(-3, 3, 21)
+    alpha = ff.grid(axis, axis)
+    values = np.random.default_rng(0).normal(ff.wigner(ff.states.cat(10, 1.5), alpha), 0.02)
+    r = ff.reconstruct(ff.Wigner(alpha, gain * values), 10)
+    assert sum("intervals do not hold" in one for one in r.warnings) == 1

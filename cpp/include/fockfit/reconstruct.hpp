@@ -141,7 +141,7 @@ FOCKFIT_API Estimate estimate_given_model(
     double level = 0.95);
 
 /// The dims that the data call for: the levels that fit more than noise, and a few to spare. The
-/// trial fits run on the CPU.
+/// trial fits run on the CPU. A stated model knows its own tail, so give it about twice as many.
 FOCKFIT_API Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime = {});
 
 }  // namespace fockfit

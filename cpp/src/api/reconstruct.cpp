@@ -164,8 +164,10 @@ class Fit {
       result_.calibration = stated_->calibration;
     } else {
       FittedCalibration fitted = fit_calibration(problem, options_.calibrate.search, expired_);
-      if (is_automatic()) recalibrate(problem, fitted.each, fitted.best, expired_);
-      name_all(problem.parameters, fitted);
+      if (is_automatic()) {
+        recalibrate(problem, fitted.each, fitted.best, expired_);
+        name_all(problem.parameters, fitted);
+      }
       best = std::move(fitted.best);
       result_.search = fitted.search;
       result_.calibration = std::move(fitted.named);

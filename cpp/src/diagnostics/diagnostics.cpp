@@ -37,6 +37,13 @@ void check_outcomes(Evidence& evidence, const Measurements& data) {
   }
 }
 
+void disown_intervals(Evidence& evidence) {
+  if (const auto first = evidence.miscalibration ? evidence.miscalibration : evidence.unexplained) {
+    evidence.warnings[*first] +=
+        " Until this is mended, intervals do not hold: they cover only noise.";
+  }
+}
+
 void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   Engine& host = fitted.engine.host();
   const Solution& estimate = fitted.estimate;
@@ -49,6 +56,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
   const bool settled = fitted.converged || !fitted.monitor.stopped();
   const bool may_calibrate = !fitted.freed.all && !fitted.ranks.shared();
   if (!sound && may_calibrate) suggest_calibration(evidence, fitted.data);
+  if (!sound) disown_intervals(evidence);
   if (!sound || !settled || !std::isfinite(estimate.value)) return;
 
   const Index size = estimate.rho.rows();
@@ -85,10 +93,7 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
         [&] { check_rank(evidence, fitted.data, fitted.totals, estimate.value, rank); });
   }
   check_outcomes(evidence, fitted.data);
-  if (const auto first = evidence.miscalibration ? evidence.miscalibration : evidence.unexplained) {
-    evidence.warnings[*first] +=
-        " Until this is mended, intervals do not hold: they cover only noise.";
-  }
+  disown_intervals(evidence);
   if (fitted.is_stated) return;
   // Without sigma, a misfit would pass for noise.
   const bool weighed = fitted.totals.knows_noise() || evidence.warnings.empty();

@@ -120,6 +120,12 @@ Vector column_dots(const Matrix& a, const Matrix& b) {
   return dots;
 }
 
+Matrix adjoint(const Matrix& a) {
+  Matrix b = a.transposed();
+  for (Index k = 0; k < b.rows() * b.cols(); ++k) b(k, 0) = std::conj(b(k, 0));
+  return b;
+}
+
 Matrix columns_scaled(Matrix a, const Vector& s) {
   const Index n = 2 * a.rows();
   for (Index j = 0; j < a.cols(); ++j) {

@@ -79,6 +79,8 @@ inline Matrix operator*(double a, const Matrix& x) { return x.clone(a); }
 inline void add_scaled(Matrix& y, double a, const Matrix& x) { y.add(a, x); }
 /// Re of each column of A† with the same column of B.
 Vector column_dots(const Matrix& a, const Matrix& b);
+/// A†, on the host.
+Matrix adjoint(const Matrix& a);
 /// A diag(s), on the host.
 Matrix columns_scaled(Matrix a, const Vector& s);
 

@@ -22,7 +22,7 @@ using Slope = std::function<double(const Vector& x, Vector& gradient)>;
 
 /// Moves x uphill, and returns the function there.
 double maximise(Engine& host, const Slope& function, double first_move, Vector& x) {
-  constexpr int kMostSteps = 200;
+  constexpr Index kMostEvaluations = 250;
   const auto numbers = [](const Matrix& m) {
     return transformed(m.row_major(), [](Complex z) { return z.real(); });
   };
@@ -33,11 +33,7 @@ double maximise(Engine& host, const Slope& function, double first_move, Vector& 
     return -value;
   };
   SmoothDescent descent({lowered, first_move}, Matrix::from(host, x));
-  for (int i = 0, idle = 0; i < kMostSteps && idle < 2; ++i) {
-    const double before = descent.value();
-    if (!descent.advance()) break;
-    idle = before - descent.value() < kTie * kSlopeStep ? idle + 1 : 0;
-  }
+  descent.descend(kTie * kSlopeStep, kMostEvaluations);
   x = numbers(descent.x());
   return -descent.value();
 }
@@ -45,9 +41,8 @@ double maximise(Engine& host, const Slope& function, double first_move, Vector& 
 /// Re sum(c_mn exp(-i (phi_m - phi_n))), where phi_n = x_0 n + x_1 n (n - 1) / 2.
 struct PhaseOverlap {
   [[nodiscard]] std::vector<Complex> phases(double rotation, double kerr) const {
-    return transformed(indices(c.rows()), [&](Index n) {
-      return std::polar(1.0, -real(n) * (rotation + kerr * real(n - 1) / 2));
-    });
+    return transformed(indices(c.rows()),
+                       [&](Index n) { return phase_of_level(n, rotation, kerr); });
   }
 
   double operator()(const Vector& x, Vector& gradient) const {
@@ -161,7 +156,7 @@ void Effects::match_phases(const Matrix& u, const Matrix& rho, Index mode, bool 
     if (entries_[j].effect <= Effect::kerr && entries_[j].mode != mode) others[j] = x[j];
   }
   const Matrix v = moved(u, others);
-  Matrix a = moved(outer(Matrix::identity(u.engine(), u.rows(), 1), moved(rho, back)), back);
+  Matrix a = moved(adjoint(moved(rho, back)), back);
   Matrix b = outer(v, v);
   if (alone) {
     a = partial_trace(a, dims_, {mode});

@@ -67,8 +67,7 @@ Matrix Effects::moved(const Matrix& u, const Vector& x) const {
     const double rotation = value(x, Effect::rotation, mode);
     const double kerr = value(x, Effect::kerr, mode);
     for (Index i = 0; i < out.rows(); ++i) {
-      const double n = real(level_of(i, dims_, mode));
-      const Complex phase = std::polar(1.0, -n * (rotation + kerr * (n - 1) / 2));
+      const Complex phase = phase_of_level(level_of(i, dims_, mode), rotation, kerr);
       for (Index j = 0; j < out.cols(); ++j) out(i, j) *= phase;
     }
     const Complex beta(value(x, Effect::displacement, mode),

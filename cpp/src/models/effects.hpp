@@ -18,6 +18,11 @@ enum class Effect : std::uint8_t {
   rest,  ///< There is one for all modes.
 };
 
+/// Entry n of exp(-i (rotation n + kerr n (n - 1) / 2)).
+inline Complex phase_of_level(Index n, double rotation, double kerr) {
+  return std::polar(1.0, -real(n) * (rotation + kerr * real(n - 1) / 2));
+}
+
 class Effects {
  public:
   struct Entry {

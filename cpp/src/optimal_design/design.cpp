@@ -39,7 +39,7 @@ void improve(const Criterion& criterion, int squarings, Index evaluations, Candi
     return criterion.at(z, squarings, gradient);
   };
   SmoothDescent descent({function, kFirstMove * std::sqrt(real(own.z.rows()))}, own.z.clone());
-  while (descent.evaluations() <= evaluations && descent.advance()) continue;
+  descent.descend(-HUGE_VAL, evaluations + 1);
   own = {descent.x().clone(), descent.value()};
 }
 

@@ -111,6 +111,14 @@ bool SmoothDescent::advance() {
   return std::isfinite(value()) && iterate(problem_.memory, 2 * kStrictAttempts);
 }
 
+void SmoothDescent::descend(double least_gain, Index evaluations) {
+  for (int idle = 0; idle < 2 && evaluations_ < evaluations;) {
+    const double before = value();
+    if (!advance()) return;
+    idle = before - value() < least_gain ? idle + 1 : 0;
+  }
+}
+
 Lbfgs::Probe SmoothDescent::probe(double step, const Matrix& direction, Readout& /*readout*/) {
   ++evaluations_;
   probed_.x = combine(1, here_.x, step, direction);

@@ -61,7 +61,8 @@ class SmoothDescent final : public Lbfgs {
   struct Problem {
     /// Returns the value, which may be infinite, and sets the gradient.
     std::function<double(const Matrix& x, Matrix& gradient)> function;
-    double first_move = 1;  ///< The length of the first step. 0 leaves it to the preconditioner.
+    /// The length of the first step. Without one, the preconditioner is the inverse Hessian.
+    std::optional<double> first_move = {};
     Index memory = 20;
     std::function<Matrix(const Matrix&)> preconditioner = [](const Matrix& g) { return g.clone(); };
   };
@@ -70,9 +71,10 @@ class SmoothDescent final : public Lbfgs {
 
   /// False if it finds no way down.
   bool advance();
+  /// Advances until two steps in a row gain less than this, or the evaluations are used up.
+  void descend(double least_gain, Index evaluations);
   [[nodiscard]] const Matrix& x() const { return here_.x; }
   [[nodiscard]] double value() const { return here_.value; }
-  [[nodiscard]] Index evaluations() const { return evaluations_; }
 
  private:
   struct Point {
@@ -85,7 +87,7 @@ class SmoothDescent final : public Lbfgs {
   Matrix accept() override { return std::exchange(here_, std::move(probed_)).gradient; }
   Matrix preconditioned(const Matrix& g) override { return problem_.preconditioner(g); }
   double first_scale(const Matrix& d) override {
-    return problem_.first_move > 0 ? problem_.first_move / (norm(d) + kTiny) : 1;
+    return problem_.first_move ? *problem_.first_move / (norm(d) + kTiny) : 1;
   }
 
   Problem problem_;

@@ -15,7 +15,7 @@ from .. import _core, chain, simulate, states
 from .._files import load, sources_of
 from .._fits.estimate import Estimate
 from .._fits.fit import dims_of, reconstruct
-from .._fits.model import Model, ample_for
+from .._fits.model import Model, ample_dims, is_stated
 from .._fits.result import Result
 from .._fits.solvers import NAMES
 from .._inputs.extras import require
@@ -140,8 +140,8 @@ def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
         vacuum = load(arguments.vacuum or arguments.file, arguments.kind, modes=modes, **options)
     asked: Any = dims if len(dims) > 1 else dims[0] if dims else "auto"
     levels = dims_of(data, asked, data[0].modes, arguments.threads)
-    if not dims:
-        levels = ample_for(Model([1]) if of_target else model, data, levels)
+    if not dims and (of_target or is_stated(model)):
+        levels = ample_dims(data, levels)
     if target is not None:  # Before the target is made at that size.
         _core.require_memory(levels, 1)
     observable = None if target is None else target(levels)

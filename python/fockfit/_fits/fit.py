@@ -13,7 +13,7 @@ from .._inputs.state_arguments import State, state_within
 from .._measurements.base import Data, data_list, doubts_about
 from .calibration import Calibrate, Vacuum, request
 from .kept import Kept
-from .model import AnyModel, Modelling, ample_for, in_order
+from .model import AnyModel, Modelling, ample_dims, in_order, is_stated
 from .progress import Progress, progress_bar
 from .ranks import on_every_rank, sum_across
 from .result import Result, result_from
@@ -148,7 +148,8 @@ def reconstruct(
         parts = data_list(data)
         wanted = request(calibrate, vacuum, dims)
         levels = dims_of(parts, dims, parts[0].modes, threads)
-        job = prepare(ample_for(model, parts, levels) if isinstance(dims, str) else levels)
+        ample = isinstance(dims, str) and is_stated(model)
+        job = prepare(ample_dims(parts, levels) if ample else levels)
     else:
         parts = on_every_rank(comm, lambda: data_list(data, may_be_empty=True))
         wanted = on_every_rank(comm, lambda: request(calibrate, vacuum, dims))

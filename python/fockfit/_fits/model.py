@@ -150,11 +150,15 @@ class Modelling:
         return found | in_order(left)
 
 
-def ample_for(model: AnyModel, data: list[Data], dims: tuple[int, ...]) -> tuple[int, ...]:
+def is_stated(model: AnyModel) -> bool:
+    """Whether the model has parameters."""
+    return isinstance(model, Model) or (isinstance(model, str) and model == "gaussian")
+
+
+def ample_dims(data: list[Data], dims: tuple[int, ...]) -> tuple[int, ...]:
     """More than the dims that the data call for, since a stated model knows its own tail."""
-    stated = isinstance(model, Model) or (isinstance(model, str) and model == "gaussian")
     fixed = any(isinstance(one, Custom) for one in data)
-    return (2 * dims[0],) if stated and len(dims) == 1 and not fixed else dims
+    return (2 * dims[0],) if len(dims) == 1 and not fixed else dims
 
 
 def in_order(effects: Mapping[str, Any]) -> dict[str, Any]:

@@ -229,14 +229,9 @@ void NoisyKets::descend(double nats, Index passes) {
     for (Index k = 0; k < count; ++k) step(k, 0) /= curvatures[k];
     return step;
   };
-  SmoothDescent descent({.function = function, .first_move = 0, .preconditioner = preconditioner},
-                        packed(u_, roots_));
   constexpr double kIdleNats = 0.03;
-  for (int idle = 0; idle < 2 && descent.evaluations() < passes;) {
-    const double before = descent.value();
-    if (!descent.advance()) break;
-    idle = nats * (before - descent.value()) < kIdleNats ? idle + 1 : 0;
-  }
+  SmoothDescent({.function = function, .preconditioner = preconditioner}, packed(u_, roots_))
+      .descend(kIdleNats / nats, passes);
 }
 
 void NoisyKets::fit(bool dense, int rounds, Index passes) {

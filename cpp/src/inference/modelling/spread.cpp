@@ -8,6 +8,9 @@ namespace fockfit {
 // that one. It also holds a standard deviation on either side of the value.
 Estimate ModelSpread::interval(const Vector& values, double level) const {
   constexpr double kHarmlessShift = 0.2;  // In standard deviations. It costs half a point of 95%.
+  // For a parabola the bias of a function is the sum of its bends. At a kink, as where the two
+  // variances of a thermal state meet, it grows as the noise and not as its square, and is larger.
+  constexpr double kBiasAtKink = 3;
   check_level(level);
   if (values.size() != 2 * reaches.size() + 2) refuse("values must hold one number for each state");
   const double z = student_quantile(normal_quantile(1 - level), freedom);
@@ -25,8 +28,7 @@ Estimate ModelSpread::interval(const Vector& values, double level) const {
     bias += bend;
     shifts.push_back(z * z * bend);
   }
-  // At a kink, as where two eigenvalues meet, the bias is a few times what a parabola shows.
-  shifts.push_back(-3 * bias);
+  shifts.push_back(-kBiasAtKink * bias);
   const double deviation = std::sqrt(variance);
   const double harmless = kHarmlessShift * deviation;
   const double down = std::min(std::ranges::min(shifts) + harmless, 0.0);

@@ -19,19 +19,29 @@ constexpr double kAllLevels = 0.1;
 /// A test that only backs up another has its p-value multiplied by this, after Bonferroni.
 constexpr double kBackUp = 50;
 constexpr double kCalibrationProbe = 1e-4;
+/// For shots, what a calibration changes holds a multiple of the residual, of about its size. Only
+/// a change with this many times its square is ignored, or the test would ignore the residual
+/// itself.
 constexpr double kBeyondResidual = 25;
 
 double upper_tail(double chi_squared, double freedom) {
   return std::erfc(chi_squared_sigmas(chi_squared, freedom) / std::numbers::sqrt2) / 2;
 }
 
+using Bases = std::vector<BasisShots>;
+
+Bases by_basis(Engine& host, const Measurements& data) {
+  const Measurements sets = pooled(data);
+  return transformed(bases_of(host, sets), [&](const Basis& one) { return shots_of(one, sets); });
+}
+
 /// The data less what a state would give, as a matrix. A shot counts by the inverse of a broad
 /// density, since that of the model may vanish.
 class Residual {
  public:
-  Residual(const Measurements& data, const Dims& dims, const Matrix& rho)
+  Residual(const Bases& data, const Dims& dims, const Matrix& rho)
       : dims_(dims), expected_(rho.engine(), dims) {
-    for (const BasisShots& sets : bases(data)) {
+    for (const BasisShots& sets : data) {
       if (!sets[0].are_shots()) {
         references_.push_back(rho.clone());
         values_.emplace_back(rho.engine(), sets, dims);
@@ -44,9 +54,9 @@ class Residual {
   }
 
   /// The gradient of each set's misfit at its reference, summed over each basis.
-  [[nodiscard]] std::vector<Matrix> gradients(const Measurements& data) const {
+  [[nodiscard]] std::vector<Matrix> gradients(const Bases& data) const {
     std::vector<Matrix> all;
-    for (auto reference = references_.begin(); const BasisShots& sets : bases(data)) {
+    for (auto reference = references_.begin(); const BasisShots& sets : data) {
       Matrix& sum = all.emplace_back(reference->clone(0));
       for (const Measurement& set : sets) {
         const Matrix& at = *reference++;
@@ -66,23 +76,16 @@ class Residual {
     return sum;
   }
 
-  [[nodiscard]] std::vector<Matrix> replicas(const Measurements& data) const {
-    Random random(digest(data));  // Or all experiments of one design would share an error.
+  [[nodiscard]] std::vector<Matrix> replicas(const Bases& data, Random random) const {
     std::vector<Matrix> sums =
         transformed(indices(kReplicas), [&](Index) { return references_[0].clone(0); });
-    for (auto reference = references_.begin(); const BasisShots& sets : bases(data)) {
+    for (auto reference = references_.begin(); const BasisShots& sets : data) {
       for (const Measurement& set : sets) {
         const auto own = random_scores(set, dims_, *reference++, kReplicas, kRowsOfReplica, random);
         for (std::size_t b = 0; b < own.size(); ++b) sums[b].add(1, own[b]);
       }
     }
     return sums;
-  }
-
-  [[nodiscard]] std::vector<BasisShots> bases(const Measurements& data) const {
-    const Measurements sets = pooled(data);
-    Engine& host = expected_.host();
-    return transformed(bases_of(host, sets), [&](const Basis& one) { return shots_of(one, sets); });
   }
 
  private:
@@ -154,7 +157,8 @@ double score_test(const Expansion& near, const std::function<Measurements(const 
   const Matrix& rho = near.rho;
   const Index calibrated = std::ssize(near.slope) - std::ssize(near.tangents);
   const Measurements data = sets(Step(calibrated));
-  Residual residual(data, dims, rho);
+  const Bases bases = by_basis(rho.engine(), data);
+  Residual residual(bases, dims, rho);
   // Entry (m, n) counts by the geometric mean of the populations near m and n.
   const Vector scales = mapped(blurred(populations_of(rho), dims), [&](double p) {
     return std::pow(p + kAllLevels / real(rho.rows()), 0.25);
@@ -175,10 +179,10 @@ double score_test(const Expansion& near, const std::function<Measurements(const 
     for (const Matrix& one : parts) sum.add(1, one);
     return sum;
   };
-  const std::vector<Matrix> gradients = residual.gradients(data);
+  const std::vector<Matrix> gradients = residual.gradients(bases);
   const Matrix left = combine(1, total(gradients), 1, residual.of_shots(rho));
   // The number of shots is fixed, and that of the replicas' is not.
-  for (std::size_t i = 0; const BasisShots& basis : residual.bases(data)) {
+  for (std::size_t i = 0; const BasisShots& basis : bases) {
     if (basis[0].are_shots()) ignore(gradients[i]);
     ++i;
   }
@@ -190,12 +194,13 @@ double score_test(const Expansion& near, const std::function<Measurements(const 
     }
     Step step(calibrated);
     step[j] = kCalibrationProbe;
-    // The change holds a multiple of the residual itself. It must not be all that is left of it.
     const Matrix change =
-        1 / kCalibrationProbe * (total(residual.gradients(sets(step))) - total(gradients));
+        1 / kCalibrationProbe *
+        (total(residual.gradients(by_basis(rho.engine(), sets(step)))) - total(gradients));
     if (squares_of(tested(change)) > kBeyondResidual * squares_of(tested(left))) ignore(change);
   }
-  const auto replicas = transformed(residual.replicas(data), tested);
+  // With a fixed seed, all experiments of one design would share an error.
+  const auto replicas = transformed(residual.replicas(bases, Random(digest(data))), tested);
   return tail_of_norm(rho.engine(), squares_of(tested(left)), replicas, noise_freedom);
 }
 
