@@ -138,7 +138,7 @@ py::tuple sample(const std::vector<Data>& data, const Dims& dims, Index samples,
   const PosteriorOptions options{samples, seed, runtime, counting(progress), calibrate};
   const Posterior p = without_gil([&] { return posterior(data, dims, options); });
   return py::make_tuple(to_array(p.mean), to_array(p.states), p.ess, p.rhat, p.warnings,
-                        to_array(p.guess));
+                        to_array(p.anchor));
 }
 
 py::tuple resample(const std::vector<Data>& data, const Dims& dims, const View& fit, Index replicas,
@@ -196,9 +196,9 @@ void bind(py::module_& m) {
   m.def("reconstruct", fit);
   m.def("auto_dims", auto_dims, Unlocked());
   m.def("posterior", sample);
-  m.def("credible_interval", [](std::vector<double> values, double at_mean, double at_guess,
+  m.def("credible_interval", [](std::vector<double> values, double at_mean, double at_anchor,
                                 double level) {
-    const Estimate e = sampling::credible_interval(std::move(values), at_mean, at_guess, level);
+    const Estimate e = sampling::credible_interval(std::move(values), at_mean, at_anchor, level);
     return std::pair{e.low, e.high};
   });
   m.def("bootstrap", resample);

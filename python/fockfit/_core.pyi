@@ -132,7 +132,7 @@ def posterior(
     /,
 ) -> tuple[_States, _States, float, float, list[str], _States]: ...
 def credible_interval(
-    values: NDArray[np.float64], at_mean: float, at_guess: float, level: float, /
+    values: NDArray[np.float64], at_mean: float, at_anchor: float, level: float, /
 ) -> tuple[float, float]: ...
 def bootstrap(
     data: Sequence[Data],

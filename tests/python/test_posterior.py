@@ -252,3 +252,15 @@ def test_levels_to_spare_bias_no_interval(name):
             low, high = p.interval(function)
             held.append(low < function(rho) < high < low + 0.4)
     assert sum(held) >= 6
+
+
+@pytest.mark.parametrize(("size", "loss"), [(1.5, 0.2), (1.2j, 0.35)])
+def test_the_purity_of_a_state_on_the_edge_is_covered(size, loss):
+    """A decayed cat has rank 2, and every sample is more mixed. Their quantiles cover in 75%."""
+    rho, held = apart.lossy(apart.cat(size), loss), 0
+    for seed in range(30):
+        values = apart.parities(rho, np.random.default_rng([5, seed]))
+        data = ff.Wigner(apart.GRID, values, sigma=0.05, parity=True)
+        low, high = ff.posterior(data, 9, samples=200, seed=seed).interval(purity)
+        held += low < purity(rho) < high < low + 0.1
+    assert held >= 26

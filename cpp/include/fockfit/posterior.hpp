@@ -31,11 +31,12 @@ struct FOCKFIT_API Posterior {
   double ess = 0;   ///< The effective sample size: the least of several quantities'.
   double rhat = 0;  ///< Near 1 if the chains agree: the largest of the same quantities'.
   std::vector<std::string> warnings;  ///< Of the fit to these data, and of the sampler.
-  std::vector<Complex> guess = {};    ///< The state that AutoModel gives.
+  /// The state that AutoModel gives, without the eigenvalues that the data do not resolve.
+  std::vector<Complex> anchor = {};
 
   /// The median of a function of the row-major state, with its central credible interval. That is
   /// stretched where the function adds up the noise of many directions, as a negativity does, and
-  /// where the prior has pulled it away from that of `guess`.
+  /// where the prior has pulled it away from that of `anchor`.
   [[nodiscard]] Estimate interval(const std::function<double(std::span<const Complex>)>& function,
                                   double level = 0.95) const;
 };

@@ -45,16 +45,13 @@ Draws draws_from(Measurements sets, const Dims& dims, const Matrix& u,
     set.loss.sigma = Scatter(set, dims, outer(u, u), 1 / real(std::ssize(sets))).sigma;
   }
   const Matrix guess = best_guess(sets, dims, u);
-  const Vector scales = level_scales(guess, dims);
   // The fit's noise in the spare levels would be a poor start.
-  const Matrix start = std::ranges::min(scales) < 1
-                           ? square_root(guess.clone(), kRounding, guess.rows())
-                           : u.clone();
-  Sampler sampler(std::move(sets), dims, start, options.seed, scales);
+  Sampler sampler(std::move(sets), dims, square_root(guess.clone(), kRounding, guess.rows()),
+                  options.seed, level_scales(guess, dims));
   Draws draws = draw(sampler, options.samples, [&](Index done, Index planned) {
     if (options.progress) options.progress(done, planned);
   });
-  draws.guess = guess.row_major();
+  draws.anchor = anchor_of(guess, draws.states);
   return draws;
 }
 
@@ -81,10 +78,7 @@ Draws draws_over_strata(Engine& host, const Measurements& recorded, const Dims& 
                    dims, one.u, own));
     before += last;
   }
-  const std::vector<Complex> guess = parts[0].guess;
-  Draws all = pooled(std::move(parts));
-  all.guess = guess;
-  return all;
+  return pooled(std::move(parts));
 }
 
 }  // namespace
@@ -120,7 +114,7 @@ Posterior posterior(const std::vector<Data>& data, const Dims& dims,
   result.mean = mean_of(draws.states).row_major();
   result.states.reserve(options.samples * size * size);
   for (const Matrix& state : draws.states) append(result.states, state.row_major());
-  result.guess = draws.guess;
+  result.anchor = draws.anchor.row_major();
   result.ess = draws.mixing.ess;
   result.rhat = draws.mixing.rhat;
   append(result.warnings, draws.warnings);
@@ -131,7 +125,7 @@ Estimate Posterior::interval(const std::function<double(std::span<const Complex>
                              double level) const {
   Vector values = values_on(states, mean, function);
   return credible_interval(std::move(values), function(mean),
-                           function(guess.empty() ? mean : guess), level);
+                           function(anchor.empty() ? mean : anchor), level);
 }
 
 }  // namespace fockfit

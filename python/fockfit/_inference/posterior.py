@@ -39,8 +39,8 @@ class Posterior:
     ess: float
     rhat: float
     warnings: list[str]
-    #: The state that model="auto" gives.
-    _guess: NDArray[np.complex128] | None = None
+    #: The state that model="auto" gives, without the eigenvalues that the data do not resolve.
+    _anchor: NDArray[np.complex128] | None = None
 
     def interval(self, function: Function, level: float = 0.95) -> tuple[Any, Any]:
         """Return the central credible interval (low, high) of a real function of the state.
@@ -48,10 +48,10 @@ class Posterior:
         The function may return an array. One that adds up the noise of many directions, as a
         negativity does, is too large in every sample. Its interval is stretched by a bound on that
         bias, and may then reach past what any state has. It is stretched too where the prior has
-        pulled the samples away from the state that ``model="auto"`` gives.
+        pulled the samples away from the purest state that fits well.
         """
-        guess, level = self.mean if self._guess is None else self._guess, number("level", level)
-        values, at_mean = columns_of(function, [guess, *self.states], self.mean)
+        anchor, level = self.mean if self._anchor is None else self._anchor, number("level", level)
+        values, at_mean = columns_of(function, [anchor, *self.states], self.mean)
         columns = zip(values[:, 1:], at_mean.ravel(), values[:, 0], strict=True)
         return ends_like(at_mean, [_core.credible_interval(*one, level) for one in columns])
 
@@ -99,13 +99,13 @@ def posterior(
     levels = dims_of(parts, dims, parts[0].modes, threads)
     settings = integer("samples", samples, 2), seed_of(seed), runtime_of("auto", threads)
     with counted_steps(progress) as report:
-        mean, states, ess, rhat, warnings, guess = _core.posterior(
+        mean, states, ess, rhat, warnings, anchor = _core.posterior(
             [part._native for part in parts], levels, *settings, wanted.native(), report
         )
     size = math.prod(levels)
     mean, states = mean.reshape(size, size), states.reshape(-1, size, size)
     warnings += doubts_about(parts, wanted.runs)
-    return Posterior(mean, states, levels, ess, rhat, warnings, guess.reshape(size, size))
+    return Posterior(mean, states, levels, ess, rhat, warnings, anchor.reshape(size, size))
 
 
 def _purity(rho: NDArray[np.complex128]) -> float:

@@ -33,16 +33,15 @@ std::pair<double, double> moments_about(const Vector& values, double centre, dou
 }  // namespace
 
 // The prior pulls every sample off an extreme, such as the least variance that the data allow. The
-// best guess has no such pull, so the interval is also moved to lie around that.
-Estimate credible_interval(Vector values, double at_mean, double at_guess, double level) {
+// anchor has no such pull, so the interval is also moved to lie around that.
+Estimate credible_interval(Vector values, double at_mean, double at_anchor, double level) {
   const auto [excess, deviation] = moments_about(values, at_mean, level);
-  if (!std::isfinite(at_guess)) refuse("function must return finite numbers");
+  if (!std::isfinite(at_anchor)) refuse("function must return finite numbers");
   std::ranges::sort(values);
   const double median = quantile(values, 0.5);
-  Vector biases{0};
-  for (const double bias : {kBiasOverDifference * excess, median - at_guess}) {
-    if (std::abs(bias) > kHarmlessBias * deviation) biases.push_back(bias);
-  }
+  const double of_noise = kBiasOverDifference * excess;
+  const Vector biases{0, median - at_anchor,
+                      std::abs(of_noise) > kHarmlessBias * deviation ? of_noise : 0};
   return {median, quantile(values, (1 - level) / 2) - std::ranges::max(biases),
           quantile(values, (1 + level) / 2) - std::ranges::min(biases), level};
 }

@@ -8,8 +8,8 @@
 namespace fockfit::sampling {
 
 /// The median and the central quantiles. An end is moved out where the function of the mean state,
-/// or of the best guess, shows that the samples are biased.
-FOCKFIT_API Estimate credible_interval(std::vector<double> values, double at_mean, double at_guess,
+/// or of Posterior::anchor, shows that the samples are biased.
+FOCKFIT_API Estimate credible_interval(std::vector<double> values, double at_mean, double at_anchor,
                                        double level);
 
 /// The central quantiles of a bootstrap's replicas, with a warning if they are far off `fitted`.

@@ -92,8 +92,26 @@ Draws draw(Sampler& sampler, Index samples, const std::function<void(Index, Inde
   return draws;
 }
 
+Matrix anchor_of(const Matrix& estimate, const std::vector<Matrix>& states) {
+  // The weight that is taken off, over the rms distance of a sample from the mean. Intervals for a
+  // decayed cat's purity then cover in 94%, and with none in 77%. They are a sixth wider.
+  constexpr double kUnresolved = 0.15;
+  const Matrix mean = mean_of(states);
+  const double squares =
+      sum_over(states, [&](const Matrix& one) { return std::pow(norm(one - mean), 2); });
+  double left = kUnresolved * std::sqrt(squares / real(std::ssize(states)));
+  const Eigenpairs pairs = eigh(estimate.clone());
+  Vector weights = pairs.values.to_host();
+  for (double& weight : std::span(weights).first(weights.size() - 1)) {
+    const double taken = std::min(weight, left);
+    weight -= taken;
+    left -= taken;
+  }
+  return outer(columns_scaled(pairs.vectors.clone(), 1 / sum_of(weights) * weights), pairs.vectors);
+}
+
 Draws pooled(std::vector<Draws> parts) {
-  Draws all{{}, {0, 0}, {}};
+  Draws all{{}, {0, 0}, {}, std::move(parts[0].anchor)};
   for (Draws& part : parts) {
     append(all.states, std::move(part.states));
     all.mixing.ess += part.mixing.ess;

@@ -73,7 +73,7 @@ struct Draws {
   std::vector<Matrix> states;  ///< Chain after chain.
   Mixing mixing;
   std::vector<std::string> warnings;
-  std::vector<Complex> guess = {};  ///< The row-major state that the prior was learnt from.
+  Matrix anchor = {};  ///< For credible_interval().
 };
 
 /// The most states that draw() holds at once.
@@ -82,7 +82,11 @@ Index held_states(Index samples);
 /// `progress` gets the iterations that are done, and those that are planned so far.
 Draws draw(Sampler& sampler, Index samples, const std::function<void(Index, Index)>& progress);
 
-/// The draws of several samplers, one after the other.
+/// A good estimate, without its least eigenvalues, as far as the scatter of the samples hides them.
+/// The truth may lack those too, and then lies on an edge of the states that no sample reaches.
+Matrix anchor_of(const Matrix& estimate, const std::vector<Matrix>& states);
+
+/// The draws of several samplers, one after the other, with the anchor of the first.
 Draws pooled(std::vector<Draws> parts);
 
 // Calibrations that stand for all those that the data allow.
