@@ -83,9 +83,13 @@ def accuracy(report: Report, quick: bool) -> None:
     report.row("geometric mean, with levels to spare", *(f"{x:.3f}" for x in means))
 
 
+def joint_ket(modes: int, dim: int, size: float) -> Array:
+    lobes = [functools.reduce(np.kron, [apart.coherent(x, dim)] * modes) for x in (size, -size)]
+    return np.asarray((lobes[0] + lobes[1]) / np.linalg.norm(lobes[0] + lobes[1]))
+
+
 def joint_cat(modes: int, dim: int, size: float, alpha: Array) -> tuple[ff.Data, int, Array]:
-    lobes = (functools.reduce(np.kron, [apart.coherent(x, dim)] * modes) for x in (size, -size))
-    rho = apart.lossy(sum(lobes), 0.02, modes)
+    rho = apart.lossy(joint_ket(modes, dim, size), 0.02, modes)
     values = np.random.default_rng(SEED).normal(apart.joint_parities(rho, alpha), 0.05)
     return ff.Wigner(alpha, values, sigma=0.05, parity=True), dim, rho
 
@@ -102,6 +106,8 @@ def cases(quick: bool) -> Iterator[tuple[str, tuple[ff.Data, int, Array]]]:
     name = "three-mode cat, 8 levels each, 1e5 parities"
     yield f"{name}, uniform", joint_cat(3, 8, 1.2, uniform_points(100_000, 3, 1.8))
     yield f"{name}, normal", joint_cat(3, 8, 1.2, reference.points((100_000, 3), 0.7))
+    drawn = ff.sample_points(joint_ket(3, 8, 1.2), (8, 8, 8), 100_000)
+    yield f"{name}, drawn from the ideal W", joint_cat(3, 8, 1.2, drawn)
 
 
 def cost(report: Report, quick: bool) -> None:

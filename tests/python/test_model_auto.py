@@ -108,3 +108,21 @@ def test_photon_counting(shared, kind):
         sets = [ff.Wigner(z["parity_alpha"], row, parity=True) for row in z["parity"]]
     fits = (ff.reconstruct(data, 6, model="auto") for data in sets)
     assert np.mean([r.fidelity(t) for r, t in zip(fits, z["target"], strict=True)]) > 0.95
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_a_large_state_needs_no_plain_fit_unless_it_is_mixed(mixed):
+    lobes = [functools.reduce(np.kron, [apart.coherent(x, 8)] * 3) for x in (0.9, -0.9, 0.9j)]
+    rho = apart.lossy(lobes[0] + lobes[1], 0.02, 3)
+    if mixed:
+        rho = 0.92 * rho + 0.08 * apart.density(lobes[2])
+    alpha = ref.points((40_000, 3), 0.6)
+    values = np.random.default_rng(0).normal(apart.joint_parities(rho, alpha), 0.03)
+    data = ff.Wigner(alpha, values, sigma=0.03, parity=True)
+    fit = functools.partial(ff.reconstruct, data, 8, model="auto", diagnose=False)
+    r = fit(callback=lambda _: True)  # That ends a plain fit at once.
+    ref.assert_physical(r.rho)
+    assert r.converged != mixed
+    if not mixed:
+        assert trace_distance(r.rho, rho) < 0.1
+        assert not fit(max_iterations=0).converged

@@ -119,14 +119,20 @@ class Fit {
         std::make_unique<Objective>(engine_, data_, dims_, ObjectiveOptions{.ranks = &ranks_});
     require_room(engine_, dims_, options_, objective->bytes());
 
+    // These options are about the optimum, so they ask for it.
+    const bool steered = options_.tol || options_.max_iterations || options_.initial.rows > 0 ||
+                         !std::holds_alternative<Auto>(options_.solver);
+    const double before = engine_.work();
     Solution estimate =
-        is_automatic() ? automatic_state_of_one_ket(*objective, expired_) : Solution();
+        is_automatic() && !steered ? automatic_state_of_one_ket(*objective, expired_) : Solution();
     const bool is_optimum = estimate.rho.empty();
+    const double wasted = engine_.work() - before;
     estimate = is_optimum ? optimum(*objective, monitor)
                           : stand_in(*objective, monitor, std::move(estimate));
     const bool converged = result_.converged;
-    const Matrix modelled =
-        is_optimum && (model_ || is_automatic()) ? apply_model(*objective, estimate) : Matrix();
+    const Matrix modelled = is_optimum && (model_ || is_automatic())
+                                ? apply_model(*objective, estimate, engine_.work() - wasted)
+                                : Matrix();
     deliver(modelled.empty() ? estimate.rho : modelled);
 
     const Totals totals = objective->totals();
@@ -233,13 +239,12 @@ class Fit {
     result_.backend = engine_.traits().name;
   }
 
-  /// Returns the model's state, on the host.
-  Matrix apply_model(Objective& objective, const Solution& best) {
+  /// Returns the model's state, on the host. `best` has taken this work.
+  Matrix apply_model(Objective& objective, const Solution& best, double work) {
     const Matrix free = best.rho.moved_to(engine_.host());
     if (model_ && !stated_)
       stated_ = fit_stated(*model_, {engine_, {}, data_, {}, dims_}, free, {}, expired_);
-    Matrix rho =
-        stated_ ? stated_->rho.clone() : automatic_state(objective, free, engine_.work(), expired_);
+    Matrix rho = stated_ ? stated_->rho.clone() : automatic_state(objective, free, work, expired_);
     result_.objective = objective.value_at(rho);
     result_.gap = std::max(best.gap + result_.objective - best.value, 0.0) +
                   rounding_of_value(objective, result_.objective);

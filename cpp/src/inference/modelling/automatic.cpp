@@ -80,11 +80,7 @@ class Search {
       if (score < std::exchange(least, std::min(least, score))) best = std::move(kets);
       if (rank == u.cols()) break;
     }
-    const Index left = affordable(dense);
-    if (noisy || !best || left < kFewestPasses) return;
-    const int rounds = static_cast<int>(std::clamp<Index>(left / kPassesOfRound, 1, kRounds));
-    best->fit(true, rounds, std::min(left, kPassesOfRound));
-    consider(best->rho(), best->value(), best->parameters());
+    if (!noisy && best && affordable(dense) >= kFewestPasses) add_noise(*best, dense);
   }
 
   /// It may take what the kets have left, and this work.
@@ -125,6 +121,22 @@ class Search {
   }
 
  private:
+  /// `dense` is the work of a pass with noise.
+  void add_noise(NoisyKets& kets, double dense) {
+    constexpr double kShareOfData = 0.1;
+    constexpr Index kPassesOfPart = 12;
+    if (affordable(dense) < kPassesOfRound) {
+      Objective part = objective_->part(kShareOfData);
+      if (kCheaper * part.flops(0, part.allows_float32()) < dense)
+        kets.fit_by_part(part, kRounds, kPassesOfPart);
+    }
+    if (const Index left = affordable(dense); left > 2) {
+      const int rounds = static_cast<int>(std::clamp<Index>(left / kPassesOfRound, 1, kRounds));
+      kets.fit(true, rounds, std::min(left, kPassesOfRound));
+    }
+    consider(kets.rho(), kets.value(), kets.parameters());
+  }
+
   [[nodiscard]] double spent() const {
     const Engine& passes = objective_->engine();
     return host_->work() + (&passes == host_ ? 0 : passes.work());
@@ -171,7 +183,9 @@ Solution automatic_state_of_one_ket(Objective& objective, const std::function<bo
   constexpr double kDearPass = 1e10;
   constexpr double kDensePasses = 13;
   constexpr double kShareForStart = 0.2;
-  constexpr double kGainOfNoise = 6;  // Times D. Noise lets the best new ket gain about 4 D.
+  // The weighted square of the gradient, over that which noise gives. For a lossy cat it is 0.94 to
+  // 1.00. With 5% of another ket, where the plain fit begins to be better, it is 1.46.
+  constexpr double kMostResidual = 1.2;
   const bool float32 = objective.allows_float32();
   const double dense = objective.flops(0, float32);
   if (objective.totals().has_shots() ||
@@ -189,12 +203,14 @@ Solution automatic_state_of_one_ket(Objective& objective, const std::function<bo
     if (search.empty()) return;
     const Matrix rho = search.average();
     Solution found = certify(objective, rho.moved_to(objective.engine()));
-    const Lowest steepest = lowest_eigenpairs(found.slack.moved_to(host), 1);
-    const Matrix step = outer(steepest.vectors, steepest.vectors) - rho;
-    const double curvature = dot(step, part.hessian_times(rho, step)) / kShareForStart;
-    const double gain =
-        search.precision().nats(found.value, 0) * std::pow(steepest.values[0], 2) / curvature;
-    if (gain < kGainOfNoise * real(objective.size())) accepted = std::move(found);
+    Matrix left = found.slack.moved_to(host);
+    left.shift_diagonal(-trace(left) / real(left.rows()));
+    const Precision& precision = search.precision();
+    const Vector scales = scales_of_test(rho, objective.dims());
+    const double noise = dot(scales * scales, precision.curvatures * (scales * scales)) /
+                         precision.nats(found.value, 0);
+    if (std::pow(norm(filtered(left, scales)), 2) < kMostResidual * noise)
+      accepted = std::move(found);
   });
   return accepted;
 }

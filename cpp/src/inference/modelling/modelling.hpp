@@ -26,6 +26,10 @@ StatedFit fit_stated(const Parametric& model, CalibrationProblem problem, const 
 
 // testing.cpp: a model against all states.
 
+/// For filtered(): entry (m, n) of a residual counts by the geometric mean of the populations near
+/// m and n.
+Vector scales_of_test(const Matrix& rho, const Dims& dims);
+
 /// The p-value of a score test at a point near the best. `sets` gives the data, with their true
 /// weights, after a step in the calibration. `noise_freedom` is that of the estimate of their
 /// noise.

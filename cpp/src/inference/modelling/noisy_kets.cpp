@@ -112,11 +112,15 @@ double NoisyKets::noisy_flops(const Objective& objective) {
          real(objective.size() * objective.size() * std::ssize(objective.dims()));
 }
 
-double NoisyKets::evaluate(const Matrix& u, const Vector& roots, Matrix& on_u,
+NoisyKets::Misfit NoisyKets::misfit_of(Objective& objective) {
+  return [&](const Matrix& rho) { return objective.at(rho, {}, objective.allows_float32()); };
+}
+
+double NoisyKets::evaluate(const Misfit& misfit, const Matrix& u, const Vector& roots, Matrix& on_u,
                            Vector& on_roots) const {
-  const bool float32 = objective_->allows_float32();
   if (!dense_) {
-    Evaluation at = objective_->at_factor(u.moved_to(objective_->engine()), float32);
+    Evaluation at =
+        objective_->at_factor(u.moved_to(objective_->engine()), objective_->allows_float32());
     on_u = std::move(at.gradient).moved_to(u.engine());
     on_roots = 0 * roots;
     return at.value;
@@ -126,7 +130,7 @@ double NoisyKets::evaluate(const Matrix& u, const Vector& roots, Matrix& on_u,
   if (!(std::ranges::max(all) < 1)) return HUGE_VAL;
   u.engine().add_work(noisy_flops(*objective_));
   const Decohered state(outer(u, u), channels_, all);
-  auto [value, gradient] = objective_->at(mixed_with(state.rho(), filler_, rest), {}, float32);
+  auto [value, gradient] = misfit(mixed_with(state.rho(), filler_, rest));
   const double on_rest = dot(populations_of(gradient), filler_) - dot(gradient, state.rho());
   gradient.scale(1 - rest);
   on_roots = state.pull_back(gradient);
@@ -176,7 +180,7 @@ void NoisyKets::learn_prior(double nats) {
 }
 
 // The roots are the real parts of further entries after those of U.
-void NoisyKets::descend(double nats, Index passes) {
+void NoisyKets::descend(const Misfit& misfit, double nats, Index passes) {
   const Index entries = u_.rows() * u_.cols();
   const Index count = entries + std::ssize(roots_);
   Engine& host = u_.engine();
@@ -206,7 +210,7 @@ void NoisyKets::descend(double nats, Index passes) {
     Matrix u = kStates.factor(raw);
     Matrix on_u;
     Vector on_roots;
-    const double value = evaluate(u, roots, on_u, on_roots);
+    const double value = evaluate(misfit, u, roots, on_u, on_roots);
     if (!std::isfinite(value)) return value;
     Matrix pulled = on_u.clone();
     double sum = value;
@@ -241,8 +245,34 @@ void NoisyKets::fit(bool dense, int rounds, Index passes) {
                                   : precision_->nats(precision_->rough_value, 0);
     if (round > 0) learn_prior(nats);
     filler_ = blurred(populations_of(outer(u_, u_)), channels_.dims);
-    descend(nats, passes);
+    descend(misfit_of(*objective_), nats, passes);
   }
+}
+
+void NoisyKets::fit_by_part(Objective& part, Index rounds, Index passes) {
+  dense_ = true;
+  const double weight = objective_->points() / part.points();
+  Evaluation all = misfit_of(*objective_)(rho());
+  for (Index round = 0; round < rounds && std::isfinite(all.value); ++round) {
+    auto before = std::tuple(u_.clone(), roots_);
+    const Matrix start = rho();
+    const Evaluation rough = misfit_of(part)(start);
+    const Matrix lacking = combine(1, all.gradient, -weight, rough.gradient);
+    const auto corrected = [&](const Matrix& state) {
+      Evaluation at = misfit_of(part)(state);
+      at.value = all.value + weight * (at.value - rough.value) + dot(lacking, state - start);
+      at.gradient.add(1, lacking, weight);
+      return at;
+    };
+    descend(corrected, precision_->nats(all.value, parameters()), passes);
+    Evaluation next = misfit_of(*objective_)(rho());
+    if (!(next.value < all.value)) {
+      std::tie(u_, roots_) = std::move(before);
+      break;
+    }
+    all = std::move(next);
+  }
+  value_ = all.value;
 }
 
 }  // namespace fockfit::modelling

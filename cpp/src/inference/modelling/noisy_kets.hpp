@@ -33,6 +33,11 @@ class NoisyKets {
   /// them. Unless the passes are `dense`, rho is U U†, and they have the rank of U.
   void fit(bool dense, int rounds, Index passes);
 
+  /// Dense rounds for about the cost of three passes each, under the prior as it is. L-BFGS runs on
+  /// a part of the data, whose gradient is corrected by one pass over all (Johnson and Zhang, NIPS
+  /// 2013). A round that gains nothing on all the data is taken back, and is the last.
+  void fit_by_part(Objective& part, Index rounds, Index passes);
+
   [[nodiscard]] Matrix rho() const;
   [[nodiscard]] double value() const { return value_; }
   /// The effective number.
@@ -41,13 +46,17 @@ class NoisyKets {
   static double noisy_flops(const Objective& objective);
 
  private:
-  /// The objective, with half its gradient in U, and that in the roots.
-  double evaluate(const Matrix& u, const Vector& roots, Matrix& on_u, Vector& on_roots) const;
+  using Misfit = std::function<Evaluation(const Matrix& rho)>;
+  static Misfit misfit_of(Objective& objective);
+
+  /// The misfit, with half its gradient in U, and that in the roots.
+  double evaluate(const Misfit& misfit, const Matrix& u, const Vector& roots, Matrix& on_u,
+                  Vector& on_roots) const;
   [[nodiscard]] Vector rates(const Vector& roots) const;
   /// The second derivative of the objective in each entry of U, over 2.
   [[nodiscard]] Vector stiffness() const;
   void learn_prior(double nats);
-  void descend(double nats, Index passes);
+  void descend(const Misfit& misfit, double nats, Index passes);
 
   Objective* objective_;
   const Precision* precision_;

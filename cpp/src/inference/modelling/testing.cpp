@@ -152,6 +152,11 @@ std::vector<Matrix> random_scores(const Measurement& all, const Dims& dims, cons
   });
 }
 
+Vector scales_of_test(const Matrix& rho, const Dims& dims) {
+  return mapped(blurred(populations_of(rho), dims),
+                [&](double p) { return std::pow(p + kAllLevels / real(rho.rows()), 0.25); });
+}
+
 double score_test(const Expansion& near, const std::function<Measurements(const Step&)>& sets,
                   const Dims& dims, double noise_freedom) {
   const Matrix& rho = near.rho;
@@ -159,10 +164,7 @@ double score_test(const Expansion& near, const std::function<Measurements(const 
   const Measurements data = sets(Step(calibrated));
   const Bases bases = by_basis(rho.engine(), data);
   Residual residual(bases, dims, rho);
-  // Entry (m, n) counts by the geometric mean of the populations near m and n.
-  const Vector scales = mapped(blurred(populations_of(rho), dims), [&](double p) {
-    return std::pow(p + kAllLevels / real(rho.rows()), 0.25);
-  });
+  const Vector scales = scales_of_test(rho, dims);
   std::vector<Vector> ignored;  // Orthonormal.
   const auto tested = [&](const Matrix& m) {
     Vector v = real_coordinates(filtered(m, scales));
