@@ -37,6 +37,7 @@ void bind_data(py::module_& m) {
   kind("homodyne", make<Homodyne, V, V, const std::vector<double>&, V, double>);
   kind("homodyne_histogram", Homodyne::histogram);
   kind("photon_number", make<PhotonNumber, V, V, V, V>);
+  kind("readouts", make<Readouts, const Data&, V, std::array<double, 2>>);
   kind("with_qubit", make<WithQubit, V, const Data&>);
   kind("custom", make<Custom, const std::vector<View>&, V, V>);
 }

@@ -94,6 +94,10 @@ inline std::vector<Data> every_kind(const Dims& dims, Index count) {
       Characteristic(alpha, gaussians(count, random, 0.1), spread),
       Wigner(alpha, values, spread, true, uniforms(modes, random, 1, 3)),
   };
+  std::vector<double> means = uniforms(count, random, -1, 1);
+  means[0] = 1;
+  all.push_back(Readouts(Wigner(alpha, View(std::move(means)), {}, true), View(std::vector{7.0}),
+                         {0.02, 0.1}));
   if (modes > 1 && dims[0] == 2) {
     const View outcome = random_state(2, 2, 3);
     for (const Data& rest : every_kind({dims.begin() + 1, dims.end()}, count)) {

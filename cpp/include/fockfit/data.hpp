@@ -2,6 +2,7 @@
 // A `state` is a ket (D x 1) or a density matrix (D x D).
 #pragma once
 
+#include <array>
 #include <memory>
 #include <numbers>
 #include <vector>
@@ -102,6 +103,14 @@ struct FOCKFIT_API PhotonNumber : Data {
 /// Pi_i = factors[0][i] (x) factors[1][i] (x) ...; each row is a row-major Hermitian matrix.
 struct FOCKFIT_API Custom : Data {
   Custom(const std::vector<View>& factors, const View& values, const View& sigma = {});
+};
+
+/// Values without sigma that are the raw means of `shots` readouts: one number, or one per point.
+/// The outcomes are +1 and -1 for a parity or a Characteristic, and 1 and 0 for a PhotonNumber.
+/// `readout` has the chances that the first, and that the second, is misread. The fit maximises the
+/// binomial likelihood.
+struct FOCKFIT_API Readouts : Data {
+  Readouts(const Data& means, const View& shots, std::array<double, 2> readout = {});
 };
 
 /// Any data, measured together with a qubit, which becomes mode 0: Pi_i = matrix (x) Pi_i.

@@ -74,8 +74,7 @@ Draws draws_over_strata(Engine& host, const Measurements& recorded, const Dims& 
       if (options.progress) options.progress(before + done, before + (count - i) * planned);
     };
     parts.push_back(
-        draws_from(for_sampler(host, problem.parameters.corrected(problem.data, one.at), dims),
-                   dims, one.u, own));
+        draws_from(for_sampler(host, problem.corrected_at(one), dims), dims, one.u, own));
     before += last;
   }
   return pooled(std::move(parts));

@@ -135,14 +135,16 @@ class Fit {
                                 : Matrix();
     deliver(modelled.empty() ? estimate.rho : modelled);
 
-    const Totals totals = objective->totals();
+    Totals totals = objective->totals();
     objective.reset();  // The checks can use its memory.
     engine_.trim();
     solver_.trim();
     if (options_.diagnose) {
+      const std::optional<Solution> other =
+          refit_in_normal_form(estimate, totals, converged || !monitor.stopped());
       append(result_.warnings,
-             diagnose({engine_, data_, dims_, estimate, totals, monitor, ranks_, converged,
-                       result_.tol, freed_, is_optimum, model_ != nullptr}));
+             diagnose({engine_, data_, dims_, other ? *other : estimate, totals, monitor, ranks_,
+                       converged, result_.tol, freed_, is_optimum, model_ != nullptr}));
     }
     ranks_.agree(hash(digest_of(estimate.rho, ranks_), std::bit_cast<std::uint64_t>(result_.gap)),
                  "their result: do they run the same build?");
@@ -179,7 +181,7 @@ class Fit {
       result_.calibration = std::move(fitted.named);
       result_.warnings = std::move(fitted.warnings);
     }
-    data_ = problem.parameters.corrected(problem.data, best.at);
+    data_ = problem.corrected_at(best);
     if (initial_.empty()) initial_ = best.u.moved_to(solver_);
     const bool all =
         !problem.vacuum.empty() ||
@@ -225,6 +227,28 @@ class Fit {
     record(objective, monitor, estimate);
     result_.converged = true;
     return estimate;
+  }
+
+  /// The checks take values as least squares. Where the data are not, this puts their normal form
+  /// in their place, and returns its optimum, which is close to the fit.
+  std::optional<Solution> refit_in_normal_form(const Solution& fit, Totals& totals, bool settled) {
+    bool changed = false;
+    for (Measurement& set : data_) {
+      const Distribution* before = set.loss.distribution;
+      set = set.normal(dims_, fit.rho);
+      changed = changed || set.loss.distribution != before;
+    }
+    if (!ranks_.any(changed)) return {};
+    Objective objective(engine_, data_, dims_, {.ranks = &ranks_});
+    totals = objective.totals();
+    std::optional<Solution> found;
+    const auto refit = [&] {
+      found = solve_roughly(
+          objective, {.rank = options_.rank},
+          square_root(fit.rho.clone(), kAboveRounding, options_.rank.value_or(objective.size())));
+    };
+    if (settled) engine_.within([&] { return !ranks_.shared() && expired_(); }, refit);
+    return found;
   }
 
   void record(const Objective& objective, const Monitor& monitor, const Solution& estimate) {
@@ -291,7 +315,7 @@ void internal::require_fit(const Dims& dims, const Options& options) {
 
 Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime) {
   Engine host(on_cpu(runtime));
-  const Measurements sets = measurements_of(data);
+  const Measurements sets = normal_forms(measurements_of(data));
   return with_tails(host, sets, choose_dims(host, sets));
 }
 

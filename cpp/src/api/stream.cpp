@@ -67,7 +67,7 @@ Stream& Stream::operator=(Stream&&) noexcept = default;
 Stream::~Stream() = default;
 
 void Stream::update(const std::vector<Data>& batch) {
-  const Measurements data = measurements_of(batch);
+  const Measurements data = normal_forms(measurements_of(batch));
   const std::scoped_lock lock(impl_->updating);
   Impl::State next = *impl_->state();
   const double thinnings = next.memory.thinnings();

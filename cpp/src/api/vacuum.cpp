@@ -68,7 +68,7 @@ ParityCalibration calibrate_parity(const Data& vacuum) {
   constexpr double kFarthest = 200;
   constexpr double kFirstSteps = 60;
   constexpr double kFinestStep = 1e-9;
-  const Measurement& set = awaited(vacuum);
+  const Measurement set = awaited(vacuum).normal();
   const Mode& mode = set.operators.modes[0];
   if (set.are_shots() || set.operators.modes.size() > 1 || mode.ratio != -1) {
     refuse("vacuum must be Wigner data of one mode, got ", set.name, " data");

@@ -80,7 +80,7 @@ Shots shots_sample(const Measurement& all, Index most) {
 }
 
 void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double reduced,
-                         const char* counted, double z, const char* advice) {
+                         const char* counted, double z, const std::string& advice) {
   evidence.warn("Chi-squared is ", reduced > kFarTooHigh ? "far " : "",
                 "too high: ", rounded(reduced, 3), " per ", counted, " for the ", all.name,
                 " data, at ", sigmas(z), ".", advice);

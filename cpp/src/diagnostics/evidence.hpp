@@ -83,7 +83,7 @@ void warn_of_disagreement(Evidence& evidence, const Measurement& all);
 
 /// `reduced` is the chi-squared for each of what is `counted`, and is `z` standard deviations high.
 void warn_of_chi_squared(Evidence& evidence, const Measurement& all, double reduced,
-                         const char* counted, double z, const char* advice);
+                         const char* counted, double z, const std::string& advice);
 
 /// coverage.cpp. `value` is that of the objective.
 void check_coverage(Evidence& evidence, const Measurements& data, const Totals& totals,

@@ -139,7 +139,7 @@ void check_values(Evidence& evidence, const Measurement& all) {
       (residuals.telling() && slopes_with_calibration(evidence, values, fit, residuals));
   if (too_large > z) {
     warn_of_chi_squared(evidence, all, chi_squared / count, "point", too_large,
-                        named ? "" : " Either sigma is too small, or no state fits.");
+                        named ? "" : text(" Either ", all.excess_noise, ", or no state fits."));
   }
   if (structure > z) {
     evidence.warn("The residuals of the ", all.name,

@@ -5,13 +5,6 @@
 namespace fockfit {
 namespace {
 
-/// Each row twice, on the host.
-View doubled(const View& view) {
-  std::vector<Index> rows(2 * view.rows);
-  for (Index i = 0; i < std::ssize(rows); ++i) rows[i] = i / 2;
-  return copy_to_host(view, rows);
-}
-
 /// Each complex number of a column as two rows. They stay where they are if they have no gaps.
 View as_parts(const View& values) {
   const Index part = is_single(values.type) ? sizeof(float) : sizeof(double);
@@ -33,6 +26,7 @@ std::shared_ptr<const Measurement> characteristic(const View& beta, const View& 
   Measurement set{"characteristic", operators, checked_squares(real_part(values), sigma, beta.rows),
                   as_outcomes("+1", "-1")};
   set.mistakes.push_back(in_percent());
+  set.lower_outcome = -1;
   if (!is_complex(values.type)) return finished(set);
 
   check_numbers("values", values);
@@ -49,6 +43,10 @@ std::shared_ptr<const Measurement> characteristic(const View& beta, const View& 
 }
 
 }  // namespace
+
+View doubled(const View& view) {
+  return copy_to_host(view, transformed(indices(2 * view.rows), [](Index i) { return i / 2; }));
+}
 
 Characteristic::Characteristic(const View& beta, const View& values, const View& sigma)
     : Data(characteristic(beta, values, sigma)) {}

@@ -1,6 +1,7 @@
 #include "measurements/measurement.hpp"
 #include "backend/loader.hpp"
 #include "checks/checks.hpp"
+#include "maps/linear_map.hpp"
 
 namespace fockfit {
 
@@ -22,7 +23,14 @@ int Measurement::device() const {
 }
 
 Measurement Measurement::with(Loss other) const {
-  return {name, operators, std::move(other), mistakes, calibration, parts};
+  Measurement set = *this;
+  set.loss = std::move(other);
+  return set;
+}
+
+Measurement Measurement::normal(const Dims& dims, const Matrix& rho) const {
+  return with(
+      loss->normal(loss, [&] { return LinearMap(rho.engine(), operators, dims).apply(rho); }));
 }
 
 Measurement Measurement::weighted(Vector weights) const {
@@ -144,6 +152,10 @@ const Measurement& awaited(const Data& data) {
 }
 
 Measurements measurements_of(const std::vector<Data>& data) { return transformed(data, awaited); }
+
+Measurements normal_forms(const Measurements& sets) {
+  return transformed(sets, [](const Measurement& set) { return set.normal(); });
+}
 
 Measurements marginals(const Measurements& sets, std::size_t mode) {
   return transformed(sets, [&](const Measurement& set) { return set.marginal(mode); });

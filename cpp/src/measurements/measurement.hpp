@@ -32,6 +32,9 @@ struct Measurement {
   std::vector<Mistake> mistakes = {};
   std::string calibration = "the calibration";  ///< What to check if the scale is off.
   Index parts = 1;  ///< The rows for each point that the caller gave: 2 if its value is complex.
+  /// If each readout of the values is either 1 or this, they may be given as Readouts.
+  std::optional<double> lower_outcome = {};
+  std::string excess_noise = "sigma is too small";  ///< What large residuals may mean.
 
   /// Calls visit(View&) on every table that has one row per point.
   template <class Self, class Visit>
@@ -49,6 +52,9 @@ struct Measurement {
     return loss->totals(loss, engine, {0, count()});
   }
   [[nodiscard]] Measurement with(Loss other) const;
+  /// Distribution::normal(), on average or at a state.
+  [[nodiscard]] Measurement normal() const { return with(loss->normal(loss, {})); }
+  [[nodiscard]] Measurement normal(const Dims& dims, const Matrix& rho) const;
 
   /// What each point's term of the loss is proportional to.
   [[nodiscard]] Vector weights() const { return loss->weights(loss, count()); }
@@ -93,6 +99,8 @@ const Measurement& measurement_of(const Data& data);
 /// any stream, so these first wait for that GPU.
 const Measurement& awaited(const Data& data);
 Measurements measurements_of(const std::vector<Data>& data);
+/// Measurement::normal() of each set, on average.
+Measurements normal_forms(const Measurements& sets);
 /// Measurement::marginal() of each set.
 Measurements marginals(const Measurements& sets, std::size_t mode);
 
@@ -109,6 +117,9 @@ double observations(Engine& host, const Measurements& sets);
 std::uint64_t digest(const Measurements& sets);
 
 int device_of(const Measurements& data);
+
+/// characteristic.cpp: each row twice, on the host.
+View doubled(const View& view);
 
 /// histogram.cpp: the width of each bin along the first axis, or the second.
 Vector bin_widths(const Operators& bins, std::size_t axis);

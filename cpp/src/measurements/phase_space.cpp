@@ -84,8 +84,10 @@ std::shared_ptr<const Measurement> wigner_data(const View& alpha, const View& va
     if (!parity) one.advice += ", and pass parity=True";
     mistakes.push_back(std::move(one));
   }
-  return finished({parity ? "parity" : "Wigner", operators,
-                   checked_squares(values, sigma, alpha.rows), mistakes});
+  Measurement set{parity ? "parity" : "Wigner", operators,
+                  checked_squares(values, sigma, alpha.rows), mistakes};
+  if (parity) set.lower_outcome = -1;
+  return finished(std::move(set));
 }
 
 std::shared_ptr<const Measurement> husimi_data(const View& alpha, const View& values,

@@ -25,10 +25,12 @@ std::shared_ptr<const Measurement> photon_number(const View& alpha, const View& 
   }
   const Mistake opposite{Mistake::Of::values, -1, 1,
                          "they look like the probability p of any other number: give 1 - p"};
-  return finished({"photon number",
-                   operators,
-                   checked_squares(values, sigma, alpha.rows),
-                   {opposite, in_percent()}});
+  Measurement set{"photon number",
+                  operators,
+                  checked_squares(values, sigma, alpha.rows),
+                  {opposite, in_percent()}};
+  set.lower_outcome = 0;
+  return finished(std::move(set));
 }
 
 }  // namespace

@@ -38,6 +38,8 @@ std::shared_ptr<const Measurement> with_qubit(const View& matrix, Measurement se
   Matrix p = load_state("pauli", host, matrix, 2);
   p.hermitise();
   if (!(norm(p) > 0)) refuse("pauli is zero");
+  set.loss->check_factor(set.loss, eigenvalues(p.clone()));
+  set.lower_outcome.reset();
   Mode qubit;
   qubit.family = Family::qubit;
   qubit.fixed_dim = 2;

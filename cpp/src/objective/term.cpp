@@ -47,8 +47,9 @@ void Term::run(Pass pass, double weight, double floor, double* value) {
   const bool directed = pass.operands[1].state != nullptr;
   const int workers = map_->workers(pass);
   const Buffer losses = workers > 1 ? Buffer::zeros(engine, kApart * workers) : Buffer();
-  const LossSpec spec{data_.loss->kind, map_->scale(), weight, floor,
-                      directed || pass.adjoint.form == Form::gram};
+  const LossSpec spec{
+      data_.loss->kind, map_->scale(), weight, floor, directed || pass.adjoint.form == Form::gram,
+      data_.loss.lower};
   pass.loss = [&](const Tile& tile) {
     Observations observed = data_.loss.observations(tile.carried, tile.room);
     observed.log_scale = tile.log_scale;

@@ -160,24 +160,30 @@ struct FactorSpec {
   }
 };
 
-enum class LossKind : std::uint8_t { squares, likelihood };
+enum class LossKind : std::uint8_t { squares, likelihood, binomial };
 
 /// With p the contraction of the stored factors, one point adds to the objective
 ///   squares:     weight ((scale p - value) / sigma)^2
-///   likelihood:  -weight count log(scale p exp(log_scale)).
+///   likelihood:  -weight count log(scale p exp(log_scale))
+///   binomial:    weight count (f log(f / q) + (1 - f) log((1 - f) / (1 - q))).
+/// There f runs from 0 to 1 as the value runs from `lower` to 1, and q runs from if_lower to
+/// if_upper as scale p does.
 struct LossSpec {
   LossKind kind = LossKind::squares;
   double scale = 1;
   double weight = 1;
-  double floor = 0;        ///< Likelihood only: p counts as at least this, which clips 1 / p.
+  double floor = 0;  ///< A density or chance counts as at least this, which clips its inverse.
   bool curvature = false;  ///< Give the second derivative in p instead of the first.
+  double lower = 0;
 };
 
 /// A tile's numbers besides the factors. Each loss reads its own, and the others may be null.
 struct Observations {
   const double* values = nullptr;
-  const double* sigma = nullptr;      ///< Null means 1.
-  const double* counts = nullptr;     ///< Null means 1.
+  const double* sigma = nullptr;   ///< Null means 1.
+  const double* counts = nullptr;  ///< Null means 1.
+  const double* if_upper = nullptr;
+  const double* if_lower = nullptr;
   const double* log_scale = nullptr;  ///< Of what a normalised factor was divided by.
 };
 

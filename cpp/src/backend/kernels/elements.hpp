@@ -102,6 +102,20 @@ FOCKFIT_HD inline double simplex_shift(const double* sorted, Index n) {
 /// A normalised shot less likely than this is impossible, as far as a solver is concerned.
 inline constexpr double kImpossible = 1e-30;
 
+/// One outcome's part of a binomial term, share log(share / chance), which is 0 if it never
+/// occurred. Adds its derivative in the chance, times `slope` or its square.
+template <class Math, class T>
+FOCKFIT_HD T relative_entropy(const LossSpec& spec, const T& share, const T& chance, const T& slope,
+                              T& derivative) {
+  const T floor = T{} + (spec.floor > kImpossible ? spec.floor : kImpossible);
+  const T inverse = 1.0 / Math::where_less(floor, chance, chance, floor);
+  const T ratio = Math::where_less(T{}, share, share * inverse, T{});
+  derivative += spec.curvature ? ratio * inverse * slope * slope : -ratio * slope;
+  const T term = share * Math::log(Math::where_less(T{}, share, ratio, T{} + 1.0));
+  if (spec.floor > 0) return term;
+  return Math::where_less(floor, chance, term, Math::where_less(T{}, share, T{} + HUGE_VAL, T{}));
+}
+
 /// One point's term of the loss at the prediction p, and its first or second derivative in p. T is
 /// a number or a vector of them, and read(column) gives the point's entry, or 1 if `column` is
 /// null.
@@ -114,6 +128,19 @@ FOCKFIT_HD T loss(const LossSpec& spec, const Observations& observed, const Read
     derivative = (spec.curvature ? inverse * spec.scale : residual) * inverse *
                  (2 * spec.weight * spec.scale);
     return residual * residual * spec.weight;
+  }
+  if (spec.kind == LossKind::binomial) {
+    const double unit = 1 / (1 - spec.lower);
+    const T share = (read(observed.values) - spec.lower) * unit;
+    const T slope = (read(observed.if_upper) - read(observed.if_lower)) * unit;
+    const T chance = read(observed.if_lower) + slope * (p * spec.scale - spec.lower);
+    const T weight = read(observed.counts) * spec.weight;
+    derivative = T{};
+    T term = relative_entropy<Math>(spec, share, chance, slope * spec.scale, derivative);
+    term +=
+        relative_entropy<Math>(spec, 1.0 - share, 1.0 - chance, -slope * spec.scale, derivative);
+    derivative *= weight;
+    return term * weight;
   }
   const T floor = T{} + (spec.floor > kImpossible ? spec.floor : kImpossible);
   const T density = Math::where_less(floor, p, p, floor);

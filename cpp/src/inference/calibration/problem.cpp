@@ -53,8 +53,9 @@ CalibrationProblem::CalibrationProblem(Engine& engine, const std::vector<std::st
                                        const Measurements& sets, const Measurements& runs,
                                        Dims levels)
     : host(&engine.host()),
-      data(reachable(*host, checked(sets, levels))),
-      vacuum(reachable(*host, runs)),
+      recorded(reachable(*host, checked(sets, levels))),
+      data(normal_forms(recorded)),
+      vacuum(normal_forms(reachable(*host, runs))),
       dims(std::move(levels)),
       parameters(names, data, vacuum) {
   Totals totals;
@@ -86,6 +87,18 @@ CalibrationProblem CalibrationProblem::sample(Index shots) const {
 
 Measurements CalibrationProblem::corrected(const Calibration& at) const {
   return transformed(parameters.corrected(data, at), &Measurement::without_empty_bins);
+}
+
+Measurement CalibrationProblem::corrected(std::size_t set, const Calibration& at,
+                                          const Matrix& rho) const {
+  return parameters.corrected(recorded[set], at).normal(dims, rho);
+}
+
+Measurements CalibrationProblem::corrected_at(const Calibrated& point) const {
+  if (point.u.empty()) return parameters.corrected(data, point.at);
+  const Matrix rho = outer(point.u, point.u);
+  return transformed(indices(std::ssize(data)),
+                     [&](Index i) { return corrected(i, point.at, rho); });
 }
 
 Solution CalibrationProblem::solved(Objective& objective, const Matrix& u, double tol) const {

@@ -51,6 +51,12 @@ struct CalibrationProblem {
   /// The data of a state, without the bins that are empty.
   [[nodiscard]] Measurements corrected(const Calibration& at) const;
 
+  /// One set of the data of a state, with the noise that it has at rho.
+  [[nodiscard]] Measurement corrected(std::size_t set, const Calibration& at,
+                                      const Matrix& rho) const;
+  /// All of them, at the point's state if it has one. Empty bins stay.
+  [[nodiscard]] Measurements corrected_at(const Calibrated& point) const;
+
   /// To `tol` chi-squared, or the usual tolerance if that is more. `u` may be empty.
   [[nodiscard]] Solution solved(Objective& objective, const Matrix& u, double tol) const;
   [[nodiscard]] Matrix factor_of(Matrix rho) const;
@@ -60,7 +66,8 @@ struct CalibrationProblem {
   bool hold_at_bounds(const Calibration& at, const Step& step, Held& held) const;
 
   Engine* host;
-  Measurements data, vacuum;  ///< As they were recorded.
+  Measurements recorded;
+  Measurements data, vacuum;  ///< As they were recorded, but in their normal form.
   Dims dims;
   Parameters parameters;
   std::optional<Index> rank;

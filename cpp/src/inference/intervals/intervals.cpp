@@ -62,13 +62,13 @@ Intervals::Intervals(const Measurements& data, const Dims& dims, Matrix fit)
 
 Intervals::Intervals(const CalibrationProblem& problem, const Calibrated& point, double flops)
     : nuisance_(std::in_place, problem, point), fit_(outer(point.u, point.u)) {
-  make_folds(problem.parameters.corrected(problem.data, point.at), problem.dims, flops);
+  make_folds(problem.corrected_at(point), problem.dims, flops);
 }
 
 void Intervals::make_folds(const Measurements& data, const Dims& dims, double least_flops) {
   Engine& host = fit_.engine();
-  const auto sets =
-      transformed(data, [&](const auto& given) { return given.for_error_bars(host); });
+  const auto sets = transformed(
+      data, [&](const auto& given) { return given.for_error_bars(host).normal(dims, fit_); });
   const double all = observations(host, sets);
   Random random(0, kSplitStream);
   std::array<std::vector<BasisShots>, 2> halves;

@@ -188,7 +188,7 @@ Solution automatic_state_of_one_ket(Objective& objective, const std::function<bo
   constexpr double kMostResidual = 1.2;
   const bool float32 = objective.allows_float32();
   const double dense = objective.flops(0, float32);
-  if (objective.totals().has_shots() ||
+  if (!objective.totals().is_quadratic() ||
       dense < std::max(kDearPass, kCheaper * objective.flops(1, float32)))
     return {};
   Engine& host = objective.engine().host();

@@ -85,7 +85,7 @@ class StatedProblem {
       Measurement set = given_.data[i].for_error_bars(host);
       if (!set.are_shots()) {
         const Measurement own = given_.parameters.corrected(set, point.at);
-        const Scatter scatter(own, given_.dims, rho,
+        const Scatter scatter(given_.corrected(i, point.at, rho), given_.dims, rho,
                               real(set.count()) / observations(host, given_.data), unknowns);
         freedom_ = std::min(freedom_, scatter.freedom);
         const Vector weights = set.weights() / (own.weights() * scatter.sigma * scatter.sigma);

@@ -139,7 +139,8 @@ std::vector<Matrix> random_scores(const Measurement& all, const Dims& dims, cons
       };
       const Measurement set = sampled ? whole.select(transformed(indices(rows), any_row)) : whole;
       const double scale = real(whole.count()) / real(set.count());
-      deviations = mapped(scale * set.weights(), [](double w) { return std::sqrt(w); });
+      deviations =
+          mapped(scale * set.normal(dims, rho).weights(), [](double w) { return std::sqrt(w); });
       if (set.are_shots()) {
         const auto map = std::make_shared<Densities>(host, set.operators, dims);
         adjoint = [map, logs = map->logs(u)](const Vector& w) { return map->adjoint(w, logs); };
