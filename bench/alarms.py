@@ -87,6 +87,26 @@ def single_parities(rng: Rng, state: Array, dims: Dims) -> ff.Data:
     return ff.Wigner(alpha, 2 * even - 1, parity=True)
 
 
+def readouts_of(kind: str) -> Callable[[Rng, Array, Dims], ff.Data]:
+    """From 1 to 1,000 at a point, which half the time are misread."""
+
+    def measure(rng: Rng, state: Array, dims: Dims) -> ff.Data:
+        alpha, shots = places(rng, dims), int(rng.choice([1, 3, 10, 100, 1000]))
+        wrong, n = rng.choice([0, 0.1]) * rng.random(2), rng.integers(0, 4, alpha.shape)
+        make: Callable[..., ff.Data] = {
+            "parity": lambda y, **how: ff.Wigner(alpha, y, parity=True, **how),
+            "photon number": lambda y, **how: ff.PhotonNumber(alpha, n, y, **how),
+            "characteristic": lambda y, **how: ff.Characteristic(2 * alpha, y + 0j, **how),
+        }[kind]
+        exact = np.asarray(make(np.zeros(len(alpha))).predict(state, dims))
+        lower = 0 if kind == "photon number" else -1
+        chance = np.interp(exact.view(float), [lower, 1], [wrong[1], 1 - wrong[0]])
+        means = lower + (1 - lower) * rng.binomial(shots, chance) / shots
+        return make(means.view(exact.dtype), shots=shots, readout=wrong)
+
+    return measure
+
+
 def count(rng: Rng) -> int:
     return int(10 ** rng.uniform(3, 5))
 
@@ -183,6 +203,9 @@ KINDS: dict[str, tuple[Callable[[Rng, Array, Dims], Any], list[int]]] = {
     "homodyne histogram": (homodyne_histogram, [1]),
     "qubit and parity": (beside_a_qubit(of_values=True), [1]),
     "qubit and shots": (beside_a_qubit(of_values=False), [1]),
+    "parity readouts": (readouts_of("parity"), [1, 1, 2]),
+    "photon number readouts": (readouts_of("photon number"), [1]),
+    "characteristic readouts": (readouts_of("characteristic"), [1, 1, 2]),
 }
 
 

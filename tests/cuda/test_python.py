@@ -133,6 +133,26 @@ def test_device_data_get_the_calibration_of_the_host(cp):
     assert seen.fidelity(expected.rho) > 0.999
 
 
+@pytest.mark.parametrize("most", [1, 40])
+def test_readouts_on_the_device_give_the_fit_of_the_host(cp, most):
+    rng = np.random.default_rng(2)
+    shots = rng.integers(1, most + 1, len(ALPHA))
+    even = (1 + (np.pi / 2) ** 2 * ref.two_mode_wigner(STATE, ALPHA, DIMS)) / 2
+    means = 2 * rng.binomial(shots, 0.05 + 0.94 * even) / shots - 1
+    host, device = (
+        ff.reconstruct(
+            ff.Wigner(put(ALPHA), put(means), parity=True, shots=put(shots), readout=(0.01, 0.05)),
+            DIMS,
+            tol=1e-5,
+        )
+        for put in (np.asarray, cp.asarray)
+    )
+    assert device.converged
+    assert device.device != host.device
+    assert device.objective == pytest.approx(host.objective, abs=1e-5)
+    assert len(device.warnings) == len(host.warnings)
+
+
 def test_models_take_device_arrays(cp):
     ket, alpha = ff.states.squeezed(10, 0.3), ref.points(300)
     values = ff.simulate.wigner(

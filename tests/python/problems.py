@@ -4,6 +4,7 @@ import functools
 
 import cvxpy as cp
 import numpy as np
+from scipy import special
 
 import fockfit as ff
 import reference as ref
@@ -11,10 +12,47 @@ import reference as ref
 SOLVERS = ["auto", "lbfgs", "pgd", ff.PGD(accelerated=False), "ssg", "assg-r"]
 
 
+#: Whether they are of a parity, the most shots at a point, and the chances of a wrong reading.
+READOUTS = {
+    "parities": (True, 30, (0.01, 0.06)),
+    "single parities": (True, 1, (0, 0)),
+    "photon counts": (False, 12, (0.05, 0)),
+}
+
+
+def _readouts(rng, parity, most, readout):
+    alpha, shots = ref.points(60, 0.7), rng.integers(1, most + 1, 60)
+    core = np.diag((-1.0) ** np.arange(ref.BIG) if parity else np.arange(ref.BIG) == 1)
+    stack = ref.operators([core], alpha, (4,))
+
+    def chance(p):
+        return readout[1] + (1 - sum(readout)) * ((1 + p) / 2 if parity else p)
+
+    share = rng.binomial(shots, chance(ref.expectations(stack, ref.random_state(4, 2)))) / shots
+    perfect = shots @ (special.xlogy(share, share) + special.xlogy(1 - share, 1 - share))
+
+    def loss(p):
+        seen = (shots * share, chance(p)), (shots * (1 - share), 1 - chance(p))
+        return perfect - sum(k[k > 0] @ cp.log(q[np.flatnonzero(k)]) for k, q in seen)
+
+    def objective(state):
+        return loss(cp.Constant(ref.expectations(stack, state))).value
+
+    how = {"shots": shots, "readout": readout}
+    data = (
+        ff.Wigner(alpha, 2 * share - 1, parity=True, **how)
+        if parity
+        else ff.PhotonNumber(alpha, 1, share, **how)
+    )
+    return data, (4,), objective, ref.convex_optimum(stack, loss)
+
+
 @functools.cache
 def problem(name):
     """Data and dims, an independent objective, and CVXPY's optimum."""
     rng = np.random.default_rng(1)
+    if name in READOUTS:
+        return _readouts(rng, *READOUTS[name])
     dims = (2, 2) if name == "two modes" else (4,)
     rho = ref.random_state(4, 2)
     alpha = ref.points((60, len(dims)), 0.8)

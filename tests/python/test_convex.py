@@ -8,9 +8,9 @@ import pytest
 
 import fockfit as ff
 import reference as ref
-from problems import SOLVERS, problem
+from problems import READOUTS, SOLVERS, problem
 
-PROBLEMS = ["values", "no sigma", "two modes", "heterodyne", "homodyne", "joint"]
+PROBLEMS = ["values", "no sigma", "two modes", "heterodyne", "homodyne", "joint", *READOUTS]
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

@@ -34,6 +34,13 @@ def generalised(rho, dims, seed):
     return simulate.wigner(rho, dims, alpha, sigma=0.02, parity=True, angle=angle, seed=seed)
 
 
+def readouts(rho, dims, seed):
+    alpha, shots = points(dims, seed), 1500 + np.arange(800)
+    even = 0.05 + 0.93 * (1 + simulate.wigner(rho, dims, alpha, parity=True).values) / 2
+    means = 2 * np.random.default_rng(seed).binomial(shots, even) / shots - 1
+    return ff.Wigner(alpha, means, parity=True, shots=shots, readout=(0.02, 0.05))
+
+
 def binned(rho, dims, seed):
     return simulate.homodyne(
         rho, dims, 20_000, theta=PHASES, edges=EDGES, efficiency=0.9, seed=seed
@@ -53,6 +60,8 @@ KINDS = {
     "characteristic": (characteristic, (4,), (42,)),
     "characteristic of two": (characteristic, (2, 3), (6, 7)),
     "angle": (generalised, (3, 2), (7, 6)),
+    "readouts": (readouts, (4,), (42,)),
+    "readouts of two": (readouts, (2, 3), (6, 7)),
     "homodyne histogram": (binned, (4,), (42,)),
     "heterodyne": (partial(heterodyne, shots=18_000), (4,), (42,)),
     "qubit and values": (beside_a_qubit("IXYZ", generalised), (2, 3), (2, 21)),

@@ -21,6 +21,13 @@ def shard(rank, ranks):
     return [ff.Heterodyne(shots[cuts[rank] : cuts[rank + 1]]), *[values] * (rank == ranks - 1)]
 
 
+def readouts():
+    alpha = np.random.default_rng(0).normal(0, 0.6, (500, 6)).view(complex)
+    even = (1 + ff.simulate.wigner(ff.states.w(3), 2, alpha, parity=True).values) / 2
+    means = np.random.default_rng(1).binomial(10, even) / 5 - 1
+    return ff.Wigner(alpha, means, parity=True, shots=10)
+
+
 def one_rank(folder):
     from mpi4py import MPI  # noqa: PLC0415 - importing it starts MPI
 
@@ -45,6 +52,7 @@ def one_rank(folder):
             "solver": endless,
             "callback": lambda _: odd and os.kill(os.getpid(), signal.SIGINT),
         },
+        "readouts": {"data": mine + [readouts()] * odd},
         "type": {"data": "shots" if odd else mine},
         "tol": {"tol": -1 if odd else None},
         "modes": {"dims": (2, 2) if odd else 2},
@@ -70,6 +78,10 @@ def one_rank(folder):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_ranks(ranks, tmp_path):
     reports = reports_of(__file__, ranks, tmp_path)
+    joint = ff.reconstruct([*shard(0, 1), readouts()], 2)
+    for report in reports:
+        assert report["readouts"][0] == pytest.approx(joint.objective, abs=joint.tol)
+        assert not report["readouts warnings"]
     best = ff.reconstruct(shard(0, 1), 2, tol=1e-6)
     for name in ("auto", "lbfgs", "pgd", "assg-r", "empty", "time", "cancel"):
         assert all(report[name] == reports[0][name] for report in reports)

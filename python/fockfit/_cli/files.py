@@ -14,7 +14,7 @@ from .._measurements.base import Data, data_list
 LOAD_OPTIONS = (
     *("columns", "x", "y", "layout", "scale", "negate", "conjugate", "transpose", "decimal"),
     *("encoding", "max_bytes", "sigma", "noise", "efficiency", "vacuum_variance", "angle", "qubit"),
-    *("channel", "theta", "photons", "missing", "sheet"),
+    *("channel", "theta", "photons", "missing", "sheet", "shots", "readout"),
 )
 
 
@@ -74,6 +74,8 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     add("--max-bytes", type=float, help="the size limit (text: 100e6; an array: 4e9)")
     add = parser.add_argument_group("the measurement").add_argument
     add("--sigma", type=float, help="the standard deviation of the values")
+    add("--shots", type=int, help="or: how many readouts each value is the raw mean of")
+    add("--readout", type=numbers, help="the chances that either outcome is misread: 0.01,0.05")
     add("--theta", help="each file's phase: 0,30,60deg. Or deg or rad, for those in their names")
     add("--photons", type=whole_numbers, help="the photon number that was counted")
     add("--angle", type=numbers, help="of a generalised parity, in radians per photon (pi)")

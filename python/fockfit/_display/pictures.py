@@ -68,7 +68,7 @@ def _seen_and_fit(
     data: Any, rho: NDArray[Any], dims: tuple[int, ...], name: str
 ) -> list[tuple[str, NDArray[Any], NDArray[Any]]]:
     """Flat, and with a title. Complex values come as their two parts."""
-    seen, fit = to_host(data.values).ravel(), to_host(data.predict(rho, dims))
+    seen, fit = data._ideal_values().ravel(), to_host(data.predict(rho, dims))
     if not np.iscomplexobj(seen):
         return [(name, seen, fit)]
     return [(f"Re {name}", seen.real, fit.real), (f"Im {name}", seen.imag, fit.imag)]

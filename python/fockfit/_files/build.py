@@ -127,8 +127,9 @@ class Builder:
             if absent.all():
                 raise FileError("every point is missing")
             self.left_out += each * int(absent.sum())
-            if np.shape(arguments.get("sigma", 0)) == shape:
-                rows["sigma"] = np.asarray(arguments["sigma"])
+            for name in ("sigma", "shots"):
+                if np.shape(arguments.get(name, 0)) == shape:
+                    rows[name] = np.asarray(arguments[name])
             arguments |= {name: array[~absent] for name, array in rows.items()}
         try:
             return make(**arguments)
@@ -159,6 +160,8 @@ class Builder:
             return kind.make(*positional, **all_of)
 
         given = {role: arrays.get(role) for role in (*order, "sigma")} | {"alpha": alpha}
+        if self.settings.get("shots") is not None:
+            given["sigma"] = None
         return self._made(make, given, arrays["values"].shape)
 
     def _histogram(self, arrays: Arrays) -> Data:

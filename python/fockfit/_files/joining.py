@@ -36,7 +36,8 @@ def _column(sets: Sequence[Any], name: str) -> Any:
         raise FileError("only some have a sigma: give one for all with sigma= (--sigma)")
     parts = []
     for one, part in zip(sets, given, strict=True):
-        shape = (len(one), one.modes) if name in _OF_MODES and one.modes > 1 else (len(one),)
+        of_modes = name in _OF_MODES and (name != "shots" or one._are_shots)
+        shape = (len(one), one.modes) if of_modes and one.modes > 1 else (len(one),)
         if name == "n":
             part = np.broadcast_to(part, one.alpha.shape)
         part = np.asarray(1.0 if part is None else part)

@@ -83,7 +83,8 @@ def load(
         missing: "drop" leaves out the points that lack a number, as in a sweep that was cut short.
             The result of a fit then says how many.
         sheet: The name of a workbook's sheet, if several are in use.
-        **settings: For the data: sigma, angle, noise, efficiency or vacuum_variance.
+        **settings: For the data: sigma, shots, readout, angle, noise, efficiency or
+            vacuum_variance. With shots, a sigma in the file is not used.
     """
     if not isinstance(kind, str) or kind.lower() not in KINDS:
         raise ValueError(f"kind must be one of {list(KINDS)}, got {kind!r}")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._inputs.arguments import Auto, Dims, names_of
 from .._inputs.arrays import to_host
-from .._measurements.base import Data, data_list
+from .._measurements.base import Data, Values, data_list
 from .._measurements.qubit import WithQubit
 from .estimate import Estimate
 
@@ -71,6 +71,8 @@ def corrected(data: Data, calibration: Mapping[str, Estimate], first_mode: int =
         points = np.zeros(()), 1 / each_mode("alpha_scale", 1)
         maps = {"values": (offset, contrast), "sigma": (np.zeros(()), abs(contrast))}
         maps |= {"alpha": points, "beta": points}
+        if isinstance(data, Values) and data.shots is not None:
+            data = data._replace(values=data._ideal_values(), shots=None, readout=None)
     return data._replace(
         **{
             key: (to_host(given) - maps[key][0]) / maps[key][1]

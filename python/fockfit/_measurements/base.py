@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
 from .._display import pictures
-from .._inputs.arguments import Dims, dims_for
+from .._inputs.arguments import Dims, dims_for, numbers_list
 from .._inputs.arrays import (
     AUTO,
     Array,
@@ -19,7 +19,9 @@ from .._inputs.arrays import (
     as_reals,
     device_of,
     empty,
+    frozen,
     table,
+    to_host,
 )
 from .._inputs.devices import beside
 from .._inputs.labels import Axes, aligned, axes_of, axes_of_grid
@@ -28,6 +30,8 @@ from .._inputs.state_arguments import State, state_table
 
 MOST_MODES = 64
 MOST_CHAIN_MODES = 10_000
+
+Readout: TypeAlias = float | Sequence[float]
 
 
 class Origin(NamedTuple):
@@ -137,12 +141,49 @@ def _made(make: Callable[..., Data], arguments: dict[str, Any]) -> Data:
 
 
 class Values(Data):
-    """Data that are fitted by least squares."""
+    """Data that are fitted by least squares or, as means of readouts, by their likelihood."""
 
     alpha: Array
 
     #: The name of the points' argument, and whether the values may be complex.
     _points, _may_be_complex = "alpha", False
+    #: For raw means: how many readouts each has, and the chances that either outcome is misread.
+    shots: Array | None = None
+    readout: tuple[float, float] | None = None
+    #: The outcome of a readout that is not 1.
+    _lower_outcome = -1.0
+
+    def _count(self, shots: ArrayLike | None, readout: Readout | None) -> None:
+        """Make the bound values raw means, if there are ``shots``."""
+        if shots is not None:
+            self.shots = frozen(aligned("shots", shots, self._axes, real=True))
+            self._check_shape("shots", self.shots)
+            chances = numbers_list("readout", 0 if readout is None else readout)
+            if len(chances) not in (1, 2):
+                raise ValueError(f"readout must be one chance or two, got {len(chances)}")
+            self.readout = chances[0], chances[-1]
+            self._bound = _core.kinds["readouts"](self._bound, table(self.shots), self.readout)
+            self._device = max(self._device, table(self.shots).device)
+            self._arguments |= {"shots": self.shots, "readout": self.readout}
+        elif readout is not None:
+            raise TypeError("readout needs shots: how many readouts each value is the mean of")
+        self._fixed |= {"shots", "readout"}
+
+    def _ideal_values(self) -> NDArray[Any]:
+        """On the host, and without the bias of a readout's errors."""
+        values = to_host(self.values)
+        if self.readout is None:
+            return values
+        upper, lower = self.readout
+        shift = (lower + upper * self._lower_outcome) * (1 + 1j if self._parts == 2 else 1)
+        return np.asarray((values - shift) / (1 - upper - lower))
+
+    def _check_shape(self, name: str, given: Array) -> None:
+        if given.size > 1 and given.shape != self.values.shape:
+            raise ValueError(
+                f"{name} must be one number or have the shape of values, {self.values.shape}; "
+                f"got {given.shape}"
+            )
 
     def _observe(
         self, values: ArrayLike, sigma: ArrayLike | None, axes: Axes | None = None
@@ -152,11 +193,7 @@ class Values(Data):
         self.sigma = None if sigma is None else aligned("sigma", sigma, axes, real=True)
         if self.sigma is None:
             return table(self.values), None
-        if self.sigma.size > 1 and self.sigma.shape != self.values.shape:
-            raise ValueError(
-                f"sigma must be one number or have the shape of values, {self.values.shape}; "
-                f"got {self.sigma.shape}"
-            )
+        self._check_shape("sigma", self.sigma)
         return table(self.values), table(self.sigma)
 
     def _observe_at(

@@ -11,7 +11,7 @@ from .._inputs.arguments import number, numbers_list
 from .._inputs.arrays import Array, ArrayLike, as_array, broadcast, frozen, reshaped, table, to_host
 from .._inputs.labels import Axes, aligned, axes_of, in_radians, phases_first, rows_first
 from .._inputs.state_arguments import Noise, noise_list
-from .base import MOST_MODES, Shots, Values
+from .base import MOST_MODES, Readout, Shots, Values
 
 
 class Wigner(Values):
@@ -25,6 +25,9 @@ class Wigner(Values):
         parity: Whether the values are parities, (pi/2)^m W, in [-1, 1].
         angle: For the generalised parity Tr[rho D cos(sum angle_k n_k) D†]: the radians that each
             photon turns the qubit by, for all modes or as a list. The usual parity has pi.
+        shots: In place of ``sigma``, for parities that are raw means of the outcomes +1 and -1: how
+            many there were, as one number or one per value. The fit is then binomial.
+        readout: With ``shots``: the chances that +1, and that -1, is misread.
     """
 
     def __init__(
@@ -35,12 +38,15 @@ class Wigner(Values):
         sigma: ArrayLike | None = None,
         parity: bool = False,
         angle: float | Sequence[float] = math.pi,
+        shots: ArrayLike | None = None,
+        readout: Readout | None = None,
     ) -> None:
         points, *observed = self._observe_at(alpha, values, sigma)
         self.parity, self.angle = bool(parity), angle
         given = {"alpha": self.alpha, "values": self.values, "sigma": self.sigma, "parity": parity}
         settings = self.parity, numbers_list("angle", angle)
         self._bind(Wigner, {**given, "angle": angle}, "wigner", points, *observed, *settings)
+        self._count(shots, readout)
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[pictures.Panel]:
         name = "parity" if self.parity else "Wigner"
@@ -56,18 +62,27 @@ class Characteristic(Values):
         values: The measured values. Real ones are the real part, which sees no coherence between
             even and odd photon numbers. `predict` and `operators` then give that part too.
         sigma: The standard deviation of each part: one number, or one per value.
+        shots: In place of ``sigma``: each part is the raw mean of so many outcomes +1 and -1.
+        readout: With ``shots``: the chances that +1, and that -1, is misread.
     """
 
     _points, _may_be_complex = "beta", True
 
     def __init__(
-        self, beta: ArrayLike, values: ArrayLike, *, sigma: ArrayLike | None = None
+        self,
+        beta: ArrayLike,
+        values: ArrayLike,
+        *,
+        sigma: ArrayLike | None = None,
+        shots: ArrayLike | None = None,
+        readout: Readout | None = None,
     ) -> None:
         tables = self._observe_at(beta, values, sigma)
         self.beta = self.alpha
         self._parts = 2 if self.values.dtype.kind == "c" else 1
         given = {"beta": self.beta, "values": self.values, "sigma": self.sigma}
         self._bind(Characteristic, given, "characteristic", *tables)
+        self._count(shots, readout)
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[pictures.Panel]:
         return pictures.over_the_plane(self, rho, dims, "\u03c7", signed=True, point="\u03b2")
@@ -108,10 +123,21 @@ class PhotonNumber(Values):
         n: Photon numbers: one number, or an array that broadcasts to the shape of ``alpha``.
         values: The measured probabilities.
         sigma: Their standard deviation: one number, or one per value.
+        shots: In place of ``sigma``: each value is the raw mean of so many outcomes 1 and 0.
+        readout: With ``shots``: the chances that 1, and that 0, is misread.
     """
 
+    _lower_outcome = 0.0
+
     def __init__(
-        self, alpha: ArrayLike, n: ArrayLike, values: ArrayLike, *, sigma: ArrayLike | None = None
+        self,
+        alpha: ArrayLike,
+        n: ArrayLike,
+        values: ArrayLike,
+        *,
+        sigma: ArrayLike | None = None,
+        shots: ArrayLike | None = None,
+        readout: Readout | None = None,
     ) -> None:
         points, *observed = self._observe_at(alpha, values, sigma)
         self.n = frozen(aligned("n", n, self._axes, real=True))
@@ -124,6 +150,7 @@ class PhotonNumber(Values):
             ) from None
         given = {"alpha": self.alpha, "n": self.n, "values": self.values, "sigma": self.sigma}
         self._bind(PhotonNumber, given, "photon_number", points, photons, *observed)
+        self._count(shots, readout)
 
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[pictures.Panel]:
         if self.n.size > 1:

@@ -43,7 +43,8 @@ def design(kind: str, dims: Dims, n: int, *, seed: int = 0, **settings: Any) -> 
     if not isinstance(kind, str) or kind.lower() not in _KINDS:
         raise ValueError(f"kind must be one of {_KINDS}, which have points; got {kind!r}")
     kind = kind.lower()
-    known = ("max_amplitude", *(["photons"] if KINDS[kind].inputs else []), *KINDS[kind].settings)
+    own = (name for name in KINDS[kind].settings if name not in ("shots", "readout"))
+    known = ("max_amplitude", *(["photons"] if KINDS[kind].inputs else []), *own)
     if unknown := sorted(settings.keys() - known):
         raise TypeError(f"a {kind} design takes no option {unknown[0]}; its settings are {known}")
     limit = settings.pop("max_amplitude", None)

@@ -13,6 +13,7 @@ from .base import Data
 from .data import Characteristic, Heterodyne, Homodyne, Husimi, PhotonNumber, Wigner
 
 _VALUES = ("x", "y", "alpha", "values", "sigma")
+_NOISE = ("sigma", "shots", "readout")
 _PLAIN = Vocabulary(_VALUES)
 
 
@@ -55,15 +56,15 @@ _SHOTS = Vocabulary(
 )
 
 KINDS = {
-    "wigner": Kind(Wigner, ("sigma", "parity", "angle")),
-    "parity": Kind(partial(Wigner, parity=True), ("sigma", "angle")),
+    "wigner": Kind(Wigner, (*_NOISE, "parity", "angle")),
+    "parity": Kind(partial(Wigner, parity=True), (*_NOISE, "angle")),
     "husimi": Kind(Husimi, ("sigma", "noise"), vocabulary=Vocabulary(_VALUES, {"q": "values"})),
     "heterodyne": Kind(Heterodyne, ("noise",), are_shots=True, vocabulary=_SHOTS),
     "homodyne": Kind(
         Homodyne, ("efficiency", "vacuum_variance"), are_shots=True, vocabulary=QUADRATURES
     ),
-    "number": Kind(PhotonNumber, ("sigma",), inputs=("n",), vocabulary=Vocabulary((*_VALUES, "n"))),
+    "number": Kind(PhotonNumber, _NOISE, inputs=("n",), vocabulary=Vocabulary((*_VALUES, "n"))),
     "characteristic": Kind(
-        Characteristic, ("sigma",), is_complex=True, vocabulary=Vocabulary((*_VALUES, "imag"), _CHI)
+        Characteristic, _NOISE, is_complex=True, vocabulary=Vocabulary((*_VALUES, "imag"), _CHI)
     ),
 }
