@@ -19,11 +19,13 @@ void bind_data(py::module_& m) {
       .def("predict", &Data::predict, Unlocked())
       .def("operators", &Data::operators, Unlocked());
   py::class_<Calibrate>(m, "Calibrate")
-      .def(py::init(
-          [](std::vector<std::string> names, std::vector<Data> vacuum, const Calibrate* earlier) {
-            return Calibrate{std::move(names), std::move(vacuum),
-                             earlier != nullptr ? earlier->search : nullptr};
-          }));
+      .def(py::init([](std::vector<std::string> names, std::vector<Data> vacuum,
+                       const std::vector<std::pair<View, Data>>& known, const Calibrate* earlier) {
+        Calibrate all{std::move(names), std::move(vacuum),
+                      earlier != nullptr ? earlier->search : nullptr};
+        for (const auto& [state, data] : known) all.reference.push_back({state, data});
+        return all;
+      }));
   const py::dict kinds;
   m.attr("kinds") = kinds;
   const auto kind = [&](const char* name, auto make_data) {

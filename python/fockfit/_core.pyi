@@ -29,7 +29,12 @@ class Stream:
 
 class Calibrate:
     def __init__(
-        self, names: Sequence[str], vacuum: Sequence[Data], earlier: Calibrate | None, /
+        self,
+        names: Sequence[str],
+        vacuum: Sequence[Data],
+        reference: Sequence[tuple[Table, Data]],
+        earlier: Calibrate | None,
+        /,
     ) -> None: ...
 
 class Estimator:

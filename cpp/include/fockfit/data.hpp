@@ -120,6 +120,12 @@ struct FOCKFIT_API WithQubit : Data {
   WithQubit(const View& matrix, const Data& data);
 };
 
+/// A run on a known state. That of one mode may have any cutoff.
+struct Reference {
+  View state;
+  Data data;
+};
+
 /// What is fitted with the state. All the sets share it.
 ///   values:  recorded = contrast Tr[rho Pi(alpha_scale alpha)] + offset
 ///   shots:   recorded = gain true + offset
@@ -128,8 +134,10 @@ struct Calibrate {
   /// Runs of the same measurement on the vacuum, which is taken to be thermal.
   std::vector<Data> vacuum = {};
   /// Result::search of an earlier fit, which spares searching again. It is ignored unless that fit
-  /// had the same data, dims, names, vacuum and rank.
+  /// had the same data, dims, names, runs and rank.
   std::shared_ptr<const CalibrationSearch> search = {};
+  /// Runs of the same measurement on known states.
+  std::vector<Reference> reference = {};
 };
 
 }  // namespace fockfit

@@ -25,12 +25,18 @@ std::shared_ptr<void> resting_after(Engine& host) {
           }};
 }
 
+std::vector<Data> all_runs(const Calibrate& calibrate) {
+  std::vector<Data> runs = calibrate.vacuum;
+  append(runs, transformed(calibrate.reference, &Reference::data));
+  return runs;
+}
+
 }  // namespace
 
 struct Estimator::Impl {
   Impl(const Runtime& runtime, const std::vector<Data>& sets, const std::vector<Data>& runs,
        Dims levels)
-      : host(on_cpu(runtime)), data(sets), vacuum(runs), dims(std::move(levels)) {}
+      : host(on_cpu(runtime)), data(sets), others(runs), dims(std::move(levels)) {}
 
   Estimate of(const Matrix& observable, double level) {
     Estimate all = intervals.front().of(observable, level);
@@ -43,7 +49,7 @@ struct Estimator::Impl {
   }
 
   Engine host;
-  KeptData data, vacuum;
+  KeptData data, others;
   Dims dims;
   std::optional<CalibrationProblem> calibration;
   std::deque<Intervals> intervals;  ///< One for each anchor of a calibration.
@@ -69,14 +75,14 @@ Estimator::Estimator(const std::vector<Data>& data, const Dims& dims, const View
 
 Estimator::Estimator(const Calibrate& calibrate, const std::vector<Data>& data, const Dims& dims,
                      const Runtime& runtime)
-    : impl_(std::make_unique<Impl>(runtime, data, calibrate.vacuum, dims)) {
+    : impl_(std::make_unique<Impl>(runtime, data, all_runs(calibrate), dims)) {
   if (calibrate.names.empty()) refuse("calibrate names nothing");
   Engine& host = impl_->host;
   const auto rest = resting_after(host);
   const Index size = checked_size(dims);
   require_matrices(host, dims, kEstimatorMatrices, cost::solver_bytes(size, size));
-  const CalibrationProblem& problem = impl_->calibration.emplace(
-      host, calibrate.names, measurements_of(data), measurements_of(calibrate.vacuum), dims);
+  const CalibrationProblem& problem =
+      impl_->calibration.emplace(host, calibrate, measurements_of(data), dims);
   const FittedCalibration fitted = fit_calibration(problem, calibrate.search);
   for (const Calibrated& anchor : fitted.anchors) {
     impl_->intervals.emplace_back(problem, anchor, kLeastWeightsWork);
@@ -116,7 +122,7 @@ Estimate Estimator::estimate(const View& ket, double level,
   }
   const auto qubits =
       static_cast<Index>(measurement_of(impl_->data.unchanged()[0]).operators.qubits());
-  impl_->vacuum.unchanged();
+  impl_->others.unchanged();
   const auto rest = resting_after(impl_->host);
   return estimate_up_to(ket, up_to, impl_->intervals.front().fit(), impl_->dims, qubits,
                         [&](const Matrix& observable) { return impl_->of(observable, level); });

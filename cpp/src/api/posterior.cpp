@@ -57,8 +57,7 @@ Draws draws_from(Measurements sets, const Dims& dims, const Matrix& u,
 
 Draws draws_over_strata(Engine& host, const Measurements& recorded, const Dims& dims,
                         const PosteriorOptions& options, const Result& fit) {
-  const CalibrationProblem problem(host, options.calibrate.names, recorded,
-                                   measurements_of(options.calibrate.vacuum), dims);
+  const CalibrationProblem problem(host, options.calibrate, recorded, dims);
   const Index count = std::min(kStrata, options.samples);
   std::vector<Draws> parts;
   Index before = 0;

@@ -45,8 +45,10 @@ void check_options(const Options& options, Index size) {
       !std::holds_alternative<LBFGS>(options.solver)) {
     refuse("rank needs the solver 'auto' or 'lbfgs'; the others work on the whole matrix");
   }
-  if (options.calibrate.names.empty() && !options.calibrate.vacuum.empty()) {
-    refuse("vacuum serves only to calibrate: name what is to be fitted in calibrate");
+  const Calibrate& wanted = options.calibrate;
+  if (wanted.names.empty() && !(wanted.vacuum.empty() && wanted.reference.empty())) {
+    refuse(wanted.vacuum.empty() ? "reference" : "vacuum",
+           " serves only to calibrate: name what is to be fitted in calibrate");
   }
   if (!options.calibrate.names.empty() && options.sum_across_ranks) {
     refuse("calibrate does not run across MPI ranks: fit it on one, and correct the shards");
@@ -158,8 +160,7 @@ class Fit {
 
   /// Corrects the data.
   void calibrate() {
-    CalibrationProblem problem(engine_, options_.calibrate.names, data_,
-                               measurements_of(options_.calibrate.vacuum), dims_);
+    CalibrationProblem problem(engine_, options_.calibrate, data_, dims_);
     problem.rank = options_.rank;
     Calibrated best{problem.parameters.nominal(), {}};
     if (model_) {
@@ -170,6 +171,7 @@ class Fit {
           stated_.emplace(fit_stated(*model_, problem, outer(best.u, best.u), best.at, expired_))
               .at;
       result_.calibration = stated_->calibration;
+      result_.warnings = problem.warnings;
     } else {
       FittedCalibration fitted = fit_calibration(problem, options_.calibrate.search, expired_);
       if (is_automatic()) {
@@ -184,9 +186,9 @@ class Fit {
     data_ = problem.corrected_at(best);
     if (initial_.empty()) initial_ = best.u.moved_to(solver_);
     const bool all =
-        !problem.vacuum.empty() ||
-        problem.parameters.size() == Parameters({"all"}, problem.data, problem.vacuum).size();
-    freed_ = {all, problem.vacuum.empty() && problem.parameters.find(Kind::contrast)};
+        !problem.runs.empty() ||
+        problem.parameters.size() == Parameters({"all"}, problem.data, problem.runs).size();
+    freed_ = {all, problem.runs.empty() && problem.parameters.find(Kind::contrast)};
   }
 
   Solution optimum(Objective& objective, Monitor& monitor) {
@@ -267,7 +269,7 @@ class Fit {
   Matrix apply_model(Objective& objective, const Solution& best, double work) {
     const Matrix free = best.rho.moved_to(engine_.host());
     if (model_ && !stated_)
-      stated_ = fit_stated(*model_, {engine_, {}, data_, {}, dims_}, free, {}, expired_);
+      stated_ = fit_stated(*model_, {engine_, {}, data_, dims_}, free, {}, expired_);
     Matrix rho = stated_ ? stated_->rho.clone() : automatic_state(objective, free, work, expired_);
     result_.objective = objective.value_at(rho);
     result_.gap = std::max(best.gap + result_.objective - best.value, 0.0) +

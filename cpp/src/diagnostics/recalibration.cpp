@@ -47,7 +47,7 @@ double share_of_noise_left(const CalibrationProblem& problem, const Calibrated& 
 
 /// Nothing, unless the gain is beyond doubt.
 std::string best_calibration(const Evidence& evidence, const Measurements& data) {
-  const CalibrationProblem problem(evidence.host, {"all"}, samples_of(evidence, data), {},
+  const CalibrationProblem problem(evidence.host, {.names = {"all"}}, samples_of(evidence, data),
                                    evidence.dims);
   const Parameters& parameters = problem.parameters;
   Calibrated plain{parameters.nominal(), {}};
@@ -60,7 +60,7 @@ std::string best_calibration(const Evidence& evidence, const Measurements& data)
       gain / evidence.noise_at_signal - kIdleGainPerLevel * real(evidence.rho.rows());
   if (!(chi_squared_sigmas(excess, real(std::ssize(best.at))) > evidence.threshold)) return "";
   if (!evidence.miscalibration && !evidence.wider.empty()) {
-    const CalibrationProblem wide(evidence.host, {"all"}, problem.data, {}, evidence.wider);
+    const CalibrationProblem wide(evidence.host, {.names = {"all"}}, problem.data, evidence.wider);
     evidence.require(cost::eigensolve(checked_size(wide.dims)) * kEigensolvesInFit);
     Calibrated rival{parameters.nominal(), {}};
     descend(wide, rival, Held(parameters.size(), true));

@@ -184,6 +184,7 @@ std::uint64_t digest(const Measurements& sets) {
   std::uint64_t all = 0;
   for (const Measurement& set : sets) {
     Measurement::each_view(set, [&](const View& view) { all = hash(all, digest(view)); });
+    if (set.known.rows > 0) all = hash(all, digest(set.known));
     for (const Mode& m : set.operators.modes) {
       const Vector settings{real(static_cast<Index>(m.family)),
                             m.ratio,

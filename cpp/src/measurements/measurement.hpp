@@ -35,6 +35,7 @@ struct Measurement {
   /// If each readout of the values is either 1 or this, they may be given as Readouts.
   std::optional<double> lower_outcome = {};
   std::string excess_noise = "sigma is too small";  ///< What large residuals may mean.
+  View known = {};  ///< For a reference: U on the host, where U U† is the state that was measured.
 
   /// Calls visit(View&) on every table that has one row per point.
   template <class Self, class Visit>

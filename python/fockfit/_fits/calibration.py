@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from .. import _core
 from .._inputs.arguments import Auto, Dims, names_of
 from .._inputs.arrays import to_host
-from .._measurements.base import Data, Values, data_list
+from .._inputs.state_arguments import State, state_table
+from .._measurements.base import Data, Values, data_list, doubts_about
 from .._measurements.qubit import WithQubit
 from .estimate import Estimate
 
 #: The names of what is fitted with the state, or True for all that the data have.
 Calibrate: TypeAlias = str | Iterable[str] | bool
 Vacuum: TypeAlias = Data | Sequence[Data] | None
+References: TypeAlias = Iterable[tuple[State, Data | Sequence[Data]]] | None
 
 
 def _names_of(calibrate: Calibrate | None) -> list[str]:
@@ -25,24 +27,48 @@ def _names_of(calibrate: Calibrate | None) -> list[str]:
 
 
 class Wanted(NamedTuple):
-    """What is to be calibrated, and the vacuum runs for that."""
+    """What is to be calibrated, and the runs for that. The last are on the ``known`` states."""
 
     names: list[str]
     runs: list[Data]
+    known: Sequence[NDArray[Any]] = ()
+
+    @property
+    def vacuum(self) -> list[Data]:
+        """The runs on the vacuum."""
+        return self.runs[: len(self.runs) - len(self.known)]
 
     def native(self, earlier: _core.Calibrate | None = None) -> _core.Calibrate:
         """For the core, which reuses what an ``earlier`` fit of the same data has found."""
-        return _core.Calibrate(self.names, [run._native for run in self.runs], earlier)
+        runs, first = [run._native for run in self.runs], len(self.vacuum)
+        states = (state_table("reference", state) for state in self.known)
+        pairs = [*zip(states, runs[first:], strict=True)]
+        return _core.Calibrate(self.names, runs[:first], pairs, earlier)
+
+    def doubts(self, data: Sequence[Data]) -> list[str]:
+        """What the reading of their files, and of the data's, has left to say."""
+        return doubts_about(data, self.vacuum, self.runs[len(self.vacuum) :])
 
 
-def request(calibrate: Calibrate | None, vacuum: Vacuum, dims: Dims | Auto) -> Wanted:
+def request(
+    calibrate: Calibrate | None, vacuum: Vacuum, reference: References, dims: Dims | Auto
+) -> Wanted:
     """From the caller's arguments."""
     names = _names_of(calibrate)
     if names and isinstance(dims, str):
         raise ValueError(
             "dims must be given with calibrate: the levels that data need depend on their scale"
         )
-    return Wanted(names, [] if vacuum is None else data_list(vacuum, name="vacuum"))
+    runs, known = [] if vacuum is None else data_list(vacuum, name="vacuum"), []
+    pairs = () if reference is None else reference
+    for i, pair in enumerate(pairs if isinstance(pairs, Iterable) else [pairs]):
+        if not (isinstance(pair, tuple | list) and len(pair) == 2):
+            raise TypeError("reference must be a list of pairs, as in [(state, data), ...]")
+        sets = data_list(pair[1], name=f"the data of reference {i}")
+        state = np.array(to_host(state_table(f"the state of reference {i}", pair[0]).owner))
+        runs += sets
+        known += [state] * len(sets)
+    return Wanted(names, runs, known)
 
 
 def corrected(data: Data, calibration: Mapping[str, Estimate], first_mode: int = 0) -> Data:

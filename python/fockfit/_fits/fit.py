@@ -10,8 +10,8 @@ from .. import _core
 from .._inputs.arguments import Auto, Dims, dims_for, integer, number, runtime_of, seed_of
 from .._inputs.arrays import Array, Table, device_of, empty, table
 from .._inputs.state_arguments import State, state_within
-from .._measurements.base import Data, data_list, doubts_about
-from .calibration import Calibrate, Vacuum, request
+from .._measurements.base import Data, data_list
+from .calibration import Calibrate, References, Vacuum, request
 from .kept import Kept
 from .model import AnyModel, Modelling, ample_dims, in_order, is_stated
 from .progress import Progress, progress_bar
@@ -90,6 +90,7 @@ def reconstruct(
     diagnose: bool = True,
     calibrate: Calibrate = (),
     vacuum: Vacuum = None,
+    reference: References = None,
 ) -> Result:
     """Find the density matrix that fits the data best, and prove how close to the best it is.
 
@@ -100,6 +101,7 @@ def reconstruct(
         data: One set of data, or a list to be fitted together. Beside shots, values need sigma.
         dims: Fock levels: one number for all modes, or one each. "auto" takes those that the data
             call for, by trial fits that come before ``time_limit`` starts.
+        reference: Runs on known states, as [(state, data), ...]. They share the calibration too.
         model: "auto" gives the most accurate state that the data allow. "gaussian" or a `Model`
             gives `Result.parameters`, tighter estimates, and a test of the model. ``gap`` still
             refers to the optimum over all states.
@@ -146,13 +148,13 @@ def reconstruct(
     total = sum_across(comm)
     if comm is None:
         parts = data_list(data)
-        wanted = request(calibrate, vacuum, dims)
+        wanted = request(calibrate, vacuum, reference, dims)
         levels = dims_of(parts, dims, parts[0].modes, threads)
         ample = isinstance(dims, str) and is_stated(model)
         job = prepare(ample_dims(parts, levels) if ample else levels)
     else:
         parts = on_every_rank(comm, lambda: data_list(data, may_be_empty=True))
-        wanted = on_every_rank(comm, lambda: request(calibrate, vacuum, dims))
+        wanted = on_every_rank(comm, lambda: request(calibrate, vacuum, reference, dims))
         modes = max(comm.allgather(parts[0].modes if parts else 1))
         own = on_every_rank(comm, lambda: dims_of(parts, dims, modes, threads))
         chosen = [one for one in comm.allgather(own if isinstance(dims, str) else ()) if one]
@@ -165,7 +167,8 @@ def reconstruct(
         watched = bar is not None or callback is not None
         result = job.run(partial(_report, bar, callback) if watched else None, total)
     result._data, result._calibrate = kept, (*wanted.names,) if result.calibration else ()
-    result.warnings += doubts_about(parts, wanted.runs)
+    result._known = wanted.known
+    result.warnings += wanted.doubts(parts)
     return result
 
 

@@ -18,13 +18,13 @@ _CHANGED = (
 
 
 class Kept:
-    """The sets of a fit and its vacuum runs. They are not copied, but known by their digests.
+    """The sets of a fit and its other runs. They are not copied, but known by their digests.
 
     A pickle holds their arrays or, of one that is mapped, its place in the file.
     """
 
-    def __init__(self, data: Sequence[Data], vacuum: Sequence[Data] = ()) -> None:
-        self._sets: Any = [[*data], [*vacuum]]
+    def __init__(self, data: Sequence[Data], runs: Sequence[Data] = ()) -> None:
+        self._sets: Any = [[*data], [*runs]]
         self._digests = _digests(self._sets)
         self._is_packed = False
 

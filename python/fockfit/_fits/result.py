@@ -94,6 +94,8 @@ class Result(Summarised):
     _budget: dict[str, float] = field(default_factory=dict)
     #: The core's ModelSpread, whose third field holds its states.
     _spread: tuple[Any, ...] | None = None
+    #: The states of the references.
+    _known: Sequence[NDArray[Any]] = ()
     #: With the process that made it. A forked child makes its own, since it may have been in use.
     _estimator: tuple[int, _core.Estimator] | None = field(default=None, init=False)
 
@@ -152,7 +154,7 @@ class Result(Summarised):
         if self._estimator is None or self._estimator[0] != os.getpid():
             native, runtime = [part._native for part in data], ("cpu", self._threads)
             if self._calibrate:
-                wanted = Wanted([*self._calibrate], runs).native(self._search)
+                wanted = Wanted([*self._calibrate], runs, self._known).native(self._search)
                 made = _core.Estimator(wanted, native, self.dims, runtime)
             else:
                 made = _core.Estimator(native, self.dims, state_table("rho", self.rho), runtime)

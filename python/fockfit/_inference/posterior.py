@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._fits.calibration import Calibrate, Vacuum, request
+from .._fits.calibration import Calibrate, References, Vacuum, request
 from .._fits.estimate import Estimate
 from .._fits.fit import dims_of
 from .._fits.progress import counted_steps
 from .._inputs.arguments import Auto, Dims, integer, number, runtime_of, seed_of
-from .._measurements.base import Data, data_list, doubts_about
+from .._measurements.base import Data, data_list
 from .samples import Function, columns_of, ends_like
 
 
@@ -79,6 +79,7 @@ def posterior(
     progress: bool | None = None,
     calibrate: Calibrate = (),
     vacuum: Vacuum = None,
+    reference: References = None,
 ) -> Posterior:
     """Sample the states that the data allow, for error bars on purity, negativity and the like.
 
@@ -94,8 +95,9 @@ def posterior(
         progress: Whether to show a bar. By default, long runs do on a terminal or in a notebook.
         calibrate: As for `reconstruct`. The samples then span the calibrations that the data allow.
         vacuum: As for `reconstruct`.
+        reference: As for `reconstruct`.
     """
-    parts, wanted = data_list(data), request(calibrate, vacuum, dims)
+    parts, wanted = data_list(data), request(calibrate, vacuum, reference, dims)
     levels = dims_of(parts, dims, parts[0].modes, threads)
     settings = integer("samples", samples, 2), seed_of(seed), runtime_of("auto", threads)
     with counted_steps(progress) as report:
@@ -104,7 +106,7 @@ def posterior(
         )
     size = math.prod(levels)
     mean, states = mean.reshape(size, size), states.reshape(-1, size, size)
-    warnings += doubts_about(parts, wanted.runs)
+    warnings += wanted.doubts(parts)
     return Posterior(mean, states, levels, ess, rhat, warnings, anchor.reshape(size, size))
 
 

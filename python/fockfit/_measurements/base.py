@@ -257,7 +257,9 @@ def _mode_count(name: str, length: int) -> int:
     return length
 
 
-def doubts_about(data: Sequence[Data], vacuum: Sequence[Data] = ()) -> list[str]:
+def doubts_about(
+    data: Sequence[Data], vacuum: Sequence[Data] = (), references: Sequence[Data] = ()
+) -> list[str]:
     """What the reading of their files has left to say, with the sets that it is about."""
     own: dict[str, list[str]] = {}
     for index, part in enumerate(data):
@@ -269,8 +271,10 @@ def doubts_about(data: Sequence[Data], vacuum: Sequence[Data] = ()) -> list[str]
         else f"In set{'s' * (len(sets) > 1)} {', '.join(sets)}: {doubt}"
         for doubt, sets in own.items()
     ]
-    more = dict.fromkeys(one for run in vacuum for one in run._origin.doubts if one not in own)
-    return said + [f"In the vacuum run: {one}" for one in more]
+    for name, runs in (("the vacuum run", vacuum), ("a reference", references)):
+        more = dict.fromkeys(one for run in runs for one in run._origin.doubts if one not in own)
+        said += [f"In {name}: {one}" for one in more]
+    return said
 
 
 def data_list(

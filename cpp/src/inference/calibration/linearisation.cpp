@@ -99,7 +99,7 @@ void Linearisation::add(const Parameters& parameters, const Measurement& set, co
       [&](const Vector& w) { return map.adjoint(w); });
 }
 
-double Linearisation::add_vacuum(const CalibrationProblem& problem, const Calibration& at) {
+double Linearisation::add_runs(const CalibrationProblem& problem, const Calibration& at) {
   const Parameters& parameters = problem.parameters;
   Vector photons;
   std::vector<std::size_t> own;
@@ -109,14 +109,19 @@ double Linearisation::add_vacuum(const CalibrationProblem& problem, const Calibr
     own.push_back(j);
   }
   double misfit = 0;
-  for (const Measurement& run : parameters.corrected(problem.vacuum, at)) {
+  for (const Measurement& run : parameters.corrected(problem.runs, at)) {
     const Measurement set = run.without_empty_bins();
     const Predictor predict = [&](const Operators& operators) {
-      return thermal_predictions(*host, operators, set.are_shots(), photons);
+      if (set.known.rows == 0)
+        return thermal_predictions(*host, operators, set.are_shots(), photons);
+      const Dims dims = dims_of_run(set, problem.dims);
+      const Matrix u = Matrix::from(*host, set.known);
+      return set.are_shots() ? Densities(*host, operators, dims).logs(u)
+                             : predictions(operators, dims, u);
     };
     const Vector predicted = predict(set.operators);
     std::vector<Vector> columns = derivatives(parameters, set, predicted, predict, {});
-    for (std::size_t k = 0; k < own.size(); ++k) {
+    for (std::size_t k = 0; k < own.size() && set.known.rows == 0; ++k) {
       const double before = std::exchange(photons[k], photons[k] + kDifferenceStep);
       columns[own[k]] = difference(predict(set.operators), predicted);
       photons[k] = before;

@@ -17,8 +17,9 @@ struct Linearisation {
   /// Adds corrected data of the state U U†, but for the parameters that are `held`.
   void add(const Parameters& parameters, const Measurement& set, const Dims& dims, const Matrix& u,
            const Held& held = {});
-  /// Adds the vacuum runs. It returns their misfit, which no state changes.
-  double add_vacuum(const CalibrationProblem& problem, const Calibration& at);
+  /// Adds the runs on the vacuum and on references. It returns their misfit, which no state
+  /// changes.
+  double add_runs(const CalibrationProblem& problem, const Calibration& at);
   /// Adds sum(w a b) to the curvature, for each two of these columns. Some may be empty.
   void add_products(const std::vector<Vector>& columns, const Vector& w);
 

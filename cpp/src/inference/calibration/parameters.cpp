@@ -41,11 +41,15 @@ void correct_outcomes(Operators& shots, std::size_t mode, double gain, Complex o
   if (!shots.binned) shots.scale /= std::pow(gain, axes);
 }
 
-void check_vacuum(const Measurements& data, const Measurements& vacuum) {
+const char* argument_of(const Measurement& run) {
+  return run.known.rows > 0 ? "reference" : "vacuum";
+}
+
+void check_runs(const Measurements& data, const Measurements& runs) {
   const std::size_t modes = data[0].operators.modes.size() - data[0].operators.qubits();
-  for (const Measurement& set : vacuum) {
+  for (const Measurement& set : runs) {
     if (set.operators.qubits() > 0 || set.operators.modes.size() != modes) {
-      refuse("vacuum must be a run of the data's ", modes, " mode(s), without a qubit");
+      refuse(argument_of(set), " must be a run of the data's ", modes, " mode(s), without a qubit");
     }
   }
 }
@@ -53,9 +57,9 @@ void check_vacuum(const Measurements& data, const Measurements& vacuum) {
 }  // namespace
 
 Parameters::Parameters(const std::vector<std::string>& names, const Measurements& data,
-                       const Measurements& vacuum)
+                       const Measurements& runs)
     : modes_(data[0].operators.modes.size()) {
-  check_vacuum(data, vacuum);
+  check_runs(data, runs);
   for (const std::string& name : names) {
     if (name != "all" && std::ranges::find(kNames, name) == kNames.end()) {
       refuse(
@@ -68,14 +72,16 @@ Parameters::Parameters(const std::vector<std::string>& names, const Measurements
     const bool required = std::ranges::count(names, name) > 0;
     if (required || std::ranges::count(names, "all") > 0) add(name, data, required);
   }
-  for (std::size_t i = 0; i < vacuum.size(); ++i) {
+  for (const Measurement& run : runs) {
     bool used = false;
-    for (std::size_t j = 0; j < size(); ++j) used = used || acts_on(j, vacuum[i]);
+    for (std::size_t j = 0; j < size(); ++j) used = used || acts_on(j, run);
     if (!used)
-      refuse("vacuum holds ", vacuum[i].name, " data, which share nothing that calibrate names");
+      refuse(argument_of(run), " holds ", run.name,
+             " data, which share nothing that calibrate names");
   }
-  for (std::size_t k = 0; !vacuum.empty() && k < modes_; ++k) {
-    if (mode_in(vacuum[0].operators, k)) list_.push_back({Kind::photons, "vacuum_photons", k});
+  // The vacuum's runs come first.
+  for (std::size_t k = 0; !runs.empty() && runs[0].known.rows == 0 && k < modes_; ++k) {
+    if (mode_in(runs[0].operators, k)) list_.push_back({Kind::photons, "vacuum_photons", k});
   }
 }
 

@@ -45,14 +45,14 @@ class Parameters {
  public:
   /// Refuses names that are unknown, or that these data have no use for. "all" takes every one.
   Parameters(const std::vector<std::string>& names, const Measurements& data,
-             const Measurements& vacuum);
+             const Measurements& runs);
 
   [[nodiscard]] std::size_t size() const { return list_.size(); }
   const Parameter& operator[](std::size_t j) const { return list_[j]; }
   [[nodiscard]] std::optional<std::size_t> find(Kind kind, std::size_t mode = 0) const;
   /// A parameter's name, with its mode if there are others like it.
   [[nodiscard]] std::string label(std::size_t j) const;
-  /// The place in a set of a mode of the state. A vacuum run lacks the qubits.
+  /// The place in a set of a mode of the state. A run on a known state lacks the qubits.
   [[nodiscard]] std::optional<std::size_t> mode_in(const Operators& set, std::size_t mode) const;
   [[nodiscard]] bool acts_on(std::size_t j, const Measurement& set) const;
   /// Whether parameter j moves the shots of its own mode, if that is `mode`.

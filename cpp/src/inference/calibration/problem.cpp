@@ -49,20 +49,26 @@ double room_of_photons(double photons, double step) {
 
 }  // namespace
 
+CalibrationProblem::CalibrationProblem(Engine& engine, const Calibrate& wanted,
+                                       const Measurements& sets, const Dims& levels)
+    : CalibrationProblem(engine, wanted.names, sets, runs_of(engine.host(), wanted, levels),
+                         levels) {}
+
 CalibrationProblem::CalibrationProblem(Engine& engine, const std::vector<std::string>& names,
-                                       const Measurements& sets, const Measurements& runs,
+                                       const Measurements& sets, const Measurements& recorded_runs,
                                        Dims levels)
     : host(&engine.host()),
       recorded(reachable(*host, checked(sets, levels))),
       data(normal_forms(recorded)),
-      vacuum(normal_forms(reachable(*host, runs))),
+      runs(normal_forms(recorded_runs)),
       dims(std::move(levels)),
-      parameters(names, data, vacuum) {
+      parameters(names, data, runs) {
   Totals totals;
-  for (const Measurements* all : {&data, &vacuum}) {
+  for (const Measurements* all : {&data, &runs}) {
     for (const Measurement& set : *all) totals.add(set.totals(*host));
   }
   totals.check();
+  if (!runs.empty() && runs.back().known.rows > 0) weigh_references(*this, recorded_runs);
   if (parameters.find(Kind::contrast)) {
     price_of_contrast = kShareOfPull * pull_of_noise(*host, data, dims);
   }
@@ -77,7 +83,7 @@ Index CalibrationProblem::loose_shots() const {
 // Each set keeps its share.
 CalibrationProblem CalibrationProblem::sample(Index shots) const {
   CalibrationProblem smaller = *this;
-  for (Measurements* sets : {&smaller.data, &smaller.vacuum}) {
+  for (Measurements* sets : {&smaller.data, &smaller.runs}) {
     for (Measurement& set : *sets) {
       if (is_loose(set)) set = set.sample(ceil_div(shots * set.count(), loose_shots() + 1));
     }
@@ -91,7 +97,8 @@ Measurements CalibrationProblem::corrected(const Calibration& at) const {
 
 Measurement CalibrationProblem::corrected(std::size_t set, const Calibration& at,
                                           const Matrix& rho) const {
-  return parameters.corrected(recorded[set], at).normal(dims, rho);
+  const Measurement own = parameters.corrected(recorded[set], at).normal(dims, rho);
+  return with_more_noise(own, systematic / std::pow(parameters.value(at, Kind::contrast), 2));
 }
 
 Measurements CalibrationProblem::corrected_at(const Calibrated& point) const {

@@ -17,7 +17,7 @@ inline constexpr double kIdleGainPerLevel = 5;
 struct Calibrated {
   Calibration at;
   Matrix u;                 ///< Of unit norm, or empty.
-  double value = HUGE_VAL;  ///< Of the objective, with any vacuum runs.
+  double value = HUGE_VAL;  ///< Of the objective, with any runs.
   double unit = 1;          ///< One chi-squared, in the objective.
   bool settled = false;     ///< No step gains anything of note.
 
@@ -41,8 +41,8 @@ using Held = std::vector<bool>;
 
 struct CalibrationProblem {
   /// Checks the arguments.
-  CalibrationProblem(Engine& engine, const std::vector<std::string>& names,
-                     const Measurements& sets, const Measurements& runs, Dims levels);
+  CalibrationProblem(Engine& engine, const Calibrate& wanted, const Measurements& sets,
+                     const Dims& levels);
 
   /// The problem with at most about this many shots.
   [[nodiscard]] CalibrationProblem sample(Index shots) const;
@@ -67,12 +67,22 @@ struct CalibrationProblem {
 
   Engine* host;
   Measurements recorded;
-  Measurements data, vacuum;  ///< As they were recorded, but in their normal form.
+  /// As they were recorded, but in their normal form. The runs are on the vacuum or on references.
+  Measurements data, runs;
   Dims dims;
   Parameters parameters;
   std::optional<Index> rank;
   /// The nats that a unit of contrast costs, if the values' noise is as their weights have it.
   double price_of_contrast = 0;
+
+  // runs.cpp sets these, if there are references.
+  Calibration of_references = {};  ///< Where those alone fit best.
+  double systematic = 0;           ///< The variance that their misfit adds to each recorded value.
+  std::vector<std::string> warnings = {};
+
+ private:
+  CalibrationProblem(Engine& engine, const std::vector<std::string>& names,
+                     const Measurements& sets, const Measurements& recorded_runs, Dims levels);
 };
 
 // The calibration under which a state fits best.
@@ -101,9 +111,24 @@ void descend_shots(const CalibrationProblem& problem, Calibrated& point, const H
 /// The nats that are granted for a factor of e in a gain, where there are this many shots.
 double preference_for_gain(double shots);
 
-// Whether the vacuum runs are what a calibration takes them for.
+/// start.cpp: where the references alone fit best. What they do not show stays nominal.
+Calibration fit_references(const CalibrationProblem& references);
+Calibration fit_references(const CalibrationProblem& references, Calibration start);
 
-/// The standard deviations by which some state fits them better than a thermal one does.
+// runs.cpp: the runs on the vacuum and on references.
+
+/// Checks them, and gives them on the host, with the vacuum's first.
+Measurements runs_of(Engine& host, const Calibrate& wanted, const Dims& dims);
+/// The levels of a run's state.
+Dims dims_of_run(const Measurement& run, const Dims& dims);
+/// The problem with only the references among its runs, or only the others.
+CalibrationProblem only_runs(CalibrationProblem problem, bool references);
+/// Values with this much more variance. Shots stay as they are.
+Measurement with_more_noise(const Measurement& set, double variance);
+/// Fits the references alone, and gives them the noise that they have at that fit. Where they miss
+/// their model, it warns and lowers the weights. `recorded` is from runs_of().
+void weigh_references(CalibrationProblem& problem, const Measurements& recorded);
+/// The standard deviations by which some state fits the vacuum runs better than a thermal one does.
 double vacuum_misfit_sigmas(const CalibrationProblem& problem, const Calibration& at);
 
 }  // namespace fockfit::calibration

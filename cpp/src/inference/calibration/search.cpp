@@ -15,7 +15,8 @@ constexpr Index kWorthSampling = 5 * kShotsInSample;
 
 /// Holds the parameters of shots too, or else those of values.
 Held also_held(const CalibrationProblem& problem, Held held, bool of_shots) {
-  const bool vacuum_has_shots = std::ranges::any_of(problem.vacuum, &Measurement::are_shots);
+  const bool vacuum_has_shots =
+      std::ranges::any_of(only_runs(problem, false).runs, &Measurement::are_shots);
   for (std::size_t j = 0; j < held.size(); ++j) {
     const Kind kind = problem.parameters[j].kind;
     if ((kind == Kind::photons ? vacuum_has_shots : kind >= Kind::gain) == of_shots) held[j] = true;
@@ -29,7 +30,7 @@ void fit_state(const CalibrationProblem& problem, Calibrated& point, double tol 
   Objective objective(*problem.host, problem.corrected(point.at), problem.dims);
   Solution found = problem.solved(objective, point.u, tol);
   Linearisation unused(*problem.host, point.at.size(), 0);
-  point.value = found.value + unused.add_vacuum(problem, point.at) / objective.totals().nats();
+  point.value = found.value + unused.add_runs(problem, point.at) / objective.totals().nats();
   point.unit = objective.totals().chi_squared_unit(found.value);
   point.u = problem.factor_of(std::move(found.rho));
   point.settled = true;

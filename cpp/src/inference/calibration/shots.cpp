@@ -24,7 +24,7 @@ Linearisation derivatives_at(const CalibrationProblem& problem, const Calibrated
   for (const Measurement& set : problem.corrected(point.at)) {
     if (set.are_shots()) linear.add(problem.parameters, set, problem.dims, point.u, held);
   }
-  linear.add_vacuum(problem, point.at);
+  linear.add_runs(problem, point.at);
   return linear;
 }
 

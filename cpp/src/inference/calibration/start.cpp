@@ -2,7 +2,9 @@
 // local minima: a Fock state looks much like minus the next, or like the one after that, enlarged.
 #include "backend/kernels/families.hpp"
 #include "checks/checks.hpp"
-#include "inference/calibration/problem.hpp"
+#include "inference/calibration/linearisation.hpp"
+#include "linalg/states.hpp"
+#include "optimize/levenberg_marquardt.hpp"
 #include "solvers/solvers.hpp"
 #include "statistics.hpp"
 
@@ -159,7 +161,8 @@ void start_shots(const CalibrationProblem& problem, std::size_t mode, Calibratio
   const Measurement shots = most_of(shots_of_mode(parameters, problem.data, mode));
   std::optional<Complex> centre = shifted ? std::nullopt : std::optional(Complex());
   double highest = HUGE_VAL;
-  if (const auto runs = shots_of_mode(parameters, problem.vacuum, mode); !runs.empty()) {
+  if (const auto runs = shots_of_mode(parameters, only_runs(problem, false).runs, mode);
+      !runs.empty()) {
     const Moments vacuum = moments_of(most_of(runs), centre);
     centre = vacuum.centre;
     highest = std::sqrt(vacuum.spread);
@@ -199,9 +202,7 @@ void start_shots(const CalibrationProblem& problem, std::size_t mode, Calibratio
   }
 }
 
-}  // namespace
-
-std::vector<Calibrated> starts(const CalibrationProblem& problem) {
+std::vector<Calibrated> starts_from_data(const CalibrationProblem& problem) {
   Calibration at = problem.parameters.nominal();
   for (std::size_t k = 0; k < problem.dims.size(); ++k) start_shots(problem, k, at);
   Measurements values = problem.data;
@@ -215,6 +216,109 @@ std::vector<Calibrated> starts(const CalibrationProblem& problem) {
   std::vector<Calibrated> one;
   one.push_back({at, {}});
   return one;
+}
+
+/// The gain and offset that give one mode of a reference's shots the mean and spread of its state.
+void match_moments(const CalibrationProblem& problem, const Measurement& run, std::size_t mode,
+                   Calibration& at) {
+  const Parameters& parameters = problem.parameters;
+  const Measurements shots = shots_of_mode(parameters, {run}, mode);
+  if (shots.empty()) return;
+  const Matrix u = Matrix::from(*problem.host, run.known);
+  const Index own = static_cast<Index>(parameters.mode_in(run.operators, mode).value_or(0));
+  const Matrix rho = partial_trace(outer(u, u), dims_of_run(run, problem.dims), {own});
+  Complex field = 0;
+  double photons = 0;
+  for (Index n = 1; n < rho.rows(); ++n) {
+    field += std::sqrt(real(n)) * rho(n, n - 1);
+    photons += real(n) * rho(n, n).real();
+  }
+  const Mode& detector = shots[0].operators.modes[0];
+  const bool line = families::is_quadrature(detector.family);
+  const double share = line ? 2 * detector.efficiency : 1 / (1 + detector.noise_photons);
+  const Moments seen = moments_of(shots[0], {});
+  if (!(seen.spread > 1 / kLargestNumber)) refuse("reference needs shots that vary");
+  parameters.assign(at, Kind::gain, mode,
+                    std::sqrt(seen.spread / (1 + share * (photons - std::norm(field)))));
+  const Complex offset =
+      seen.centre - (line ? 0.0 : parameters.value(at, Kind::gain, mode) * field);
+  parameters.assign(at, Kind::shot_offset, mode, offset.real());
+  parameters.assign(at, Kind::imaginary_shot_offset, mode, offset.imag());
+}
+
+/// Lowers the runs' misfit by at most so many steps, and returns it.
+double descend_runs(const CalibrationProblem& problem, Calibration& at, const Held& held,
+                    Index steps) {
+  constexpr double kFirstDampingOfRuns = 1e-9;
+  constexpr double kSettledRuns = 1e-7;  // Of the misfit, whose unit may be unknown.
+  Linearisation here(*problem.host, at.size(), 0);
+  double value = here.add_runs(problem, at);
+  levenberg_marquardt(kFirstDampingOfRuns, steps, [&](double damping) {
+    Step step = Elimination(here, {}, damping, held).step({});
+    // The values are linear in the others, which so may take any step.
+    Step moves = step;
+    for (std::size_t j = 0; j < step.size(); ++j)
+      moves[j] *= moves_points(problem.parameters[j].kind) ? 1 : 0;
+    step = problem.allowed_share(at, moves) * step;
+    const Calibration trial = problem.parameters.moved(at, step);
+    Linearisation there(*problem.host, at.size(), 0);
+    DampedStep outcome{-dot(step, here.slope) / 2, -HUGE_VAL};
+    if (std::abs(problem.parameters.value(trial, Kind::contrast)) < 1 / kLargestNumber)
+      return outcome;
+    const double next = there.add_runs(problem, trial);
+    outcome.gained = value - next;
+    outcome.converged = outcome.promised < kSettledRuns * std::abs(value);
+    if (next < value) std::tie(value, at, here) = std::tuple(next, trial, std::move(there));
+    return outcome;
+  });
+  return value;
+}
+
+}  // namespace
+
+Calibration fit_references(const CalibrationProblem& references, Calibration start) {
+  constexpr Index kMostSteps = 30;
+  descend_runs(references, start, Held(start.size()), kMostSteps);
+  return start;
+}
+
+Calibration fit_references(const CalibrationProblem& references) {
+  const Parameters& parameters = references.parameters;
+  Calibration nominal = parameters.nominal();
+  const auto shots = [](const Measurement& run) { return run.are_shots() ? run.count() : 0; };
+  for (std::size_t k = 0; k < references.dims.size(); ++k)
+    match_moments(references, *std::ranges::max_element(references.runs, {}, shots), k, nominal);
+  Held moving;
+  bool scales = false;
+  for (std::size_t j = 0; j < parameters.size(); ++j) {
+    moving.push_back(moves_points(parameters[j].kind));
+    scales = scales || parameters[j].kind == Kind::alpha_scale;
+  }
+  Calibration best = nominal;
+  double least = HUGE_VAL;
+  const Index half = scales ? std::llround(kScanReach / kFinestScan) : 0;
+  for (Index i = -half; i <= half; ++i) {
+    Calibration at = nominal;
+    for (std::size_t k = 0; k < references.dims.size(); ++k)
+      parameters.assign(at, Kind::alpha_scale, k, std::exp(kFinestScan * real(i)));
+    const double value = descend_runs(references, at, moving, 2);
+    if (value < least) std::tie(least, best) = std::pair(value, at);
+  }
+  return fit_references(references, best);
+}
+
+std::vector<Calibrated> starts(const CalibrationProblem& problem) {
+  std::vector<Calibrated> all = starts_from_data(problem);
+  if (problem.of_references.empty()) return all;
+  all.resize(1);
+  all[0].u = Matrix();
+  const CalibrationProblem references = only_runs(problem, true);
+  for (const Measurement& run : references.runs) {
+    for (std::size_t j = 0; j < all[0].at.size(); ++j) {
+      if (problem.parameters.acts_on(j, run)) all[0].at[j] = problem.of_references[j];
+    }
+  }
+  return all;
 }
 
 }  // namespace fockfit::calibration

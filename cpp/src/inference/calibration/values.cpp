@@ -29,11 +29,11 @@ class LocalModel {
     for (const Measurement& set : sets_) {
       if (!set.are_shots()) linear_.add(problem.parameters, set, problem.dims, point.u, held);
     }
-    vacuum_ = linear_.add_vacuum(problem, point.at) / objective_.totals().nats();
+    runs_ = linear_.add_runs(problem, point.at) / objective_.totals().nats();
     // Shots can put a pole where another calibration's state is.
     double own = objective_.value_at(rho_);
     if (!std::isfinite(own)) own = problem.solved(objective_, point.u, tol).value;
-    point.value = own + vacuum_;
+    point.value = own + runs_;
     point.unit = objective_.totals().chi_squared_unit(own);
     const double nats = objective_.totals().nats();
     price_ = problem.price_of_contrast * std::sqrt(point.unit * nats / kNatsPerChiSquared) / nats;
@@ -60,7 +60,7 @@ class LocalModel {
       Calibrated to{problem_->parameters.moved(from.at, share * step),
                     problem_->factor_of(combine(share, found.rho, 1 - share, rho_)), from.value,
                     from.unit, share == 1};
-      to.value += share * (found.value + vacuum_ - from.value) - (cost(to) - cost(from));
+      to.value += share * (found.value + runs_ - from.value) - (cost(to) - cost(from));
       return to;
     }
   }
@@ -71,7 +71,7 @@ class LocalModel {
   Objective objective_;
   Linearisation linear_;
   Matrix rho_;
-  double vacuum_ = 0;
+  double runs_ = 0;
   double price_ = 0;  ///< In the objective.
 };
 

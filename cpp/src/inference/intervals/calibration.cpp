@@ -15,11 +15,11 @@ constexpr double kWideScale = 0.2;
 constexpr double kWideOffset = 0.5;
 
 /// The search puts a price on the contrast. Where that changes little, the answer is the one that
-/// anybody's least-squares fit would give. Not so with a vacuum run, whose photons would only rise
-/// along with the contrast.
+/// anybody's least-squares fit would give. Not so with references, which tell the contrast, or a
+/// vacuum run, whose photons would only rise along with it.
 void prefer_least_squares(CalibrationProblem problem, FittedCalibration& fitted) {
   const auto j = problem.parameters.find(Kind::contrast);
-  if (!j || !problem.vacuum.empty()) return;
+  if (!j || !problem.runs.empty()) return;
   problem.price_of_contrast = 0;
   Held held;
   Held loose;
@@ -64,15 +64,14 @@ void warn_of_width(const CalibrationProblem& problem, FittedCalibration& fitted)
            ". Each value goes with another state, and the fit shows only "
            "one: take numbers from estimate. "
            "Calibrate fewer parameters, ",
-           problem.vacuum.empty() ? "add a vacuum run, " : "", "or lower dims."));
+           problem.runs.empty() ? "add a vacuum run, " : "", "or lower dims."));
 }
 
 std::uint64_t digest_of(const CalibrationProblem& problem) {
   std::string settings = text(dims_text(problem.dims), problem.rank.value_or(0));
   for (std::size_t j = 0; j < problem.parameters.size(); ++j)
     settings += problem.parameters.label(j);
-  return hash(hash(digest(problem.data), digest(problem.vacuum)),
-              std::hash<std::string>()(settings));
+  return hash(hash(digest(problem.data), digest(problem.runs)), std::hash<std::string>()(settings));
 }
 
 }  // namespace
@@ -111,6 +110,7 @@ FittedCalibration fit_calibration(const CalibrationProblem& problem,
     return again;
   }
   FittedCalibration fitted;
+  fitted.warnings = problem.warnings;
   fitted.best.at = problem.parameters.nominal();
   fitted.each.assign(problem.parameters.size(), {0, -HUGE_VAL, HUGE_VAL, kCalibrationLevel});
   std::string lack = "time_limit was reached, or the fit was cancelled";

@@ -29,7 +29,7 @@ struct Scatter {
 struct Nuisance {
   const CalibrationProblem* problem;
   Calibration at;
-  Linearisation vacuum;  ///< Of the vacuum runs, in true nats.
+  Linearisation runs;  ///< Of the runs on the vacuum and on references, in true nats.
 
   Nuisance(const CalibrationProblem& of, const Calibrated& point);
 };
@@ -37,7 +37,7 @@ struct Nuisance {
 /// The further sums that one fold has for that.
 class Regressors {
  public:
-  /// Takes half of the vacuum runs. J is that of `guess`, which must owe nothing to the fold.
+  /// Takes half of those runs. J is that of `guess`, which must owe nothing to the fold.
   Regressors(const Nuisance& nuisance, const Matrix& guess);
 
   void add_values(const Measurement& values);

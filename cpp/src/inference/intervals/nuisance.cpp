@@ -9,15 +9,17 @@ namespace {
 constexpr double kRidgeOfResponse = 1e-6;
 constexpr int kStepsOfResponse = 25;
 
-/// Without sigma, the noise of a vacuum run is that of its residuals.
+/// Without sigma, the noise of the runs is that of their residuals. A weight that was lowered stays
+/// so.
 double variance_of_runs(const CalibrationProblem& problem, double misfit) {
   double count = 0;
-  for (const Measurement& run : problem.vacuum) {
+  for (const Measurement& run : problem.runs) {
     if (run.loss.knows_noise) return 1;
-    count += real(run.count());
+    count += sum_of(run.weights());
   }
   return std::max(2 * misfit, kTiny) /
-         std::max(count - real(static_cast<Index>(problem.parameters.size())), 1.0);
+         std::max(count - real(static_cast<Index>(problem.parameters.size())),
+                  std::min(count, 1.0));
 }
 
 void add_share(Linearisation& sum, double factor, const Linearisation& more) {
@@ -28,12 +30,12 @@ void add_share(Linearisation& sum, double factor, const Linearisation& more) {
 }  // namespace
 
 Nuisance::Nuisance(const CalibrationProblem& of, const Calibrated& point)
-    : problem(&of), at(point.at), vacuum(*of.host, at.size(), 0) {
+    : problem(&of), at(point.at), runs(*of.host, at.size(), 0) {
   CalibrationProblem counted = of;
-  for (Measurement& run : counted.vacuum) run = run.for_error_bars(*of.host);
+  for (Measurement& run : counted.runs) run = run.for_error_bars(*of.host);
   Linearisation own(*of.host, at.size(), 0);
-  const double misfit = own.add_vacuum(counted, at);
-  if (!of.vacuum.empty()) add_share(vacuum, 1 / variance_of_runs(of, misfit), own);
+  const double misfit = own.add_runs(counted, at);
+  if (!of.runs.empty()) add_share(runs, 1 / variance_of_runs(of, misfit), own);
 }
 
 Regressors::Regressors(const Nuisance& nuisance, const Matrix& guess)
@@ -41,7 +43,7 @@ Regressors::Regressors(const Nuisance& nuisance, const Matrix& guess)
       rho_(guess.clone()),
       u_(square_root(guess.clone(), kAboveRounding, guess.rows())),
       linear_(rho_.engine(), nuisance.at.size(), rho_.rows()) {
-  add_share(linear_, 0.5, nuisance.vacuum);
+  add_share(linear_, 0.5, nuisance.runs);
 }
 
 void Regressors::add_values(const Measurement& values) {

@@ -226,7 +226,7 @@ void recalibrate(const CalibrationProblem& problem, const std::vector<Estimate>&
     Objective objective(*problem.host, sets, problem.dims);
     Linearisation linear(*problem.host, point.at.size(), objective.size());
     for (const Measurement& set : sets) linear.add(problem.parameters, set, problem.dims, point.u);
-    linear.add_vacuum(problem, point.at);
+    linear.add_runs(problem, point.at);
     const Matrix rho = outer(point.u, point.u);
     const Elimination steps(linear, rho, kDamping, Held(point.at.size()));
     objective.set_concave_term(steps.term().times(1 / objective.totals().nats(), *problem.host));

@@ -92,7 +92,7 @@ double ModelDescent::nats(const ModelPoint& where) const {
   const auto [objective, unit] = misfit_(where.at);
   const double own = unit * objective->value_at(state(where)) + squares_of(deviates(where)) / 2;
   if (where.at.empty()) return own;
-  return own + Linearisation(*problem_->host, where.at.size(), 0).add_vacuum(*problem_, where.at);
+  return own + Linearisation(*problem_->host, where.at.size(), 0).add_runs(*problem_, where.at);
 }
 
 Expansion ModelDescent::expansion(const ModelPoint& where) const {
@@ -118,7 +118,7 @@ Expansion ModelDescent::expansion(const ModelPoint& where) const {
   const Matrix u = square_root(e.rho.clone(), kRounding, e.rho.rows());
   for (const Measurement& set : problem_->corrected(where.at))
     linear.add(problem_->parameters, set, problem_->dims, u);
-  linear.add_vacuum(*problem_, where.at);
+  linear.add_runs(*problem_, where.at);
   for (Index j = k; j < n; ++j) {
     e.slope[j] = linear.slope[j - k];
     for (Index i = 0; i < n; ++i) {

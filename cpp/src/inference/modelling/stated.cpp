@@ -97,9 +97,9 @@ class StatedProblem {
       }
       problem_.data[i] = std::move(set);
     }
-    for (std::size_t i = 0; i < given_.vacuum.size(); ++i) {
-      const Measurement run = given_.vacuum[i].for_error_bars(host);
-      problem_.vacuum[i] = run.loss.knows_noise ? run : run.weighted(factor * run.weights());
+    for (std::size_t i = 0; i < given_.runs.size(); ++i) {
+      const Measurement run = given_.runs[i].for_error_bars(host);
+      problem_.runs[i] = run.loss.knows_noise ? run : run.weighted(factor * run.weights());
     }
     objective_.reset();
     return changed;
