@@ -324,3 +324,14 @@ def test_what_does_not_go_with_a_model():
         ff.reconstruct(data, 20, model="auto", rank=1)
     with pytest.raises(TypeError, match=r"function only after.*stated model"):
         ff.reconstruct(data, 20, model="auto").estimate(purity)
+
+
+@pytest.mark.parametrize("seed", [1, 4, 6, 7])
+def test_the_cutoff_does_not_pass_for_knowledge_of_a_gain(seed):
+    """A Gaussian state behind a gain is a warmer one behind less. These fits end at the cutoff."""
+    rho = apart.lossy(apart.squeezed(0.4), 0.15)
+    theta, x = apart.quadratures(rho, np.random.default_rng(seed), 5000)
+    data = ff.Homodyne(theta, 1.3 * x, efficiency=0.8)
+    r = ff.reconstruct(data, 20, model="gaussian", calibrate="gain")
+    assert r.calibration["gain"].low < 1.3 < r.calibration["gain"].high
+    assert any("do not determine" in one for one in r.warnings)

@@ -115,6 +115,21 @@ class StatedProblem {
     return descent_.expansion(centre_);
   }
 
+  /// About the most curvature that cutting the state off can fake along a direction: the Fisher
+  /// information of the amplitude past the cutoff. Where the data confuse a gain with a
+  /// temperature, the fit slides until that is all that holds it.
+  double curvature_of_cutoff(const Expansion& near, const Vector& direction) {
+    constexpr double kProbe = 1e-3;
+    const Vector step = (near.allowed.holds(kProbe * direction) ? kProbe : -kProbe) * direction;
+    if (!near.allowed.holds(step)) return 0;
+    const auto amplitude = [&](const ModelPoint& point) {
+      return std::sqrt(std::max(1 - trace(model_->state(point.x)), kAboveRounding));
+    };
+    const double slope = (amplitude(descent_.moved(centre_, step)) - amplitude(centre_)) / kProbe;
+    const auto [objective, nats] = misfit(centre_.at);
+    return 4 * nats * objective->totals().value_scale() * slope * slope;
+  }
+
   void find_axes(const Expansion& near, StatedFit& found) {
     const Index n = std::ssize(near.slope);
     const auto qubits = static_cast<Index>(given_.data[0].operators.qubits());
@@ -126,13 +141,15 @@ class StatedProblem {
         n > 0 ? eigh(Matrix::from(*given_.host, View(near.curvature.numbers, n))) : Eigenpairs();
     for (Index i = 0; i < n; ++i) {
       const double own = axes.values.data()[i];
-      const bool seen = own > kUnresolved * axes.values.data()[n - 1];
-      // What little the data say along an open axis holds only nearby, or is due to the cutoff.
+      const Vector direction =
+          transformed(indices(n), [&](Index j) { return axes.vectors(j, i).real(); });
+      const bool seen = own > std::max(kUnresolved * axes.values.data()[n - 1],
+                                       curvature_of_cutoff(near, direction));
+      // What little the data say along an open axis holds only nearby.
       const double wald = seen ? 1 / std::sqrt(own) : kWidest;
       const double deviation =
           std::min(wald * std::pow(std::max(wald / kUndetermined, 1.0), 2), kWidest);
-      const Vector axis =
-          transformed(indices(n), [&](Index j) { return deviation * axes.vectors(j, i).real(); });
+      const Vector axis = deviation * direction;
       double reach = std::min(1.0, kNearby / deviation);
       while (reach > kRounding &&
              !(near.allowed.holds(reach * axis) && near.allowed.holds(-reach * axis)))
