@@ -100,8 +100,10 @@ inline std::vector<Data> every_kind(const Dims& dims, Index count) {
                          {0.02, 0.1}));
   if (modes > 1 && dims[0] == 2) {
     const View outcome = random_state(2, 2, 3);
+    const View pauli(std::vector<Complex>{0.6, {0.48, 0.64}, {0.48, -0.64}, -0.6}, 2);
     for (const Data& rest : every_kind({dims.begin() + 1, dims.end()}, count)) {
-      all.push_back(WithQubit(outcome, rest));
+      const bool of_readouts = measurement_of(rest).loss.if_upper.rows > 0;
+      all.push_back(WithQubit(of_readouts ? pauli : outcome, rest));
     }
   }
   if (modes == 1) {

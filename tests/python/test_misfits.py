@@ -212,8 +212,12 @@ def test_few_false_alarms(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "bench")
     import alarms  # noqa: PLC0415 - it is on the path only now
 
-    found = [alarms.fit_of(kind, seed)[0] for kind in alarms.KINDS for seed in range(8)]
+    fits = {kind: [alarms.fit_of(kind, seed) for seed in range(8)] for kind in alarms.KINDS}
+    readouts = [fit for kind in alarms.KINDS if "readouts" in kind for fit in fits.pop(kind)]
+    found = [said for own in fits.values() for said, _ in own]
     assert sum(map(bool, found)) <= 0.02 * len(found), found
+    # A few readouts at each point may be too weak. That warning is true if the fit is poor.
+    assert all(alarms.TOO_WEAK in one and f < 0.85 for said, f in readouts for one in said)
 
 
 def test_diagnose_false_leaves_the_checks_out():

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "fockfit/data.hpp"
+#include "linalg/matrix.hpp"
 #include "losses/loss.hpp"
 #include "maps/operators.hpp"
 

@@ -68,7 +68,7 @@ def request(
         state = np.array(to_host(state_table(f"the state of reference {i}", pair[0]).owner))
         runs += sets
         known += [state] * len(sets)
-    return Wanted(names, runs, known)
+    return Wanted(names, runs, tuple(known))
 
 
 def corrected(data: Data, calibration: Mapping[str, Estimate], first_mode: int = 0) -> Data:

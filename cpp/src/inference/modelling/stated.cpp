@@ -137,6 +137,7 @@ class StatedProblem {
                                 ModelSpread{given_.dims, qubits, {}, {}, {}, {}, freedom_}));
     points_ = {descent_.point, centre_};
     Vector variances(n);
+    double error = 0;  // The squared error of the state along the axes that are seen.
     const Eigenpairs axes =
         n > 0 ? eigh(Matrix::from(*given_.host, View(near.curvature.numbers, n))) : Eigenpairs();
     for (Index i = 0; i < n; ++i) {
@@ -161,6 +162,7 @@ class StatedProblem {
           seen ? -dot(axis, near.slope) * std::min(std::pow(wald / deviation, 2), 1.0) : 0);
       spread.curved.push_back(deviation < kUndetermined ? 1 : 0);
       add_scaled(variances, 1, axis * axis);
+      error += seen ? deviation * deviation : 0;
     }
     for (const ModelPoint& point : points_)
       append(spread.states, descent_.state(point).row_major());
@@ -168,10 +170,10 @@ class StatedProblem {
     // shots that distance has no law: at an edge, their information may be infinite.
     if (n > 0 && rows_of_shots(given_.data) == 0)
       found.p_value = likelihood_tail(squares_of(spread.pulls), real(n));
-    warn(variances, found);
+    warn(variances, std::sqrt(error), found);
   }
 
-  void warn(const Vector& variances, StatedFit& found) const {
+  void warn(const Vector& variances, double error, StatedFit& found) const {
     const Index k = std::ssize(centre_.x);
     std::vector<std::string> open;
     for (Index j = 0; j < std::ssize(variances); ++j) {
@@ -185,7 +187,7 @@ class StatedProblem {
           "The intervals are wide, and only rough. Free fewer parameters."));
     }
     const double lost = 1 - trace(model_->state(descent_.point.x));
-    if (lost > std::max(kHarmlessWeight, kHarmlessShare * std::sqrt(sum_of(variances)))) {
+    if (lost > std::max(kHarmlessWeight, kHarmlessShare * error)) {
       found.warnings.push_back(
           text("The cutoff is too small for the model: ", percent(lost),
                " of its state lies past dims ", dims_text(given_.dims),
