@@ -26,8 +26,12 @@ double successes(double trials, double chance, Random& random) {
                       trials);
   double count = 0;
   double own = std::exp(trials * std::log1p(-chance));
-  for (double left = random.uniform(); (left -= own) > 0 && own > 0 && count < trials; ++count)
+  double left = random.uniform() - own;
+  while (left > 0 && own > 0 && count < trials) {
     own *= (trials - count) / (count + 1) * chance / (1 - chance);
+    left -= own;
+    ++count;
+  }
   return count;
 }
 

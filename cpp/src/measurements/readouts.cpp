@@ -7,7 +7,8 @@ namespace {
 
 std::shared_ptr<const Measurement> readouts(Measurement set, View shots,
                                             std::array<double, 2> readout) {
-  if (!set.lower_outcome) {
+  const std::optional<double> lower = std::exchange(set.lower_outcome, {});
+  if (!lower) {
     refuse(
         "shots is for parities (parity=True), the characteristic function and photon numbers, "
         "whose readouts have two outcomes; got ",
@@ -19,8 +20,7 @@ std::shared_ptr<const Measurement> readouts(Measurement set, View shots,
     check_real("shots", shots, set.count() / 2, 1);
     shots = doubled(shots);
   }
-  set.loss =
-      checked_binomial(set.loss.values, shots, *std::exchange(set.lower_outcome, {}), readout);
+  set.loss = checked_binomial(set.loss.values, shots, *lower, readout);
   set.excess_noise = "the values scatter more than their shots allow, as they do under a drift";
   return finished(std::move(set));
 }
