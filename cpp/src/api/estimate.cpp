@@ -14,9 +14,6 @@ using namespace intervals;
 
 namespace {
 
-/// D x D arrays that the two folds and one search for weights hold, beside a pilot's fit.
-constexpr double kEstimatorMatrices = 40;
-
 /// Between calls an estimator holds no threads, and no spare memory.
 std::shared_ptr<void> resting_after(Engine& host) {
   return {nullptr, [&host](void*) {

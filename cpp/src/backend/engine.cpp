@@ -42,6 +42,8 @@ Engine::Engine(const Runtime& runtime, int data_device, const std::string& cpu_b
 }
 
 Engine::~Engine() {
+  kept_now_.clear();
+  kept_before_.clear();
   if (one_ != nullptr) give_back(one_, 1);
   trim();
 }

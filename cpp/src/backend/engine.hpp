@@ -73,6 +73,22 @@ class Engine {
   using Mirrors = std::map<std::pair<const char*, Index>, std::weak_ptr<const Buffer>>;
   Mirrors& mirrors() { return mirrors_; }
 
+  /// For a run of like problems, such as the frames of a series. From the first call on, reused()
+  /// keeps what it makes, until a whole problem has passed without asking for it.
+  void next_problem() {
+    shares_ = true;
+    kept_before_ = std::exchange(kept_now_, {});
+  }
+  /// make(), or what that gave before for the same key().
+  template <class Key, class Make>
+  auto reused(const Key& key, const Make& make) -> decltype(make()) {
+    if (!shares_) return make();
+    const std::uint64_t own = key();
+    std::shared_ptr<void>& kept = kept_now_[own];
+    if (!kept) kept = kept_before_.contains(own) ? kept_before_[own] : make();
+    return std::static_pointer_cast<typename decltype(make())::element_type>(kept);
+  }
+
   /// Released blocks are kept for reuse, so that a steady loop allocates nothing.
   double* take(Index size);
   void give_back(double* memory, Index size) noexcept;
@@ -97,6 +113,8 @@ class Engine {
   std::map<Index, std::vector<double*>> spare_;
   double* one_ = nullptr;
   Mirrors mirrors_;
+  bool shares_ = false;
+  std::map<std::uint64_t, std::shared_ptr<void>> kept_now_, kept_before_;
 };
 
 /// For a call that runs on the host, wherever its arrays are.

@@ -43,6 +43,9 @@ class DenseCurvature final : public Curvature {
   void add(double weight, const Vector& matrix) { add_scaled(matrix_.numbers, weight, matrix); }
   /// Takes a product with each of the D^2 unit vectors.
   void add(Curvature& other);
+  /// From now on solve() takes an inverse in single precision, where the ridge makes that accurate.
+  /// It is several times quicker, and repays its making in about a hundred solves.
+  void expect_many_solves() { is_busy_ = true; }
 
   Matrix times(const Matrix& x) override;
   Matrix solve(const Matrix& b, double ridge) override;
@@ -54,6 +57,8 @@ class DenseCurvature final : public Curvature {
   Index size_;
   RealMatrix matrix_;
   std::map<double, std::optional<Cholesky>> factors_;  ///< For each ridge.
+  bool is_busy_ = false;
+  std::map<double, Float32Symmetric> inverses_;
 };
 
 // Linear maps on the Hermitian matrices of several modes that are products of one map per mode.

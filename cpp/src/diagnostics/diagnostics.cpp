@@ -65,8 +65,8 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
                         : principal_columns(estimate.factor.moved_to(host));
   evidence.reduced = reduced_states(evidence.rho, fitted.dims);
   evidence.observations = fitted.totals.observations();
-  evidence.threshold =
-      significance_threshold(real(std::ssize(fitted.data) * std::ssize(fitted.dims)));
+  evidence.threshold = significance_threshold(
+      real(std::ssize(fitted.data) * std::ssize(fitted.dims) * fitted.frames));
   evidence.exact = fitted.totals.is_exact(estimate.value);
   evidence.contrast_is_fitted = fitted.freed.contrast;
   evidence.is_stated = fitted.is_stated;

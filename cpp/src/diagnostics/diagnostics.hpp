@@ -25,6 +25,7 @@ struct Fitted {
   Freed freed;
   bool is_optimum = true;  ///< Or else a model's state, which stands in for it.
   bool is_stated = false;  ///< A stated model settles what these data would leave open.
+  Index frames = 1;        ///< Of its series, whose false alarms must not add up.
 };
 
 /// Obeys the monitor's time limit. Checks that find no time or memory become a warning themselves.

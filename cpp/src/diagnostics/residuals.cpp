@@ -39,7 +39,8 @@ std::array<Vector, 2> Values::predicted_with_identity(const Dims& dims, const Ma
   Engine& host = rho.engine();
   const Buffer state = to_tensor(dims, rho.clone());
   const Buffer identity = to_tensor(dims, Matrix::identity(host, rho.rows(), 1));
-  LinearMap map(host, sample.operators, dims);
+  const auto shared = shared_map(host, sample.operators, dims);
+  LinearMap& map = *shared;
   Pass pass;
   // The identity's signal only weights a test, so single precision will do.
   pass.operands = {{{{}, state.data()}, {{Form::tensor, 0, true}, identity.data()}}};

@@ -38,8 +38,20 @@ Matrix from_tensor(Engine& engine, const Dims& dims, const double* tensor) {
   return matrix;
 }
 
+std::shared_ptr<LinearMap> shared_map(Engine& engine, const Operators& operators, const Dims& dims,
+                                      const TileOptions& options) {
+  const auto make = [&] { return std::make_shared<LinearMap>(engine, operators, dims, options); };
+  if (options.normalise || options.rows.count > 0) return make();  // Shots and samples never recur.
+  const auto key = [&] {
+    std::uint64_t all = hash(options.carried.size(), options.cache_bytes > 0 ? 1 : 0);
+    for (const Index d : dims) all = hash(all, d);
+    return hash(all, digest(operators));
+  };
+  return engine.reused(key, make);
+}
+
 Vector predictions(const Operators& operators, const Dims& dims, const Matrix& u) {
-  return LinearMap(u.engine(), operators, dims).apply(u, true);
+  return shared_map(u.engine(), operators, dims)->apply(u, true);
 }
 
 LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& all_dims,

@@ -115,6 +115,11 @@ class LinearMap {
   std::vector<std::array<Slot, 2>> slots_;  ///< For each worker and operand.
 };
 
+/// A new map or, if Engine::reused() has one, that of the same points. Its user must carry() its
+/// own columns before each pass.
+std::shared_ptr<LinearMap> shared_map(Engine& engine, const Operators& operators, const Dims& dims,
+                                      const TileOptions& options = {});
+
 /// The cheapest way to contract `count` points with U U†, where U has `rank` columns.
 Plan cheapest_plan(const Engine& engine, const Layout& layout, Index rank, Index count,
                    bool float32);

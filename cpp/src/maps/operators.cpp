@@ -89,6 +89,28 @@ Operators Operators::marginal(std::size_t mode) const {
 
 // Each real part is half a sum of two conjugates. Of the 2^n terms of their product, the sum over
 // these n phases with alternating signs keeps the first and the last.
+std::uint64_t digest_of_settings(const Operators& operators, std::uint64_t all) {
+  for (const Mode& m : operators.modes) {
+    const Vector settings{real(static_cast<Index>(m.family)),
+                          m.ratio,
+                          m.efficiency,
+                          m.input_scale,
+                          m.angle,
+                          operators.scale};
+    for (const View& view : {View(settings), View(m.noise), View(m.matrix)})
+      all = hash(all, backend::digest(view));
+  }
+  return all;
+}
+
+std::uint64_t digest(const Operators& operators) {
+  std::uint64_t all = hash(operators.count, operators.binned ? 1 : 0);
+  Operators::each_view(operators,
+                       [&](const View& view) { all = hash(all, backend::digest(view)); });
+  for (const Mode& mode : operators.modes) all = hash(all, backend::digest(View(&mode.turn, 1)));
+  return digest_of_settings(operators, all);
+}
+
 Complex turn(Index n, Index t, Index k) {
   const double size = std::pow(std::ldexp(1 / real(n), static_cast<int>(n - 1)), 1 / real(n));
   return std::polar(size, kPi * real(t) / real(n)) * (k == 0 && t % 2 == 1 ? -1.0 : 1.0);

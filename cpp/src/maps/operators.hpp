@@ -83,6 +83,11 @@ struct Operators {
   [[nodiscard]] Operators marginal(std::size_t mode) const;
 };
 
+/// By this, the same operators are known again.
+std::uint64_t digest(const Operators& operators);
+/// Continues a digest with all but the tables.
+std::uint64_t digest_of_settings(const Operators& operators, std::uint64_t all);
+
 /// The real part of a product of n complex numbers is a sum of n products of real ones:
 ///   Re prod(z_k) = sum_t prod_k Re(turn(n, t, k) z_k).
 Complex turn(Index n, Index t, Index k);

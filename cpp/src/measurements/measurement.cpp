@@ -185,16 +185,7 @@ std::uint64_t digest(const Measurements& sets) {
   for (const Measurement& set : sets) {
     Measurement::each_view(set, [&](const View& view) { all = hash(all, digest(view)); });
     if (set.known.rows > 0) all = hash(all, digest(set.known));
-    for (const Mode& m : set.operators.modes) {
-      const Vector settings{real(static_cast<Index>(m.family)),
-                            m.ratio,
-                            m.efficiency,
-                            m.input_scale,
-                            m.angle,
-                            set.operators.scale};
-      for (const View& view : {View(settings), View(m.noise), View(m.matrix)})
-        all = hash(all, digest(view));
-    }
+    all = digest_of_settings(set.operators, all);
   }
   return all;
 }

@@ -24,8 +24,7 @@ Term::Term(Engine& engine, const Measurement& measurement, const Dims& dims, dou
     : engine_(&engine),
       // A bin's operator is dear, and most bins of a fine histogram are empty.
       data_(reachable(engine, {measurement.without_empty_bins()})[0]),
-      map_(std::make_shared<LinearMap>(engine, data_.operators, dims,
-                                       options_for(data_, cache_bytes, share, key))),
+      map_(shared_map(engine, data_.operators, dims, options_for(data_, cache_bytes, share, key))),
       totals_(data_.loss->totals(data_.loss, engine, map_->tiles().rows())) {}
 
 Term Term::with(Loss loss) const {

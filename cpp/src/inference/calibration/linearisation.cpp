@@ -45,6 +45,27 @@ Parabola add_points(Linearisation& linear, const Measurement& set, const Vector&
   return near;
 }
 
+/// add_points(), and the couplings.
+void add_coupled(Linearisation& linear, const Measurement& set, const Vector& predicted,
+                 const std::vector<Vector>& columns,
+                 const std::function<Matrix(const Vector&)>& adjoint) {
+  const Vector w = add_points(linear, set, predicted, columns).curvature;
+  for (std::size_t j = 0; j < linear.couplings.size(); ++j) {
+    if (!columns[j].empty()) linear.couplings[j].add(1, adjoint(columns[j] * w));
+  }
+}
+
+void add_values_at(Linearisation& linear, const Parameters& parameters, const Measurement& set,
+                   const Dims& dims, const Matrix& state, bool factored, const Held& held) {
+  const auto map = shared_map(*linear.host, set.operators, dims);
+  const Vector predicted = map->apply(state, factored);
+  const Predictor predict = [&](const Operators& moved) {
+    return shared_map(*linear.host, moved, dims)->apply(state, factored);
+  };
+  add_coupled(linear, set, predicted, derivatives(parameters, set, predicted, predict, held),
+              [&](const Vector& w) { return map->adjoint(w); });
+}
+
 Matrix thermal_factor(Engine& host, Index dim, double photons) {
   Matrix u = Matrix::zeros(host, dim, dim);
   for (Index n = 0; n < dim; ++n) u(n, n) = std::pow(photons / (1 + photons), real(n) / 2);
@@ -79,24 +100,19 @@ Linearisation::Linearisation(Engine& engine, std::size_t parameters, Index size)
 
 void Linearisation::add(const Parameters& parameters, const Measurement& set, const Dims& dims,
                         const Matrix& u, const Held& held) {
-  const auto add_with = [&](const Vector& own, const Predictor& predict, const auto& adjoint) {
-    const std::vector<Vector> columns = derivatives(parameters, set, own, predict, held);
-    const Vector w = add_points(*this, set, own, columns).curvature;
-    for (std::size_t j = 0; j < couplings.size(); ++j) {
-      if (!columns[j].empty()) couplings[j].add(1, adjoint(columns[j] * w));
-    }
+  if (!set.are_shots()) return add_values_at(*this, parameters, set, dims, u, true, held);
+  Densities densities(*host, set.operators, dims);
+  const Vector logs = densities.logs(u);
+  const Predictor predict = [&](const Operators& moved) {
+    return Densities(*host, moved, dims).logs(u);
   };
-  if (set.are_shots()) {
-    Densities densities(*host, set.operators, dims);
-    const Vector logs = densities.logs(u);
-    return add_with(
-        logs, [&](const Operators& moved) { return Densities(*host, moved, dims).logs(u); },
-        [&](const Vector& w) { return densities.adjoint(w, logs); });
-  }
-  LinearMap map(*host, set.operators, dims);
-  add_with(
-      map.apply(u, true), [&](const Operators& moved) { return predictions(moved, dims, u); },
-      [&](const Vector& w) { return map.adjoint(w); });
+  add_coupled(*this, set, logs, derivatives(parameters, set, logs, predict, held),
+              [&](const Vector& w) { return densities.adjoint(w, logs); });
+}
+
+void Linearisation::add_values(const Parameters& parameters, const Measurement& set,
+                               const Dims& dims, const Matrix& rho) {
+  add_values_at(*this, parameters, set, dims, rho, false, {});
 }
 
 double Linearisation::add_runs(const CalibrationProblem& problem, const Calibration& at) {

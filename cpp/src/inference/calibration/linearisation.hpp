@@ -17,6 +17,9 @@ struct Linearisation {
   /// Adds corrected data of the state U U†, but for the parameters that are `held`.
   void add(const Parameters& parameters, const Measurement& set, const Dims& dims, const Matrix& u,
            const Held& held = {});
+  /// Adds corrected values at a Hermitian matrix, which need not be positive.
+  void add_values(const Parameters& parameters, const Measurement& set, const Dims& dims,
+                  const Matrix& rho);
   /// Adds the runs on the vacuum and on references. It returns their misfit, which no state
   /// changes.
   double add_runs(const CalibrationProblem& problem, const Calibration& at);

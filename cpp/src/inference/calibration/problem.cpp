@@ -37,7 +37,7 @@ double pull_of_noise(Engine& host, const Measurements& data, const Dims& dims) {
     if (set.are_shots()) continue;
     const Vector noise =
         mapped(set.weights(), [&](double w) { return std::sqrt(w) * random.normal(); });
-    sum.add(1, LinearMap(host, set.operators, dims).adjoint(noise));
+    sum.add(1, shared_map(host, set.operators, dims)->adjoint(noise));
   }
   const Vector spectrum = eigenvalues(std::move(sum));
   return (spectrum.back() - spectrum.front()) / 2;

@@ -157,7 +157,8 @@ Matrix add_modes(const Measurement& own, const Measurement& shots, double count,
   if (dims.size() > 1) {
     add_products(shots, count, dims, references, fineness, information);
   } else {
-    if (!information.is_dense()) references[0] = partly_dephased(references[0]);
+    if (!information.is_dense() && information.has_solves)
+      references[0] = partly_dephased(references[0]);
     if (own.operators.binned) {
       add_histogram(own, shots, count, references[0], fineness, information);
     } else {

@@ -42,7 +42,7 @@ Information& Fold::reduced_information() const {
 // The weights are A(X) / sigma^2.
 void Fold::add_values(const Measurement& values, const Dims& dims,
                       std::shared_ptr<Scatter> scatter) {
-  const auto map = std::make_shared<LinearMap>(statistic.engine(), values.operators, dims);
+  const auto map = shared_map(statistic.engine(), values.operators, dims);
   const Vector precision = values.weights();
   statistic.add(1, map->adjoint(values.values() * precision));
   variances_.emplace_back([=, scatter = std::move(scatter)](const Matrix& x) {
@@ -53,6 +53,7 @@ void Fold::add_values(const Measurement& values, const Dims& dims,
 // The weight of a shot is Tr[Pi X] / q. So the gradient of the likelihood at the reference holds
 // their sum, and its Hessian that of their squares.
 Fold::Later Fold::add_shots(const BasisShots& sets, const Dims& dims, const Matrix& pilot) {
+  has_shots_ = true;
   const double count = observations(pilot.engine(), sets);
   const auto references = std::make_shared<const std::vector<Matrix>>(
       add_expected_shots(sets, count, dims, pilot, *information));
@@ -78,7 +79,7 @@ Fold::Later Fold::add_shots(const BasisShots& sets, const Dims& dims, const Matr
 double Fold::variance(const Mapped& weights, double more) const {
   const double shown = sum_over(variances_, [&](const auto& of_set) { return of_set(weights.x); });
   const double expected = std::max(dot(weights.x, weights.image), 0.0);
-  if (!calibration) return std::max(shown, expected);
+  if (!calibration) return std::max(shown, has_shots_ ? expected : 0);
   // The sets show the variance that there was before the calibration was eliminated.
   double before = expected + kTiny;
   for (const Matrix& b : calibration->term().couplings) before += std::pow(dot(weights.x, b), 2);

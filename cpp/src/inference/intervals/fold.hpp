@@ -83,10 +83,17 @@ struct RidgeStart {
 RidgeStart ridge_weights(Information& information, const Matrix& observable, double z,
                          double flops);
 
+/// Where a search for weights has ended.
+struct WeightSearch {
+  Matrix x, state, multiplier;
+  double tilt = 0;
+};
+
 /// Minimises how far the bound is expected to lie above the truth, if the state is `guess`. It ends
 /// soon after the engine has done this much more work. O is traceless, with a spectrum of width 1.
+/// It resumes the `search` of a like problem, unless that is empty, and leaves its own there.
 Mapped tightest_weights(Information& information, const Matrix& observable, const Matrix& guess,
-                        const RidgeStart& start, double z, double flops);
+                        const RidgeStart& start, double z, double flops, WeightSearch& search);
 
 /// A guess at the state from a fit. The eigenvectors that may be noise are replaced by what loss
 /// and dephasing would make of the others, so that the weights neither chase nor ignore them. Those
@@ -119,6 +126,7 @@ struct Fold {
   using Later = std::function<void(Regressors&)>;
   Later add_shots(const BasisShots& sets, const Dims& dims, const Matrix& pilot);
 
+  bool has_shots_ = false;
   std::shared_ptr<Information::Reduction> reduction_;
   std::vector<std::function<double(const Matrix&)>> variances_;  ///< As each set shows it.
 };

@@ -87,6 +87,10 @@ class Information final : public Curvature {
   void add(std::vector<Kronecker> terms, KroneckerInverse inverse);
   /// Adds that of data beside qubits with the operator `p`. `modes` is theirs without the qubits.
   void add(Matrix p, std::unique_ptr<Information> modes);
+  /// As DenseCurvature::expect_many_solves().
+  void expect_many_solves() {
+    if (dense_ != nullptr) dense_->expect_many_solves();
+  }
   /// What further unknowns take away once they are eliminated.
   struct Reduction {
     ConcaveTerm term;
@@ -107,6 +111,9 @@ class Information final : public Curvature {
   /// Moves `solution`, which may be empty, towards (H + ridge)^-1 b. Small and product designs get
   /// there at once, and others take at most this many steps of conjugate gradients.
   void refine(const Matrix& b, double ridge, int steps, Mapped& solution);
+
+  /// If so, shots get a reference that preconditions well, at some cost in precision.
+  bool has_solves = true;
 
  private:
   /// The one term of its kind, which is made on first use.

@@ -53,10 +53,39 @@ std::array<Measurement, 2> halves_of(const Measurement& set, Random& random) {
   return halves;
 }
 
+/// Gives values the precedent's weights, and returns its information, if they have its points and
+/// nearly those weights. Any weights are valid, and these widen an interval by 2% at most.
+std::shared_ptr<Information> follow(Precedent& precedent,
+                                    std::array<std::vector<BasisShots>, 2>& halves) {
+  constexpr double kMostDeparture = 0.2;  // The rms of the logarithms of the ratios.
+  std::uint64_t points = 0;
+  Vector weights;
+  for (const BasisShots& one : halves[0]) {
+    points = hash(points, digest(one[0].operators));
+    append(weights, one[0].weights());
+  }
+  const auto departure = [&] {
+    const Vector logs = mapped(weights / precedent.weights, [](double x) { return std::log(x); });
+    return std::sqrt(squares_of(logs) / real(std::ssize(logs)));
+  };
+  if (std::exchange(precedent.points, points) != points || !(departure() < kMostDeparture)) {
+    precedent.weights = std::move(weights);
+    return precedent.information = nullptr;
+  }
+  for (std::vector<BasisShots>& half : halves) {
+    for (auto from = precedent.weights.begin(); BasisShots& one : half) {
+      one[0] = one[0].weighted({from, from + one[0].count()});
+      from += one[0].count();
+    }
+  }
+  if (precedent.information) precedent.information->expect_many_solves();
+  return precedent.information;
+}
+
 }  // namespace
 
-Intervals::Intervals(const Measurements& data, const Dims& dims, Matrix fit)
-    : fit_(std::move(fit)) {
+Intervals::Intervals(const Measurements& data, const Dims& dims, Matrix fit, Precedent* precedent)
+    : precedent_(precedent), fit_(std::move(fit)) {
   make_folds(data, dims, kLeastWeightsWork);
 }
 
@@ -70,7 +99,7 @@ void Intervals::make_folds(const Measurements& data, const Dims& dims, double le
   const auto sets = transformed(
       data, [&](const auto& given) { return given.for_error_bars(host).normal(dims, fit_); });
   const double all = observations(host, sets);
-  Random random(0, kSplitStream);
+  Random random(precedent_ != nullptr ? precedent_->frames++ : 0, kSplitStream);
   std::array<std::vector<BasisShots>, 2> halves;
   std::vector<std::shared_ptr<Scatter>> scatters;
   for (const Basis& basis : bases_of(host, sets)) {
@@ -104,7 +133,10 @@ void Intervals::make_folds(const Measurements& data, const Dims& dims, double le
   folds_.reserve(2);
   const Nuisance* nuisance = nuisance_ ? &*nuisance_ : nullptr;
   // A guess may take half the work of a set of weights.
-  folds_.emplace_back(halves[0], scatters, dims, pilots[0], nullptr, flops_ / 2, nuisance);
+  const bool follows = same && precedent_ != nullptr;
+  const auto known = follows ? follow(*precedent_, halves) : nullptr;
+  folds_.emplace_back(halves[0], scatters, dims, pilots[0], known, flops_ / 2, nuisance);
+  if (follows) precedent_->information = folds_[0].information;
   folds_.emplace_back(halves[1], scatters, dims, pilots[1], same ? folds_[0].information : nullptr,
                       flops_ / 2, nuisance);
 }
@@ -117,8 +149,12 @@ Intervals::Bound Intervals::upper_bound(const Target& target, double sign,
   double variance = 0;
   for (std::size_t k = 0; k < 2; ++k) {
     Fold& fold = folds_[k];
+    WeightSearch own;
+    if (precedent_ != nullptr && precedent_->searches.size() == searches_)
+      precedent_->searches.emplace_back();
     weights[k] = tightest_weights(fold.reduced_information(), target.observables[k].clone(sign),
-                                  fold.guess, starts[k].times(sign), for_one_fold(z), flops_);
+                                  fold.guess, starts[k].times(sign), for_one_fold(z), flops_,
+                                  precedent_ != nullptr ? precedent_->searches[searches_++] : own);
     sum += dot(weights[k].x, fold.statistic) / 2;
     variance += fold.variance(weights[k], target.variances[k]) / 4;
     lack.add(0.5, weights[k].image);

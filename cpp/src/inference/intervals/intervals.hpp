@@ -11,10 +11,24 @@ namespace fockfit::intervals {
 /// second.
 inline constexpr double kLeastWeightsWork = 3e9;
 
+/// D x D arrays that the two folds and one search for weights hold, beside a pilot's fit.
+inline constexpr double kEstimatorMatrices = 40;
+
+/// What the intervals of one frame of a series hand on to the next. It owes nothing to that one's
+/// noise, so those hold as ever, and only take less work.
+struct Precedent {
+  std::uint64_t frames = 0;
+  /// Of the last values that had an information made for them: their points, and their weights.
+  std::uint64_t points = 0;
+  Vector weights;
+  std::shared_ptr<Information> information;
+  std::deque<WeightSearch> searches;  ///< In the order in which they were made.
+};
+
 class Intervals {
  public:
-  /// `fit` is on the host.
-  Intervals(const Measurements& data, const Dims& dims, Matrix fit);
+  /// `fit` is on the host. A precedent must outlive it.
+  Intervals(const Measurements& data, const Dims& dims, Matrix fit, Precedent* precedent = nullptr);
   /// With a calibration that is unknown, but near this one. The problem must outlive it. Each
   /// set of weights gets at least the work `flops`.
   Intervals(const CalibrationProblem& problem, const Calibrated& point, double flops);
@@ -58,6 +72,8 @@ class Intervals {
   Estimate undiluted(Estimate linear, const Matrix& observable);
   [[nodiscard]] double quantile(double level) const;
 
+  Precedent* precedent_ = nullptr;
+  std::size_t searches_ = 0;
   std::optional<Nuisance> nuisance_;
   std::optional<Estimate> contrast_step_;
   Matrix fit_;

@@ -13,6 +13,11 @@ constexpr double kRelaxation = 1.6;
 constexpr int kRound = 4;
 constexpr int kMostRounds = 16;
 constexpr double kLeastProgress = 0.002;
+/// A search that is resumed has only the difference between two guesses to make up for, which is
+/// mostly their noise.
+constexpr double kLeastResumedProgress = 0.1;
+/// Its weights must be within this factor of the ridge solution's, or its problem was another.
+constexpr double kWorthResuming = 1.2;
 
 /// Ridge solutions set the tilt. It then moves by this power of its error, within this factor.
 constexpr int kRidgeTrials = 3;
@@ -81,7 +86,7 @@ RidgeStart ridge_weights(Information& information, const Matrix& observable, dou
 // the tilt is z over the standard deviation. ADMM splits the quadratic from the positivity
 // (Boyd et al., Found. Trends Mach. Learn. 3, 1).
 Mapped tightest_weights(Information& information, const Matrix& observable, const Matrix& guess,
-                        const RidgeStart& start, double z, double flops) {
+                        const RidgeStart& start, double z, double flops, WeightSearch& search) {
   Engine& host = guess.engine();
   const double limit = host.work() + flops;
   Mapped best{guess.clone(0), guess.clone(0)};
@@ -100,12 +105,17 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
   consider(best);
 
   if (start.weights.x.empty()) return best;
-  double tilt = start.tilt;
   Mapped weights = start.weights.clone();
   double earlier = consider(weights);
-
-  Matrix state = guess.clone();
-  Matrix multiplier = guess.clone(0);
+  bool resumed = false;
+  if (!search.x.empty()) {
+    Mapped last{search.x.clone(), information.times(search.x)};
+    const double own = consider(last);
+    resumed = own < kWorthResuming * earlier;
+    if (resumed) std::tie(weights, earlier) = std::pair(std::move(last), own);
+  }
+  if (!resumed) search = {{}, guess.clone(), guess.clone(0), start.tilt};
+  auto& [x, state, multiplier, tilt] = search;
   for (int round = 1; round <= kMostRounds; ++round) {
     for (int i = 0; i < kRound; ++i) {
       const double ridge = information.usable_ridge(kPenalty * tilt);
@@ -124,9 +134,12 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
       host.poll();
     }
     const double now = consider(weights);
-    const bool settled = std::abs(std::exchange(earlier, now) - now) < kLeastProgress * now;
-    if ((round > 1 && settled) || host.work() > limit) break;
+    const double progress = std::abs(std::exchange(earlier, now) - now) / now;
+    const bool settled =
+        resumed ? progress < kLeastResumedProgress : round > 1 && progress < kLeastProgress;
+    if (settled || host.work() > limit) break;
   }
+  x = std::move(weights.x);
   best.x.hermitise();
   best.image = information.times(best.x);  // The solves kept it only to their own accuracy.
   return best;
