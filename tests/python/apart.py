@@ -3,7 +3,8 @@
 import functools
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import linalg, sparse, special, stats
+from scipy.sparse.linalg import expm_multiply
 
 import reference as ref
 
@@ -90,6 +91,51 @@ def heated(state, photons):
 def dephased(state, variance):
     n = np.arange(len(state))
     return density(state) * np.exp(-variance * np.subtract.outer(n, n) ** 2 / 2)
+
+
+RATES = ("loss_rate", "thermal_photons", "dephasing_rate", "detuning", "kerr")
+
+
+def liouvillian(rates, dim):
+    """For rho.ravel(), with the rates in the order of RATES."""
+    loss, warmth, dephasing, detuning, kerr = rates
+    a, one = sparse.csr_array(lowering(dim)), sparse.identity(dim)
+    n = a.T @ a
+    h = detuning * n + kerr * (n @ n - n) / 2
+    total = -1j * (sparse.kron(h, one) - sparse.kron(one, h))
+    for rate, c in ((loss * (1 + warmth), a), (loss * warmth, a.T), (2 * dephasing, n)):
+        total += rate * (sparse.kron(c, c) - sparse.kronsum(c.T @ c, c.T @ c) / 2)
+    return sparse.csr_array(total)
+
+
+def evolved(state, times, rates):
+    """The state is that at the first of the times, which rise."""
+    states, generator = [density(state)], liouvillian(rates, len(state))
+    for gap in np.diff(times):
+        flat = expm_multiply(gap * generator, states[-1].ravel())
+        states.append(flat.reshape(len(state), -1))
+    return np.array(states)
+
+
+def cramer_rao(state, times, rates, sigma=0.05):
+    """The least standard deviation of each rate from parities on GRID at equally spaced times, if
+    the first state may be any Hermitian matrix of trace 1."""
+    dim, rates = len(state), np.array(rates, float)
+    units = np.eye(dim * dim).reshape(-1, dim, dim)
+    changes = (units + units.swapaxes(1, 2)) + 1j * (units - units.swapaxes(1, 2))
+    changes -= np.einsum("kii,ab->kab", changes, units[0])
+    firsts = changes[1:].reshape(-1, dim * dim).T
+    moves = np.diag(np.where(np.arange(5) == 1, 1e-6, 1e-6 / times[-1]))
+    slopes = [evolved(state, times, rates + m) - evolved(state, times, rates - m) for m in moves]
+    slopes = np.reshape(slopes, (5, len(times), -1)) / (2 * moves.diagonal())[:, None, None]
+    step = linalg.expm((times[1] - times[0]) * liouvillian(rates, dim).toarray())
+    information = 0
+    for k in range(len(times)):
+        columns = np.ascontiguousarray(np.vstack([slopes[:, k], firsts.T]))
+        design = columns.view(float) @ _grid_operators(dim).T / sigma
+        information, firsts = information + design @ design.T, step @ firsts
+    rest = information[:5, 5:] @ np.linalg.solve(information[5:, 5:], information[5:, :5])
+    return np.sqrt(np.linalg.inv(information[:5, :5] - rest).diagonal())
 
 
 def padded(rho, dim=LEVELS):

@@ -80,6 +80,17 @@ Matrix product_state(const std::vector<Matrix>& modes) {
 }
 
 // The root of the fidelity is the sum of the singular values of U† V.
+Matrix stacked(Index frames, const std::function<Matrix(Index)>& frame) {
+  Matrix own = frame(0);
+  if (frames == 1) return own;
+  Matrix stack(own.engine(), own.rows(), frames * own.rows());
+  for (Index k = 0; k < frames; ++k) {
+    if (k > 0) own = frame(k);
+    std::copy_n(own.data(), own.size(), stack.data() + k * own.size());
+  }
+  return stack;
+}
+
 double fidelity_of(const Matrix& u, const Matrix& v) {
   const Matrix overlap = u.cols() < v.cols() ? inner(v, u) : inner(u, v);
   // Column norms keep the small singular values, which the roots of eigenvalues would lose.

@@ -16,6 +16,14 @@ Matrix on_mode(const Matrix& own, const Matrix& u, const Dims& dims, std::size_t
 Matrix kron(const Matrix& a, const Matrix& b);
 Matrix product_state(const std::vector<Matrix>& modes);
 
+// A stack holds square matrices side by side: one for each frame of a series.
+inline Index frames_in(const Matrix& stack) { return stack.cols() / stack.rows(); }
+inline Matrix frame_of(const Matrix& stack, Index k) {
+  return stack.columns(k * stack.rows(), stack.rows());
+}
+/// On the host. It asks for the frames in their order.
+Matrix stacked(Index frames, const std::function<Matrix(Index)>& frame);
+
 /// Uhlmann's fidelity of the states U U† and V V†, on any engine.
 double fidelity_of(const Matrix& u, const Matrix& v);
 

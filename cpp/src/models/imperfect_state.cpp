@@ -1,5 +1,6 @@
 // A user's state, after the effects that are free. The unknowns are its arguments, and then those.
 #include "checks/checks.hpp"
+#include "linalg/states.hpp"
 #include "models/effects.hpp"
 
 namespace fockfit::models {
@@ -120,7 +121,49 @@ class ImperfectState final : public Parametric {
   mutable Matrix u_;
 };
 
+/// One for each frame, with the same unknowns.
+class ImperfectStates final : public Parametric {
+ public:
+  ImperfectStates(Engine& host, const Model& model, const Dims& dims, Index qubits,
+                  const Vector& at) {
+    using Argument = std::pair<std::string, double>;
+    const auto place =
+        std::ranges::find(model.arguments, "at", &Argument::first) - model.arguments.begin();
+    for (const double own : at) {
+      Model& bound = models_.emplace_back(model);
+      bound.arguments.erase(bound.arguments.begin() + place);
+      bound.state = [&model, place, own](std::span<const double> others) {
+        Vector all(others.begin(), others.end());
+        all.insert(all.begin() + place, own);
+        return model.state(all);
+      };
+      frames_.emplace_back(host, bound, dims, qubits);
+    }
+  }
+
+  [[nodiscard]] std::vector<Unknown> unknowns(const Matrix& rho) const override {
+    return frames_[0].unknowns(frame_of(rho, 0));
+  }
+  [[nodiscard]] Matrix state(const Vector& x) const override {
+    return stacked(std::ssize(frames_), [&](Index k) { return frames_[k].state(x); });
+  }
+  [[nodiscard]] Matrix margin(const Vector& x) const override { return frames_[0].margin(x); }
+  [[nodiscard]] std::vector<Quantity> quantities(const Vector& x) const override {
+    return frames_[0].quantities(x);
+  }
+
+ private:
+  std::deque<Model> models_;
+  std::deque<ImperfectState> frames_;
+};
+
 }  // namespace
+
+std::unique_ptr<Parametric> imperfect_states(Engine& host, const Model& model, const Dims& dims,
+                                             Index qubits, const Vector& at) {
+  if (!model.state) refuse("model has no state");
+  return std::make_unique<ImperfectStates>(host, model, dims, qubits, at);
+}
 
 std::unique_ptr<Parametric> imperfect_state(Engine& host, const Model& model, const Dims& dims,
                                             Index qubits) {

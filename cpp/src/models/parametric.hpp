@@ -30,7 +30,7 @@ class Parametric {
 
   /// With starting values that suit a rough estimate of the state.
   [[nodiscard]] virtual std::vector<Unknown> unknowns(const Matrix& rho) const = 0;
-  /// Its trace lacks the weight that is past the cutoff.
+  /// Its trace lacks the weight that is past the cutoff. For a series it is a stack.
   [[nodiscard]] virtual Matrix state(const Vector& x) const = 0;
   /// A Hermitian matrix that is affine in x, and positive just where x is allowed.
   [[nodiscard]] virtual Matrix margin(const Vector& x) const = 0;
@@ -46,5 +46,9 @@ std::unique_ptr<Parametric> gaussian_states(Engine& host, const Dims& dims);
 /// imperfect_state.cpp. The first modes may be qubits. `model` must outlive the result.
 std::unique_ptr<Parametric> imperfect_state(Engine& host, const Model& model, const Dims& dims,
                                             Index qubits);
+
+/// The same for a series, where the model's argument "at" takes each of these values in turn.
+std::unique_ptr<Parametric> imperfect_states(Engine& host, const Model& model, const Dims& dims,
+                                             Index qubits, const Vector& at);
 
 }  // namespace fockfit::models
