@@ -43,7 +43,8 @@ class Channels:
         """For a stack of ``count``, which is described by ``where``."""
         known = f"{where} has {count} channels" + (f", {list(labels)[:12]}" if labels else "")
         if not self.left:
-            raise FileError(f"{known}. {_HOW}" + (", after a comma" if self.chosen else ""))
+            how = _HOW + ", after a comma" * bool(self.chosen)
+            raise FileError(f"{known}. {how}. If they are a sweep, name it with along= (--along)")
         word = self.left.pop(0)
 
         def index(part: str) -> int:

@@ -13,6 +13,7 @@ from .._measurements.base import MOST_CHAIN_MODES
 from .._measurements.kinds import KINDS
 from . import phases, roles
 from . import qubit as qubits
+from .along import frames_of, of_frame
 from .build import Builder, Frame
 from .channels import Channel, Channels
 from .opening import Opener, Source, sources_of
@@ -43,6 +44,7 @@ def load(
     photons: ArrayLike | None = None,
     missing: str = "refuse",
     sheet: str | None = None,
+    along: str | int | None = None,
     **settings: Any,
 ) -> Any:
     """Read text, .xlsx, .npy, .npz, HDF5, netCDF, .mat or an object of xarray or pandas as data.
@@ -83,6 +85,8 @@ def load(
         missing: "drop" leaves out the points that lack a number, as in a sweep that was cut short.
             The result of a fit then says how many.
         sheet: The name of a workbook's sheet, if several are in use.
+        along: What was swept: a column, a dataset or an axis, or "file" for one frame in each file.
+            It gives a sequence of frames for `series`, with their values as ``at``.
         **settings: For the data: sigma, shots, readout, angle, noise, efficiency or
             vacuum_variance. With shots, a sigma in the file is not used.
     """
@@ -128,6 +132,18 @@ def load(
         limit=opener.limit,
     )
     frame = Frame(-scale if negate else scale, conjugate, transpose)
-    reader = Reader(opener, Builder(kind, frame, settings, opener.gaps, counted, request), qubit)
-    sets = reader.all_of(sources, theta) if kind == "homodyne" else [*map(reader.read, sources)]
-    return reader.as_one(sets, sources)
+
+    def read(parts: list[Source], own: dict[str, Any]) -> Any:
+        reader = Reader(opener, Builder(kind, frame, own, opener.gaps, counted, request), qubit)
+        sets = reader.all_of(parts, theta) if kind == "homodyne" else [*map(reader.read, parts)]
+        return reader.as_one(sets, parts)
+
+    if along is None:
+        return read(sources, settings)
+    swept = along if isinstance(along, str) else str(integer("along", along, 0))
+
+    def read_frame(parts: list[Source], index: int) -> Any:
+        each = settings.keys() & {"sigma", "shots"}
+        return read(parts, settings | {k: of_frame(settings[k], swept, index) for k in each})
+
+    return frames_of(opener, sources, swept, read_frame)

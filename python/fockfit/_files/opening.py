@@ -28,6 +28,17 @@ _ARRAY_LIMIT = 4e9
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
+@dataclass(frozen=True)
+class Part:
+    """A source that is one frame of another."""
+
+    name: str
+    content: Content
+
+    def __str__(self) -> str:
+        return self.name
+
+
 def sources_of(given: Any) -> list[Source]:
     """A list of them. Wildcards are expanded here, since the shells of Windows do not."""
     found: list[Source] = []
@@ -87,16 +98,21 @@ class Opener:
     def open(self, source: Source) -> Iterator[tuple[str, Content]]:
         """The name of its format, and what it holds. Any error meanwhile is blamed on it."""
         with blaming(source), ExitStack() as stack:
-            if library := objects.library_of(source):
-                read = objects.from_xarray if library == "xarray" else objects.from_pandas
-                yield library, read(source, self.limit)
-            elif (file_format := binary.format_of(path := Path(source))) in ("text", "workbook"):
-                text = self._text(path, file_format)
-                yield file_format, read_text(text, self.decimal, gaps=self.gaps)
-            else:
-                with blaming_the_file():
-                    content = binary.READERS[file_format](path, self.limit, stack)
-                yield file_format, content
+            yield self.content(source, stack)
+
+    def content(self, source: Source, stack: ExitStack) -> tuple[str, Content]:
+        """The same, for as long as the stack lasts."""
+        if isinstance(source, Part):
+            return "frame", source.content
+        if library := objects.library_of(source):
+            read = objects.from_xarray if library == "xarray" else objects.from_pandas
+            return library, read(source, self.limit)
+        if (file_format := binary.format_of(path := Path(source))) in ("text", "workbook"):
+            return file_format, read_text(
+                self._text(path, file_format), self.decimal, gaps=self.gaps
+            )
+        with blaming_the_file():
+            return file_format, binary.READERS[file_format](path, self.limit, stack)
 
     def _text(self, path: Path, file_format: str) -> str:
         check_size(path.stat().st_size, limit := self.max_bytes or _TEXT_LIMIT)
