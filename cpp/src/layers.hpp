@@ -26,6 +26,7 @@ namespace diagnostics { using namespace calibration; }
 namespace intervals { using namespace calibration; using namespace models; }
 namespace modelling { using namespace intervals; }
 namespace sampling { using namespace modelling; }
+namespace frames { using namespace modelling; }
 namespace chain { using namespace objective; }
 
 }  // namespace fockfit

@@ -26,23 +26,37 @@ inline AnyModel model_from(const py::handle& given) {
                fields[2].cast<decltype(Model::arguments)>()};
 }
 
-/// The fields of a spread, which Python can pickle, or None.
-inline py::object fields_of(const ModelSpread* s) {
-  if (s == nullptr) return py::none();
-  return py::make_tuple(s->dims, s->qubits, to_array(s->states), s->reaches, s->pulls, s->curved,
-                        s->freedom);
+/// Turns spreads into their fields, which Python can pickle. Those that share their states go on
+/// sharing them.
+class SpreadFields {
+ public:
+  py::object of(const ModelSpread* s) {
+    if (s == nullptr) return py::none();
+    if (last_ != s->held.get()) held_ = to_array(*s->held);
+    last_ = s->held.get();
+    return py::make_tuple(s->dims, s->qubits, held_, to_array(s->reaches), to_array(s->pulls),
+                          to_array(s->curved), s->freedom, to_array(s->rates),
+                          to_array(s->significant), s->elapsed);
+  }
+
+ private:
+  const void* last_ = nullptr;
+  py::object held_;
+};
+
+template <class T>
+std::vector<T> numbers_in(const py::handle& field) {
+  const auto array = field.cast<py::array_t<T, py::array::c_style>>();
+  return {array.data(), array.data() + array.size()};
 }
 
 inline ModelSpread spread_from(const py::tuple& fields, bool with_states) {
-  using Numbers = std::vector<double>;
-  const auto states = fields[2].cast<py::array_t<Complex, py::array::c_style>>();
-  return {fields[0].cast<Dims>(),
-          fields[1].cast<Index>(),
-          {states.data(), states.data() + (with_states ? states.size() : 0)},
-          fields[3].cast<Numbers>(),
-          fields[4].cast<Numbers>(),
-          fields[5].cast<Numbers>(),
-          fields[6].cast<double>()};
+  const ModelSpread spread{
+      fields[0].cast<Dims>(),        fields[1].cast<Index>(),       {},
+      numbers_in<double>(fields[3]), numbers_in<double>(fields[4]), numbers_in<double>(fields[5]),
+      fields[6].cast<double>(),      numbers_in<double>(fields[7]), numbers_in<Complex>(fields[8]),
+      fields[9].cast<double>()};
+  return with_states ? spread.with(numbers_in<Complex>(fields[2])) : spread;
 }
 
 inline void bind_model(py::module_& m) {
@@ -53,6 +67,8 @@ inline void bind_model(py::module_& m) {
     return tuple_of(
         without_gil([&] { return estimate_given_model(result, observable, level, up_to); }));
   });
+  m.def("states_given_model",
+        [](const py::tuple& spread) { return to_array(spread_from(spread, true).states()); });
   m.def("interval_given_model",
         [](const py::tuple& spread, const std::vector<double>& values, double level) {
           return tuple_of(spread_from(spread, false).interval(values, level));

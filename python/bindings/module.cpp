@@ -2,6 +2,7 @@
 #include "api/internal.hpp"
 #include "chain.hpp"
 #include "fockfit/fockfit.hpp"
+#include "inference/frames/frames.hpp"
 #include "inference/sampling/credible.hpp"
 #include "model.hpp"
 
@@ -62,18 +63,19 @@ Solver solver_from(const py::dict& settings) {
   return name == "ssg" ? Solver(SSG{stochastic}) : Solver(ASSGr{stochastic});
 }
 
-py::dict fields_of(const Result& result) {
+py::dict named(const std::map<std::string, Estimate>& estimates) {
+  py::dict all;
+  for (const auto& [name, e] : estimates) all[name.c_str()] = tuple_of(e);
+  return all;
+}
+
+py::dict fields_of(const Result& result, SpreadFields& spreads) {
   py::array_t<double> history({std::ssize(result.history), Index{3}});
   for (Index i = 0; i < std::ssize(result.history); ++i) {
     history.mutable_at(i, 0) = static_cast<double>(result.history[i].iteration);
     history.mutable_at(i, 1) = result.history[i].objective;
     history.mutable_at(i, 2) = result.history[i].gap;
   }
-  const auto named = [](const std::map<std::string, Estimate>& estimates) {
-    py::dict all;
-    for (const auto& [name, e] : estimates) all[name.c_str()] = tuple_of(e);
-    return all;
-  };
   using py::literals::operator""_a;
   return py::dict(
       "rho"_a = to_array(result.rho), "dims"_a = result.dims, "objective"_a = result.objective,
@@ -82,8 +84,13 @@ py::dict fields_of(const Result& result) {
       "solver"_a = result.solver, "device"_a = result.device, "backend"_a = result.backend,
       "calibration"_a = named(result.calibration), "parameters"_a = named(result.parameters),
       "p_value"_a = result.p_value, "_budget"_a = result.budget,
-      "_spread"_a = bindings::fields_of(result.spread.get()),
+      "_spread"_a = spreads.of(result.spread.get()),
       "_search"_a = result.search ? py::cast(Calibrate{{}, {}, result.search}) : py::none());
+}
+
+py::dict fields_of(const Result& result) {
+  SpreadFields spreads;
+  return fields_of(result, spreads);
 }
 
 bool report(const py::object& callback, const Progress& p) {
@@ -151,6 +158,38 @@ py::tuple resample(const std::vector<Data>& data, const Dims& dims, const View& 
   return py::make_tuple(to_array(b.states), b.warnings);
 }
 
+void bind_series(py::module_& m) {
+  using Frames = std::vector<std::vector<Data>>;
+  m.def("series", [](const Frames& frames, const Dims& dims, const std::vector<double>& at,
+                     const py::object& model, const Calibrate& calibrate, const Runtime& runtime,
+                     const py::object& progress) {
+    SeriesOptions options{at, LindbladModel{}, calibrate, runtime, counting(progress)};
+    if (!model.equal(py::str("lindblad"))) options.model = model_from(model);
+    const Series s = without_gil([&] { return series(frames, dims, options); });
+    py::list each;
+    SpreadFields spreads;
+    for (const Result& one : s.frames) each.append(fields_of(one, spreads));
+    const auto own = s.warnings.begin() + s.evidence->own_warnings;
+    return py::make_tuple(each, s.p_value, std::vector(s.warnings.begin(), own),
+                          s.evidence->systematic);
+  });
+  m.def("estimate_frames",
+        [](const Frames& data, const Dims& dims, const std::vector<View>& fits,
+           const std::map<std::string, std::array<double, 4>>& calibration, double systematic,
+           const View& observable, double level, const std::vector<std::string>& up_to,
+           const Runtime& runtime, const py::object& progress) {
+          frames::SharedCalibration shared{{}, systematic};
+          for (const auto& [name, e] : calibration) shared.named[name] = {e[0], e[1], e[2], e[3]};
+          const auto report = counting(progress);
+          return transformed(without_gil([&] {
+                               return frames::estimate_frames(data, dims, fits, shared, observable,
+                                                              level, up_to, runtime, report);
+                             }),
+                             tuple_of);
+        });
+  m.def("gathered", frames::gathered);
+}
+
 void bind_stream(py::module_& m) {
   py::class_<Stream>(m, "Stream")
       .def(py::init<const Dims&, const Runtime&>())
@@ -192,6 +231,7 @@ void bind(py::module_& m) {
     }
   });
   bind_data(m);
+  bind_series(m);
   bind_stream(m);
   bind_estimator(m);
   bind_chain(m);

@@ -44,6 +44,8 @@ from ._measurements.operators import (
     wigner,
 )
 from ._measurements.qubit import WithQubit
+from ._series.fit import series
+from ._series.series import Series
 
 __version__ = _core.version()
 
@@ -65,6 +67,7 @@ __all__ = [
     "Posterior",
     "Progress",
     "Result",
+    "Series",
     "Stream",
     "Wigner",
     "WithQubit",
@@ -83,6 +86,7 @@ __all__ = [
     "reconstruct",
     "reduced",
     "sample_points",
+    "series",
     "simulate",
     "states",
     "wigner",

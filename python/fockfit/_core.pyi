@@ -123,9 +123,34 @@ def reconstruct(
 def estimate_given_model(
     spread: tuple[Any, ...], observable: Table, level: float, up_to: Sequence[str], /
 ) -> _Estimate: ...
+def states_given_model(spread: tuple[Any, ...], /) -> _States: ...
 def interval_given_model(
     spread: tuple[Any, ...], values: NDArray[np.float64], level: float, /
 ) -> _Estimate: ...
+def series(
+    frames: Sequence[Sequence[Data]],
+    dims: _Dims,
+    at: Sequence[float],
+    model: object,
+    calibrate: Calibrate,
+    runtime: _Runtime,
+    progress: Callable[[int, int], None] | None,
+    /,
+) -> tuple[list[dict[str, Any]], float | None, list[str], float]: ...
+def estimate_frames(
+    frames: Sequence[Sequence[Data]],
+    dims: _Dims,
+    fits: Sequence[Table],
+    calibration: Mapping[str, Sequence[float]],
+    systematic: float,
+    observable: Table,
+    level: float,
+    up_to: Sequence[str],
+    runtime: _Runtime,
+    progress: Callable[[int, int], None] | None,
+    /,
+) -> list[_Estimate]: ...
+def gathered(warnings: Sequence[Sequence[str]], /) -> list[str]: ...
 def posterior(
     data: Sequence[Data],
     dims: _Dims,

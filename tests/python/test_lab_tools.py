@@ -95,7 +95,7 @@ def test_a_result_survives_storage_and_numpy_can_open_it(tmp_path):
         assert name == "_data" or np.array_equal(getattr(loaded, name), value)
         assert name == "_data" or type(getattr(loaded, name)) is type(value)
     with np.load(tmp_path / "result") as plain:
-        assert plain["format_version"] == 1
+        assert plain["format_version"] == 3
         assert np.array_equal(dict(plain)["rho"], r.rho)
     assert str(loaded) == str(r)
     assert all(words in str(r) for words in ("NOT converged", "gap", "|0,1>", "max_iterations"))
@@ -122,7 +122,7 @@ def test_foreign_damaged_and_future_files_are_refused(tmp_path):
     whole, arrays = path.read_bytes(), dict(np.load(path))
     for message, write in [
         ("newer fockfit", lambda: np.savez(path, **{**arrays, "format_version": 4})),
-        ("lacks 'model'", lambda: np.savez(path, **{**arrays, "format_version": 3})),
+        ("lacks 'p_value'", lambda: np.savez(path, **{**arrays, "model": "auto"})),
         ("lacks", lambda: np.savez(path, **{**arrays, "format_version": 2})),
         ("something else", lambda: np.savez(path, rho=np.eye(2))),
         ("allow_pickle", lambda: np.savez(path, **{**arrays, "rho": np.array([{}])})),

@@ -11,6 +11,7 @@
 #include "fockfit/operators.hpp"
 #include "fockfit/posterior.hpp"
 #include "fockfit/reconstruct.hpp"
+#include "fockfit/series.hpp"
 #include "fockfit/simulate.hpp"
 #include "fockfit/stream.hpp"
 #include "fockfit/vacuum.hpp"

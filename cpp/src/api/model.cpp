@@ -27,30 +27,41 @@ std::unique_ptr<models::Parametric> modelling::stated_model(Engine& host, const 
   return gaussian_states(host, dims);
 }
 
+double modelling::p_value_of(const StatedFit& fit, const Totals& totals, double value,
+                             double best) {
+  constexpr double kExact = 1e-6;  // Of the signal's squares. No measured noise is so small.
+  if (totals.is_exact(value, kExact)) return 1;
+  return std::min(fit.p_value, likelihood_ratio_test(totals, real(fit.rho.rows() * fit.rho.cols()),
+                                                     value, best));
+}
+
+std::string modelling::rejection(double p_value, double drop, Objective& objective,
+                                 const Matrix& model, const Matrix& free, const std::string& where,
+                                 const std::function<bool()>& expired, const char* advice) {
+  const Matrix clean = automatic_state(objective, free, 0, expired);
+  const bool bosonic = objective.data()[0].operators.qubits() == 0;
+  return text("The model is rejected, with a p-value ",
+              p_value < kRounding ? text("below ", kRounding) : text("of ", rounded(p_value)),
+              ", so its intervals do not hold. The free fit over all states is better by a "
+              "chi-squared of ",
+              rounded(drop), ", and differs from it", where, ": ",
+              diagnostics::departure(model, clean, objective.dims(), bosonic), ". ", advice);
+}
+
 void modelling::report(StatedFit& fit, Objective& objective, const Matrix& free, double best,
                        const std::function<bool()>& expired, Result& result) {
-  constexpr double kRejection = 1e-3;
-  constexpr double kExact = 1e-6;  // Of the signal's squares. No measured noise is so small.
   const Totals& totals = objective.totals();
-  const double ratio = likelihood_ratio_test(totals, free.rows(), result.objective, best);
-  const double p = totals.is_exact(result.objective, kExact) ? 1 : std::min(fit.p_value, ratio);
+  const double p = p_value_of(fit, totals, result.objective, best);
   if (p < kRejection) {
     const double drop = (result.objective - best) / totals.chi_squared_unit(best);
-    const Matrix clean = automatic_state(objective, free, 0, expired);
-    result.warnings.push_back(
-        text("The model is rejected, with a p-value ",
-             p < kRounding ? text("below ", kRounding) : text("of ", rounded(p)),
-             ", so its intervals do not hold. The free fit over all states is better by a "
-             "chi-squared of ",
-             rounded(drop), ", and differs from it: ",
-             diagnostics::departure(fit.rho, clean, result.dims, fit.spread->qubits == 0),
-             ". Free more in the model, or use model='auto'."));
+    result.warnings.push_back(rejection(p, drop, objective, fit.rho, free, "", expired,
+                                        "Free more in the model, or use model='auto'."));
   }
   append(result.warnings, std::move(fit.warnings));
   result.p_value = p;
   result.parameters = std::move(fit.parameters);
   result.budget = std::move(fit.budget);
-  result.spread = std::move(fit.spread);
+  result.spread = std::make_shared<ModelSpread>(std::move(fit.spreads[0]));
 }
 
 Estimate estimate_given_model(const Result& result, const View& observable, double level,
@@ -58,13 +69,14 @@ Estimate estimate_given_model(const Result& result, const View& observable, doub
   const ModelSpread& spread = spread_of(result);
   Engine host({"cpu", 1, {}});
   const Index size = checked_size(spread.dims);
+  const std::vector<Complex> states = spread.states();
   const auto state = [&](Index i) {
-    return Matrix::from(host, View(&spread.states.at(i * size * size), size, size));
+    return Matrix::from(host, View(&states.at(i * size * size), size, size));
   };
   const auto linear = [&](const Matrix& one) {
     const auto mean = [&](Index i) { return dot(state(i), one); };
-    const Estimate e = spread.interval(
-        transformed(indices(std::ssize(spread.states) / (size * size)), mean), level);
+    const Estimate e =
+        spread.interval(transformed(indices(std::ssize(states) / (size * size)), mean), level);
     const Vector spectrum = eigenvalues(one.clone());
     const auto within = [&](double x) { return std::clamp(x, spectrum.front(), spectrum.back()); };
     return Estimate{within(e.value), within(e.low), within(e.high), level};
@@ -77,8 +89,9 @@ Estimate estimate_given_model(const Result& result,
                               double level) {
   const ModelSpread& spread = spread_of(result);
   const Index size = checked_size(spread.dims);
-  const std::vector<Complex> fit(spread.states.begin(), spread.states.begin() + size * size);
-  const Vector values = sampling::values_on(spread.states, fit, function);
+  const std::vector<Complex> states = spread.states();
+  const Vector values =
+      sampling::values_on(states, {states.begin(), states.begin() + size * size}, function);
   if (!std::isfinite(sum_of(values))) refuse("function must return finite numbers");
   return spread.interval(values, level);
 }

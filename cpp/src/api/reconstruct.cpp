@@ -1,4 +1,5 @@
 // reconstruct(): checks the options, runs a solver, and reports.
+#include "api/fit.hpp"
 #include "api/internal.hpp"
 #include "api/model.hpp"
 #include "checks/checks.hpp"
@@ -27,38 +28,6 @@ StochasticSettings settings_of(const Solver& solver) {
   const auto* pgd = std::get_if<PGD>(&solver);
   if (pgd == nullptr) return {};
   return {{}, {}, {}, pgd->step, pgd->accelerated};
-}
-
-void check_options(const Options& options, Index size) {
-  check_positive("tol", options.tol, true);
-  check_positive("rank", options.rank);
-  check_positive("max_iterations", options.max_iterations, true);
-  check_positive("time_limit", options.time_limit, true);
-  const StochasticSettings settings = settings_of(options.solver);
-  check_positive("batch_size", settings.batch_size);
-  check_positive("inner", settings.inner);
-  check_positive("epochs", settings.epochs);
-  check_positive("step", settings.step);
-  if (settings.step > kLargestNumber)
-    refuse("step must be at most 1e30, got ", settings.step.value_or(0));
-  if (options.rank && !std::holds_alternative<Auto>(options.solver) &&
-      !std::holds_alternative<LBFGS>(options.solver)) {
-    refuse("rank needs the solver 'auto' or 'lbfgs'; the others work on the whole matrix");
-  }
-  const Calibrate& wanted = options.calibrate;
-  if (wanted.names.empty() && !(wanted.vacuum.empty() && wanted.reference.empty())) {
-    refuse(wanted.vacuum.empty() ? "reference" : "vacuum",
-           " serves only to calibrate: name what is to be fitted in calibrate");
-  }
-  if (!options.calibrate.names.empty() && options.sum_across_ranks) {
-    refuse("calibrate does not run across MPI ranks: fit it on one, and correct the shards");
-  }
-  if (!std::holds_alternative<std::monostate>(options.model)) {
-    if (options.rank) refuse("rank and model exclude each other: a model sets its own rank");
-    if (options.sum_across_ranks)
-      refuse("model does not run across MPI ranks: gather the data on one");
-  }
-  if (options.output.data != nullptr) check_output(options.output, size * size);
 }
 
 /// A digest of everything that steers the solver, apart from the limits that any one rank may set.
@@ -97,16 +66,15 @@ Matrix first_state(Engine& engine, const View& initial, const Dims& dims) {
 /// One call of reconstruct().
 class Fit {
  public:
-  Fit(const std::vector<Data>& data, const Dims& dims, const Options& options, Ranks& ranks)
+  Fit(Engine& engine, Measurements data, const Dims& dims, const Options& options, Ranks& ranks,
+      const FitContext& context = {})
       : dims_(dims),
         options_(options),
         ranks_(ranks),
-        data_(measurements_of(data)),
-        engine_(options.runtime,
-                common_device(common_device(device_of(data_), options.output.device),
-                              options.initial.device),
-                shared_cpu_backend(ranks)),
-        solver_(solver_engine(engine_, ranks)) {}
+        data_(std::move(data)),
+        engine_(engine),
+        solver_(solver_engine(engine_, ranks)),
+        context_(context) {}
 
   Result run() {
     require_room(solver_, dims_, options_, 0);
@@ -146,7 +114,8 @@ class Fit {
           refit_in_normal_form(estimate, totals, converged || !monitor.stopped());
       append(result_.warnings,
              diagnose({engine_, data_, dims_, other ? *other : estimate, totals, monitor, ranks_,
-                       converged, result_.tol, freed_, is_optimum, model_ != nullptr}));
+                       converged, result_.tol, context_.freed, is_optimum,
+                       context_.is_stated || model_, context_.frames}));
     }
     ranks_.agree(hash(digest_of(estimate.rho, ranks_), std::bit_cast<std::uint64_t>(result_.gap)),
                  "their result: do they run the same build?");
@@ -188,7 +157,7 @@ class Fit {
     const bool all =
         !problem.runs.empty() ||
         problem.parameters.size() == Parameters({"all"}, problem.data, problem.runs).size();
-    freed_ = {all, problem.runs.empty() && problem.parameters.find(Kind::contrast)};
+    context_.freed = {all, problem.runs.empty() && problem.parameters.find(Kind::contrast)};
   }
 
   Solution optimum(Objective& objective, Monitor& monitor) {
@@ -299,13 +268,13 @@ class Fit {
   const Options& options_;
   Ranks& ranks_;
   Measurements data_;
-  Engine engine_;
+  Engine& engine_;
   Engine& solver_;
+  FitContext context_;
   Matrix initial_;
   std::function<bool()> expired_;
   std::unique_ptr<Parametric> model_;  ///< If it is a stated one.
   std::optional<StatedFit> stated_;
-  Freed freed_;
   Result result_;
 };
 
@@ -315,16 +284,61 @@ void internal::require_fit(const Dims& dims, const Options& options) {
   require_room(Engine({"cpu", options.runtime.threads, {}}), dims, options, 0);
 }
 
+void check_options(const Options& options, Index size) {
+  check_positive("tol", options.tol, true);
+  check_positive("rank", options.rank);
+  check_positive("max_iterations", options.max_iterations, true);
+  check_positive("time_limit", options.time_limit, true);
+  const StochasticSettings settings = settings_of(options.solver);
+  check_positive("batch_size", settings.batch_size);
+  check_positive("inner", settings.inner);
+  check_positive("epochs", settings.epochs);
+  check_positive("step", settings.step);
+  if (settings.step > kLargestNumber)
+    refuse("step must be at most 1e30, got ", settings.step.value_or(0));
+  if (options.rank && !std::holds_alternative<Auto>(options.solver) &&
+      !std::holds_alternative<LBFGS>(options.solver)) {
+    refuse("rank needs the solver 'auto' or 'lbfgs'; the others work on the whole matrix");
+  }
+  const Calibrate& wanted = options.calibrate;
+  if (wanted.names.empty() && !(wanted.vacuum.empty() && wanted.reference.empty())) {
+    refuse(wanted.vacuum.empty() ? "reference" : "vacuum",
+           " serves only to calibrate: name what is to be fitted in calibrate");
+  }
+  if (!options.calibrate.names.empty() && options.sum_across_ranks) {
+    refuse("calibrate does not run across MPI ranks: fit it on one, and correct the shards");
+  }
+  if (!std::holds_alternative<std::monostate>(options.model)) {
+    if (options.rank) refuse("rank and model exclude each other: a model sets its own rank");
+    if (options.sum_across_ranks)
+      refuse("model does not run across MPI ranks: gather the data on one");
+  }
+  if (options.output.data != nullptr) check_output(options.output, size * size);
+}
+
+Dims dims_called_for(Engine& host, const Measurements& data) {
+  const Measurements sets = normal_forms(data);
+  return with_tails(host, sets, choose_dims(host, sets));
+}
+
 Dims auto_dims(const std::vector<Data>& data, const Runtime& runtime) {
   Engine host(on_cpu(runtime));
-  const Measurements sets = normal_forms(measurements_of(data));
-  return with_tails(host, sets, choose_dims(host, sets));
+  return dims_called_for(host, measurements_of(data));
+}
+
+Result fit_on(Engine& engine, Measurements data, const Dims& dims, const Options& options,
+              const FitContext& context) {
+  return Fit(engine, std::move(data), dims, options, Ranks::alone(), context).run();
 }
 
 Result reconstruct(const std::vector<Data>& data, const Dims& dims, const Options& options) {
   return with_ranks(options.sum_across_ranks, [&](Ranks& ranks) {
     check_options(options, checked_size(dims));
-    return Fit(data, dims, options, ranks).run();
+    Measurements sets = measurements_of(data);
+    const int device = common_device(common_device(device_of(sets), options.output.device),
+                                     options.initial.device);
+    Engine engine(options.runtime, device, shared_cpu_backend(ranks));
+    return Fit(engine, std::move(sets), dims, options, ranks).run();
   });
 }
 

@@ -34,21 +34,21 @@ _BEYOND_TOP_LEVEL, _SHOWN_WEIGHT = 1.5, 0.98
 _POINTS, _POINTS_OF_CUT = 121, 81
 
 
-def _axis_for(rho: NDArray[Any], points: int) -> NDArray[Any]:
+def axis_for(rho: NDArray[Any], points: int) -> NDArray[Any]:
     """It reaches past all but the faintest levels of one mode."""
     top_level = np.searchsorted(np.cumsum(rho.diagonal().real), _SHOWN_WEIGHT)
     return np.linspace(-1, 1, points) * (math.sqrt(top_level) + _BEYOND_TOP_LEVEL)
 
 
 def _wigner_panel(rho: NDArray[Any], title: str, ax: Any) -> None:
-    axis = _axis_for(rho, _POINTS)
+    axis = axis_for(rho, _POINTS)
     values = wigner(rho, grid(axis, axis))
     Comparison(title, axis, axis, values, values).draw(values, title, abs(values).max(), True, ax)
 
 
 def _cut_panel(rho: NDArray[Any], reduced: list[NDArray[Any]], part: str, ax: Any) -> None:
     """The Wigner function of two modes, where their other parts are zero."""
-    x, y = (_axis_for(one, _POINTS_OF_CUT) for one in reduced)
+    x, y = (axis_for(one, _POINTS_OF_CUT) for one in reduced)
     alpha = np.stack(np.meshgrid(x, y), axis=-1) * (1j if part == "Im" else 1 + 0j)
     values = wigner(rho, alpha, [len(one) for one in reduced])
     labels = f"{part} \u03b1\u2080", f"{part} \u03b1\u2081"

@@ -45,6 +45,11 @@ class Wanted(NamedTuple):
         pairs = [*zip(states, runs[first:], strict=True)]
         return _core.Calibrate(self.names, runs[:first], pairs, earlier)
 
+    def options(self) -> dict[str, object]:
+        """For a record."""
+        counts = {"vacuum": len(self.vacuum), "reference": len(self.known)}
+        return {name: one for name, one in {"calibrate": self.names, **counts}.items() if one}
+
     def doubts(self, data: Sequence[Data]) -> list[str]:
         """What the reading of their files, and of the data's, has left to say."""
         return doubts_about(data, self.vacuum, self.runs[len(self.vacuum) :])

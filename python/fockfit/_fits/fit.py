@@ -13,9 +13,10 @@ from .._inputs.state_arguments import State, state_within
 from .._measurements.base import Data, data_list
 from .calibration import Calibrate, References, Vacuum, request
 from .kept import Kept
-from .model import AnyModel, Modelling, ample_dims, in_order, is_stated
+from .model import AnyModel, Modelling, ample_dims, is_stated, model_text
 from .progress import Progress, progress_bar
 from .ranks import on_every_rank, sum_across
+from .record import new_record
 from .result import Result, result_from
 from .solvers import Solver, solver_settings
 
@@ -55,8 +56,7 @@ class Job:
             raise error from model.cause or error.__cause__
         own: dict[str, Any] = {"_threads": self.runtime[1], "_sharded": total is not None}
         result = result_from(fields | own, self.rho)
-        result._model, result.parameters = model.name, model.gathered(result.parameters)
-        result._budget = in_order(result._budget)
+        model.complete(result)
         return result
 
 
@@ -168,6 +168,15 @@ def reconstruct(
         result = job.run(partial(_report, bar, callback) if watched else None, total)
     result._data, result._calibrate = kept, (*wanted.names,) if result.calibration else ()
     result._known = wanted.known
+    options = job.settings | {"calibrate": None} | wanted.options()
+    result._record = new_record(
+        dims="auto" if isinstance(dims, str) else [*job.dims],
+        model=model_text(model),
+        initial=None if initial is None else "given",
+        device=device,
+        threads=job.runtime[1] or None,
+        **options,
+    )
     result.warnings += wanted.doubts(parts)
     return result
 

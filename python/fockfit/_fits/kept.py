@@ -1,5 +1,7 @@
 """The data that a result goes on reading, for its error bars and its figure."""
 
+import hashlib
+import json
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +12,7 @@ from .._inputs.arrays import Array, as_array, table
 from .._inputs.devices import on_device
 from .._inputs.mapped import Mapped, mapped_again
 from .._measurements.base import Data
+from .archive import described
 
 _CHANGED = (
     "the data have changed since the fit, so they no longer belong to this result. Fit them "
@@ -36,10 +39,19 @@ class Kept:
             raise ValueError(_CHANGED)
         return [*self._sets]
 
+    def digest(self) -> str:
+        """Of the kinds, the settings and the numbers, as they were at the fit."""
+        return digest_of([described(self._sets, lambda array: array.shape), self._digests])
+
     def __getstate__(self) -> dict[str, Any]:
         """No file is read here, or when the pickle is loaded, since it may be gone."""
         sets = self._sets if self._is_packed else _packed(self._sets)
         return {"_sets": sets, "_digests": self._digests, "_is_packed": True}
+
+
+def digest_of(description: object) -> str:
+    """SHA-256 of its JSON."""
+    return hashlib.sha256(json.dumps(description).encode()).hexdigest()
 
 
 def _arrays(given: Any) -> Iterator[Array]:

@@ -1,6 +1,8 @@
 """Models of the state: how they are stated, and how their parameters come back."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from typing import Any, Literal, TypeAlias
 
@@ -13,6 +15,7 @@ from .._inputs.state_arguments import State, is_function, state_table, whole_sta
 from .._measurements.base import Data
 from .._measurements.data import Custom
 from .estimate import Estimate
+from .result import Result
 
 _EFFECTS = (
     "rotation",
@@ -35,6 +38,7 @@ class Model:
 
     Args:
         state: A ket, a density matrix or a ``qutip.Qobj``, or a smooth function that returns one.
+            In a `series`, an argument ``at`` gets each frame's value, and all frames share the fit.
         free: What then acts on each mode, in this order: any of "rotation", "kerr", "displacement",
             "loss", "heating", "dephasing" and "rest". These need no starting values.
         **start: A starting value for each argument of the function that is to be fitted: a number
@@ -61,6 +65,13 @@ class Model:
         start = "".join(f", {name}={value.tolist()}" for name, value in self._start.items())
         return f"Model({getattr(self._state, '__name__', 'state')}, free={self._free}{start})"
 
+    def _takes_at(self) -> bool:
+        if "at" in self._start:
+            raise ValueError("model must not have a starting value for at, which each frame gives")
+        with suppress(ValueError):  # A built-in function may have no signature.
+            return is_function(self._state) and "at" in inspect.signature(self._state).parameters
+        return False
+
     def _parts(self) -> dict[str, NDArray[Any]]:
         """The starting values, as real arrays."""
         parts = {}
@@ -70,11 +81,11 @@ class Model:
                 parts[f"{name}_imag"] = value.imag
         return parts
 
-    def _at(self, numbers: NDArray[np.float64]) -> State:
+    def _at(self, numbers: NDArray[np.float64], **arguments: Any) -> State:
         """The state for the entries of all the parts."""
         if not is_function(self._state):
             return self._state
-        entries, arguments = iter(numbers), {}
+        entries = iter(numbers)
         for name, like in self._start.items():
             value: Any = np.fromiter(entries, float, like.size)
             if np.iscomplexobj(like):
@@ -101,14 +112,16 @@ def _keys(name: str, shape: tuple[int, ...]) -> list[str]:
 class Modelling:
     """The model of one fit."""
 
-    def __init__(self, model: AnyModel, dims: tuple[int, ...]) -> None:
+    def __init__(self, model: AnyModel, dims: tuple[int, ...], *, in_series: bool = False) -> None:
         named = isinstance(model, str)
         if not (model in ("auto", "gaussian") if named else isinstance(model, Model | None)):
             got = repr(model) if named else type(model).__name__
             raise (ValueError if named else TypeError)(
-                f"model must be 'auto', 'gaussian' or an ff.Model, got {got}"
+                "model must be 'auto', 'gaussian' or an ff.Model, or in a series 'lindblad'; "
+                f"got {got}"
             )
         self._model, self._dims = model, dims
+        self._takes_at = in_series and isinstance(model, Model) and model._takes_at()
         self.name = "stated" if isinstance(model, Model) else model or ""
         #: The last exception from the user's function.
         self.cause: Exception | None = None
@@ -122,12 +135,12 @@ class Modelling:
             for name, part in self._model._parts().items()
             for pair in zip(_keys(name, part.shape), part.ravel().tolist(), strict=True)
         ]
-        return self._state, self._model._free, arguments
+        return self._state, self._model._free, arguments + [("at", 0.0)] * self._takes_at
 
     def _state(self, numbers: NDArray[np.float64]) -> Table | str:
         assert isinstance(self._model, Model)
         try:
-            state = self._model._at(numbers)
+            state = self._model._at(numbers, **({"at": numbers[-1]} if self._takes_at else {}))
         except Exception as error:
             self.cause = error
             return f"its function raised {error!r}"
@@ -136,7 +149,13 @@ class Modelling:
         except (TypeError, ValueError) as error:
             return str(error)
 
-    def gathered(self, flat: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    def complete(self, result: Result) -> None:
+        """Name the model in a result, and put its parameters in shape."""
+        result._model, result._budget = self.name, _in_order(result._budget)
+        if result.parameters:
+            result.parameters = self._gathered(result.parameters)
+
+    def _gathered(self, flat: Mapping[str, Estimate]) -> dict[str, Estimate]:
         """The parameters in their order, with the entries of an array as one `Estimate`."""
         shapes, left, n = {}, dict(flat), 2 * len(self._dims)
         if isinstance(self._model, Model):
@@ -147,7 +166,12 @@ class Modelling:
             name: Estimate._stacked([astuple(left.pop(key)) for key in _keys(name, shape)], shape)
             for name, shape in shapes.items()
         }
-        return found | in_order(left)
+        return found | _in_order(left)
+
+
+def model_text(model: object) -> str | None:
+    """For a record."""
+    return None if model is None else str(model)
 
 
 def is_stated(model: AnyModel) -> bool:
@@ -161,6 +185,6 @@ def ample_dims(data: list[Data], dims: tuple[int, ...]) -> tuple[int, ...]:
     return (2 * dims[0],) if len(dims) == 1 and not fixed else dims
 
 
-def in_order(effects: Mapping[str, Any]) -> dict[str, Any]:
+def _in_order(effects: Mapping[str, Any]) -> dict[str, Any]:
     """Entries for the effects that are free, in the order in which those act."""
     return dict(sorted(effects.items(), key=lambda one: _EFFECTS.index(one[0].partition("[")[0])))

@@ -1,9 +1,9 @@
 """The outcome of a fit."""
 
-import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,38 +13,31 @@ from .. import _core
 from .._display import plot
 from .._display.notebook import Summarised
 from .._inference.samples import Function, columns_of
-from .._inputs.arguments import dims_for, names_of, number
-from .._inputs.arrays import Array, to_host
+from .._inputs.arguments import names_of, number
+from .._inputs.arrays import Array, Table, to_host
 from .._inputs.devices import beside
 from .._inputs.extras import require
 from .._inputs.state_arguments import State, is_function, observable_within, state_table
 from .._measurements.operators import named_fidelity
-from . import store
+from . import store, stored_result
+from .archive import Archive
 from .calibration import Wanted, corrected
 from .estimate import Estimate
 from .kept import Kept
+from .record import Recorded, new_record, record_in
 
-_HISTORY = np.dtype([("iteration", np.int64), ("objective", float), ("gap", float)])
-_SCALARS = {
-    "objective": float,
-    "gap": float,
-    "tol": float,
-    "converged": bool,
-    "iterations": int,
-    "solver": str,
-    "device": str,
-    "backend": str,
-}
 _CONTENT = "fockfit result"
 #: Raise this when what is stored changes, and keep reading every earlier version. Version 2 adds
-#: the calibration, and 3 the model. A result takes the lowest that holds it, for older releases.
+#: the calibration, and 3 the model, the record and the data.
 _FORMAT_VERSION = 3
-#: A stored state is one to this error, even if it was rounded to single precision.
-_STORED_ERROR = 1e-5
+LACKS_DATA = (
+    "estimate needs all the data, which a result lacks if it was stored without data=True, "
+    "streamed or fitted under MPI: call reconstruct(data, dims, initial=result) first"
+)
 
 
 @dataclass(eq=False, repr=False)
-class Result(Summarised):
+class Result(Summarised, Recorded):
     """A density matrix with its certificate.
 
     Attributes:
@@ -92,10 +85,13 @@ class Result(Summarised):
     _model: str = ""
     #: The fidelity that each kind of error costs a model's ket.
     _budget: dict[str, float] = field(default_factory=dict)
-    #: The core's ModelSpread, whose third field holds its states.
+    #: The fields of the core's ModelSpread.
     _spread: tuple[Any, ...] | None = None
     #: The states of the references.
     _known: Sequence[NDArray[Any]] = ()
+    #: In a series: the variance that its references add. Its calibration is then given.
+    _systematic: float | None = None
+    _record: dict[str, Any] | None = None
     #: With the process that made it. A forked child makes its own, since it may have been in use.
     _estimator: tuple[int, _core.Estimator] | None = field(default=None, init=False)
 
@@ -127,7 +123,8 @@ class Result(Summarised):
         miscalibration, nor a wrong cutoff. The first call does work that later ones reuse. It reads
         the data again, and refuses if they have changed.
 
-        After a fit of a stated model, it takes that model to be true, and is far tighter.
+        After a fit of a stated model, it takes that model to be true, and is far tighter. A result
+        that was stored without its data gives the estimates that were asked of it before.
 
         Args:
             observable: A Hermitian matrix or ``qutip.Qobj``. A ket means its projector, and so
@@ -137,19 +134,20 @@ class Result(Summarised):
             up_to: Any of "rotation", "kerr" and "displacement". A ket is given those that make its
                 fidelity highest, and the interval allows for that choice.
         """
-        level, free = number("level", level), names_of("up_to", up_to, "('rotation', 'kerr')")
-        if is_function(observable):
-            if free:
-                raise ValueError("up_to needs a ket as the observable, got a function")
-            return self._of_function(observable, level)
-        given = observable_within(observable, self.dims)
+        given, level, free = question(observable, self.dims, level, up_to)
+        is_able = self._spread or (self._data and not self._sharded) or callable(given)
+        compute = partial(self._estimate, given, level, free) if is_able else None
+        return self._recorded(given, level, free, compute, LACKS_DATA)
+
+    def _estimate(self, given: Table | Function, level: float, free: Sequence[str]) -> Estimate:
+        if not isinstance(given, Table):
+            return self._of_function(given, level)
         if self._spread:
             return Estimate(*_core.estimate_given_model(self._spread, given, level, free))
         if not self._data or self._sharded:
-            raise ValueError(
-                "estimate needs all the data, which a result lacks if it was stored, streamed "
-                "or fitted under MPI: call reconstruct(data, dims, initial=result) first"
-            )
+            raise ValueError(LACKS_DATA)
+        if self._systematic is not None and self.calibration:
+            return Estimate(*estimate_frames([self], given, level, free)[0])
         data, runs = self._data.unchanged()
         if self._estimator is None or self._estimator[0] != os.getpid():
             native, runtime = [part._native for part in data], ("cpu", self._threads)
@@ -165,9 +163,9 @@ class Result(Summarised):
         if not self._spread:
             raise TypeError(
                 "observable may be a function only after the fit of a stated model, which a "
-                "stored result no longer holds. Without a model, use ff.posterior"
+                "result holds unless it was stored without data=True. Else use ff.posterior"
             )
-        states = self._spread[2].reshape(-1, *self.rho.shape)
+        states = _core.states_given_model(self._spread).reshape(-1, *self.rho.shape)
         columns, at_fit = columns_of(function, states, states[0])
         rows = [_core.interval_given_model(self._spread, one, level) for one in columns]
         return Estimate._stacked(rows, at_fit.shape)
@@ -190,54 +188,38 @@ class Result(Summarised):
         except ValueError as error:
             sets, warnings = [], [*warnings, f"The data are not shown: {error}."]
         data = [corrected(part, self.calibration) for part in sets]
-        return plot.draw(rho, self.dims, data, verdict, warnings, self.estimate, path)
 
-    def save(self, path: store.FilePath) -> None:
-        """Write everything but the data to ``path``, atomically, as an archive for numpy.load."""
-        arrays = {name: getattr(self, name) for name in (*_SCALARS, "dims", "history")}
-        words = np.array(self.warnings, dtype=str)
-        arrays |= {"rho": to_host(self.rho), "warnings": words}
-        if self.calibration:
-            arrays["calibrated"] = np.array(list(self.calibration), dtype=str)
-            arrays["calibration"] = np.array([astuple(one) for one in self.calibration.values()])
-        if self._model:
-            arrays |= self._stored_model()
-        store.write(path, _CONTENT, 3 if self._model else 2 if self.calibration else 1, arrays)
+        def estimate(observable: NDArray[Any]) -> Estimate:
+            return self._estimate(observable_within(observable, self.dims), 0.95, ())
 
-    def _stored_model(self) -> dict[str, Any]:
-        each = (np.stack([e.value, e.low, e.high]) for e in self.parameters.values())
-        return {
-            "model": self._model,
-            "p_value": math.nan if self.p_value is None else self.p_value,
-            "parameters": np.array(list(self.parameters), dtype=str),
-            **{f"parameter_{i}": rows for i, rows in enumerate(each)},
-            "budgeted": np.array(list(self._budget), dtype=str),
-            "budget": np.array(list(self._budget.values()), dtype=float),
-        }
+        return plot.draw(rho, self.dims, data, verdict, warnings, estimate, path)
+
+    def save(self, path: store.FilePath, *, data: bool = False) -> None:
+        """Write it to ``path``, atomically, as an archive for numpy.load.
+
+        With ``data`` those go in too, so that it gives new estimates and its whole figure later.
+        """
+        archive = Archive(stored_result.arrays_of(self) | self._stored_record())
+        if data:
+            archive.put("evidence", stored_result.evidence_of(self))
+        store.write(path, _CONTENT, _FORMAT_VERSION, archive.arrays)
 
     @classmethod
     def load(cls, path: store.FilePath) -> "Result":
         """Read what `save` wrote."""
         with store.read(path, _CONTENT, _FORMAT_VERSION) as stored:
-            dims = dims_for(stored["dims"].tolist(), 1)
-            _check_state(stored["rho"], dims)
-            _check_record(stored)
-            version = stored["format_version"]
-            return cls(
-                rho=stored["rho"],
-                dims=dims,
-                history=stored["history"],
-                warnings=stored["warnings"].tolist(),
-                calibration=_calibration_of(stored)
-                if version == 2 or "calibrated" in stored
-                else {},
-                **(_model_of(stored) if version > 2 else {}),
-                **{name: kind(stored[name]) for name, kind in _SCALARS.items()},
-            )
+            fields = stored_result.fields_in(stored, int(stored["format_version"]))
+            if "evidence" in stored:
+                fields |= stored_result.fields_of_evidence(Archive(stored).get("evidence"))
+            return cls(**fields, _record=record_in(stored))
+
+    def _digest(self) -> str | None:
+        return self._data.digest() if self._data and not self._sharded else None
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle or a copy makes its own estimator."""
-        return {**self.__dict__, "_estimator": None, "_search": None}
+        own = {"_estimator": None, "_search": None, "_record": self.record or None}
+        return self.__dict__ | own
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The pickles of earlier releases lack some of these."""
@@ -275,75 +257,46 @@ class Result(Summarised):
         return f"fockfit result, dims {self.dims}, {self._verdict()}", rows
 
 
-def _check_state(rho: NDArray[Any], dims: tuple[int, ...]) -> None:
-    if rho.shape != (math.prod(dims),) * 2 or rho.dtype.kind not in "fc":
-        raise ValueError(f"rho is no matrix of numbers that matches its dims, {dims}")
-    if not np.isfinite(rho).all():
-        raise ValueError("rho holds NaN or infinity")
-    if max(abs(rho - rho.conj().T).max(), abs(rho.trace() - 1)) > _STORED_ERROR:
-        raise ValueError("rho is not Hermitian with a trace of 1")
-    try:
-        np.linalg.cholesky(rho + _STORED_ERROR * np.eye(len(rho)))
-    except np.linalg.LinAlgError:
-        raise ValueError("rho has a negative eigenvalue") from None
+def question(
+    observable: State | Function, dims: tuple[int, ...], level: float, up_to: str | Iterable[str]
+) -> tuple[Table | Function, float, list[str]]:
+    """The arguments of an estimate, checked."""
+    level, free = number("level", level), names_of("up_to", up_to, "('rotation', 'kerr')")
+    if not is_function(observable):
+        return observable_within(observable, dims), level, free
+    if free:
+        raise ValueError("up_to needs a ket as the observable, got a function")
+    return observable, level, free
 
 
-def _check_record(stored: dict[str, NDArray[Any]]) -> None:
-    store.check_fields(stored, _SCALARS)
-    for name in ("gap", "tol", "iterations"):
-        if not stored[name] >= 0:
-            raise ValueError(f"{name} is {stored[name]}")
-    if stored["converged"] and not np.isfinite([stored["objective"], stored["gap"]]).all():
-        raise ValueError("it claims to have converged, but its objective or gap is not finite")
-    if stored["history"].dtype.names != _HISTORY.names or stored["history"].ndim != 1:
-        raise ValueError("history is not a list of iterations")
-
-
-def _names_in(stored: dict[str, NDArray[Any]], key: str) -> list[str]:
-    names = stored[key]
-    if names.dtype.kind != "U" or names.ndim != 1 or len(set(names)) != len(names):
-        raise ValueError(f"{key} is not a list of distinct names")
-    return list(names.tolist())
-
-
-def _calibration_of(stored: dict[str, NDArray[Any]]) -> dict[str, Estimate]:
-    names, rows = _names_in(stored, "calibrated"), stored["calibration"]
-    if rows.dtype.kind != "f" or rows.shape != (len(names), 4):
-        raise ValueError("calibration is not a value, two ends and a level for each name")
-    value, low, high, level = rows.T
-    if not np.all(np.isfinite(value) & (low <= value) & (value <= high) & (abs(level - 0.5) < 0.5)):
-        raise ValueError("calibration holds a value outside its interval, or a bad level")
-    return {name: Estimate(*row) for name, row in zip(names, rows.tolist(), strict=True)}
-
-
-def _model_of(stored: dict[str, NDArray[Any]]) -> dict[str, Any]:
-    store.check_fields(stored, {"model": str, "p_value": float})
-    if stored["p_value"] < 0 or stored["p_value"] > 1:
-        raise ValueError(f"p_value is {stored['p_value']}")
-    parameters = {}
-    for i, name in enumerate(_names_in(stored, "parameters")):
-        rows = stored[f"parameter_{i}"]
-        if (
-            rows.dtype.kind != "f"
-            or rows.shape[:1] != (3,)
-            or not np.all((rows[1] <= rows[0]) & (rows[0] <= rows[2]))
-        ):
-            raise ValueError(f"the parameter {name!r} is not a value between two ends")
-        parameters[name] = Estimate(*(rows if rows.ndim > 1 else rows.tolist()))
-    costs = zip(_names_in(stored, "budgeted"), stored["budget"].tolist(), strict=True)
-    return {
-        "parameters": parameters,
-        "p_value": None if np.isnan(stored["p_value"]) else float(stored["p_value"]),
-        "_model": str(stored["model"]),
-        "_budget": {name: float(cost) for name, cost in costs},
-    }
+def estimate_frames(
+    frames: Sequence[Result],
+    observable: Table,
+    level: float,
+    free: Sequence[str],
+    progress: Callable[[int, int], None] | None = None,
+) -> list[tuple[float, float, float, float]]:
+    """For frames of one series, with no model assumed. One without data gets NaN."""
+    first = frames[0]
+    return _core.estimate_frames(
+        [[part._native for part in r._data.unchanged()[0]] if r._data else [] for r in frames],
+        first.dims,
+        [state_table("rho", r.rho) for r in frames],
+        {name: astuple(one) for name, one in first.calibration.items()},
+        max(r._systematic or 0 for r in frames),
+        observable,
+        level,
+        free,
+        ("cpu", first._threads),
+        progress,
+    )
 
 
 def result_from(fields: dict[str, Any], rho: Array) -> Result:
     """A result from what the core returns."""
-    history = np.empty(len(fields["history"]), _HISTORY)
+    history = np.empty(len(fields["history"]), stored_result.HISTORY)
     history["iteration"], history["objective"], history["gap"] = fields["history"].T
     changed = {"rho": rho, "dims": tuple(fields["dims"]), "history": history}
     for key in ("calibration", "parameters"):
         changed[key] = {name: Estimate(*e) for name, e in fields[key].items()}
-    return Result(**{**fields, **changed})
+    return Result(**{"_record": new_record(), **fields, **changed})

@@ -9,17 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._fits import store
 from .._fits.calibration import Calibrate, References, Vacuum, request
 from .._fits.estimate import Estimate
 from .._fits.fit import dims_of
+from .._fits.kept import Kept
 from .._fits.progress import counted_steps
-from .._inputs.arguments import Auto, Dims, integer, number, runtime_of, seed_of
+from .._fits.record import Recorded, new_record, record_in
+from .._fits.stored_result import check_state
+from .._inputs.arguments import Auto, Dims, dims_for, integer, number, runtime_of, seed_of
 from .._measurements.base import Data, data_list
 from .samples import Function, columns_of, ends_like
 
+_CONTENT, _FORMAT_VERSION = "fockfit posterior", 1
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(Recorded):
     """Samples of the state, given the data.
 
     Attributes:
@@ -41,6 +47,7 @@ class Posterior:
     warnings: list[str]
     #: The state that model="auto" gives, without the eigenvalues that the data do not resolve.
     _anchor: NDArray[np.complex128] | None = None
+    _record: dict[str, Any] | None = None
 
     def interval(self, function: Function, level: float = 0.95) -> tuple[Any, Any]:
         """Return the central credible interval (low, high) of a real function of the state.
@@ -54,6 +61,29 @@ class Posterior:
         values, at_mean = columns_of(function, [anchor, *self.states], self.mean)
         columns = zip(values[:, 1:], at_mean.ravel(), values[:, 0], strict=True)
         return ends_like(at_mean, [_core.credible_interval(*one, level) for one in columns])
+
+    def save(self, path: store.FilePath) -> None:
+        """Write it to ``path``, atomically, as an archive for numpy.load."""
+        arrays = {name: getattr(self, name) for name in ("mean", "states", "dims", "ess", "rhat")}
+        arrays["anchor"] = self.mean if self._anchor is None else self._anchor
+        arrays["warnings"] = np.array(self.warnings, dtype=str)
+        store.write(path, _CONTENT, _FORMAT_VERSION, arrays | self._stored_record())
+
+    @classmethod
+    def load(cls, path: store.FilePath) -> "Posterior":
+        """Read what `save` wrote."""
+        with store.read(path, _CONTENT, _FORMAT_VERSION) as stored:
+            store.check_fields(stored, {"ess": float, "rhat": float})
+            dims = dims_for(stored["dims"].tolist(), 1)
+            mean, states, anchor = (stored[name] for name in ("mean", "states", "anchor"))
+            if len(states) < 2:
+                raise ValueError("it has fewer than two samples")
+            for rho in (mean, anchor, *states):
+                check_state(rho, dims)
+            mixing = float(stored["ess"]), float(stored["rhat"])
+            return cls(
+                mean, states, dims, *mixing, stored["warnings"].tolist(), anchor, record_in(stored)
+            )
 
     def __repr__(self) -> str:
         """A short summary, with every warning."""
@@ -107,7 +137,10 @@ def posterior(
     size = math.prod(levels)
     mean, states = mean.reshape(size, size), states.reshape(-1, size, size)
     warnings += wanted.doubts(parts)
-    return Posterior(mean, states, levels, ess, rhat, warnings, anchor.reshape(size, size))
+    asked = "auto" if isinstance(dims, str) else [*levels]
+    record = new_record(dims=asked, samples=settings[0], seed=settings[1], **wanted.options())
+    record["data"] = Kept(parts, wanted.runs).digest()
+    return Posterior(mean, states, levels, ess, rhat, warnings, anchor.reshape(size, size), record)
 
 
 def _purity(rho: NDArray[np.complex128]) -> float:

@@ -90,8 +90,9 @@ class Search {
     end_ = std::max(end_, spent()) + work;
     const auto model = gaussian_states(*host_, objective_->dims());
     const double nats = precision_.nats(precision_.rough_value, 0);
+    const Misfit misfit{{exact_misfit({objective_, [](Objective*) {}}, nats)}};
     ModelDescent descent(*model, best().rho,
-                         [&](const Calibration&) { return std::pair{objective_, nats}; });
+                         [&](const Calibration&) -> const Misfit& { return misfit; });
     const Matrix start = descent.state(descent.point);
     const double parameters = real(std::ssize(descent.point.x));
     const double pass = objective_->flops(0) + NoisyKets::noisy_flops(*objective_) / kCheaper;

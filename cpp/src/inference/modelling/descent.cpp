@@ -16,9 +16,34 @@ constexpr double kBarrierShare = 0.05;
 /// The photons of a vacuum run start off their edge.
 constexpr double kStartingPhotons = 1e-3;
 
+/// Of all frames and runs together. Its couplings are stacks.
+Linearisation linearised(const CalibrationProblem& problem, const Calibration& at,
+                         const Frames& frames, const Matrix& states) {
+  Linearisation all(*problem.host, at.size(), 0);
+  std::vector<std::vector<Matrix>> couplings;
+  for (Index k = 0; const Measurements& sets : frames) {
+    const Matrix rho = frame_of(states, k++);
+    all.couplings = Linearisation(*problem.host, at.size(), rho.rows()).couplings;
+    for (const Measurement& set : sets) {
+      if (set.are_shots()) {
+        all.add(problem.parameters, set, problem.dims,
+                square_root(rho.clone(), kRounding, rho.rows()));
+      } else {
+        all.add_values(problem.parameters, set, problem.dims, rho);
+      }
+    }
+    couplings.push_back(std::move(all.couplings));
+  }
+  all.couplings = transformed(indices(std::ssize(at)), [&](Index j) {
+    return stacked(std::ssize(frames), [&](Index k) { return std::move(couplings[k][j]); });
+  });
+  all.add_runs(problem, at);
+  return all;
+}
+
 }  // namespace
 
-ModelDescent::ModelDescent(const Parametric& model, const Matrix& rho, Misfit misfit,
+ModelDescent::ModelDescent(const Parametric& model, const Matrix& rho, MisfitAt misfit,
                            const CalibrationProblem* problem, Calibration at)
     : model_(&model),
       misfit_(std::move(misfit)),
@@ -32,36 +57,43 @@ ModelDescent::ModelDescent(const Parametric& model, const Matrix& rho, Misfit mi
   }
 }
 
-// One that has no effect, however far it goes, keeps the unit that it had.
+// One that has no effect, or a faint one that soon levels off, keeps the unit that it had.
 void ModelDescent::find_units() {
   constexpr int kMostTrials = 8;
   constexpr double kMostFactor = 30;
+  constexpr double kLevelled = 0.55;  // Of a change, at a quarter of its step. A root has 0.5.
   const Matrix rho = state(point);
   for (std::size_t j = 0; j < units_.size(); ++j) {
+    const auto change_by = [&](double step) -> double {
+      ModelPoint probe = point;
+      probe.x[j] += step;
+      try {
+        return norm(state(probe) - rho) / std::sqrt(real(frames_in(rho)));
+      } catch (const std::invalid_argument&) {
+        return NAN;  // The model ends before that, so go less far.
+      }
+    };
     double unit = units_[j];
     for (int trial = 0; trial < kMostTrials; ++trial) {
-      ModelPoint probe = point;
-      probe.x[j] += kUnitProbe * unit;
-      double change = NAN;
-      try {
-        change = norm(state(probe) - rho);
-      } catch (const std::invalid_argument&) {
-        change = NAN;  // The model ends before that, so go less far.
-      }
+      const double step = kUnitProbe * unit;
+      const double change = change_by(step);
       const double factor = std::isfinite(change) ? kUnitProbe / (change + kTiny) : 0;
       unit *= std::clamp(factor, 1 / kMostFactor, kMostFactor);
       if (!(std::abs(std::log(factor)) < 1)) continue;
-      units_[j] = unit;
+      if (unit < units_[j] || !(change_by(step / 4) > kLevelled * change)) units_[j] = unit;
       break;
     }
   }
 }
 
 Matrix ModelDescent::state(const ModelPoint& where) const {
-  const Matrix cut = model_->state(where.x);
-  if (!(trace(cut) > kTiny))
-    refuse("model has no weight within dims: raise those, or check the units of the data");
-  return cut.clone(1 / trace(cut));
+  const Matrix all = model_->state(where.x);
+  return stacked(frames_in(all), [&](Index k) {
+    const Matrix cut = frame_of(all, k);
+    if (!(trace(cut) > kTiny))
+      refuse("model has no weight within dims: raise those, or check the units of the data");
+    return cut.clone(1 / trace(cut));
+  });
 }
 
 ModelPoint ModelDescent::moved(const ModelPoint& from, const Vector& step) const {
@@ -89,8 +121,7 @@ Vector ModelDescent::deviates(const ModelPoint& where) const {
 }
 
 double ModelDescent::nats(const ModelPoint& where) const {
-  const auto [objective, unit] = misfit_(where.at);
-  const double own = unit * objective->value_at(state(where)) + squares_of(deviates(where)) / 2;
+  const double own = misfit_(where.at).value(state(where)) + squares_of(deviates(where)) / 2;
   if (where.at.empty()) return own;
   return own + Linearisation(*problem_->host, where.at.size(), 0).add_runs(*problem_, where.at);
 }
@@ -98,35 +129,43 @@ double ModelDescent::nats(const ModelPoint& where) const {
 Expansion ModelDescent::expansion(const ModelPoint& where) const {
   const Index k = std::ssize(where.x);
   const Index n = k + std::ssize(where.at);
-  const auto [objective, unit] = misfit_(where.at);
-  Engine& host = objective->engine().host();
-  Expansion e{state(where), {}, Vector(n), {host, n, n}, {margin(where), {}}};
-  const Matrix gradient = objective->at(e.rho).gradient;
+  const Misfit& misfit = misfit_(where.at);
+  Matrix rho = state(where);
+  Engine& host = rho.engine();
+  Expansion e{std::move(rho), {}, Vector(n), {host, n, n}, {margin(where), {}}};
+  std::vector<Matrix> images;  // The gradient, and how each entry of a step changes it.
+  images.push_back(misfit.gradient(e.rho));
   for (Index j = 0; j < n; ++j) {
     Vector step(n);
     step[j] = 1;
     e.allowed.slopes.push_back(margin(moved(where, step)) - e.allowed.base);
     if (j >= k) continue;
     e.tangents.push_back(1 / kTangentStep * (state(moved(where, kTangentStep * step)) - e.rho));
-    e.slope[j] = unit * dot(gradient, e.tangents[j]);
-    const Matrix image = objective->hessian_times(e.rho, e.tangents[j]);
+    e.slope[j] = dot(images[0], e.tangents[j]);
+    Matrix image = misfit.response(e.rho, e.tangents[j]);
     for (Index i = 0; i <= j; ++i)
-      e.curvature(i, j) = e.curvature(j, i) = unit * dot(image, e.tangents[i]);
+      e.curvature(i, j) = e.curvature(j, i) = dot(image, e.tangents[i]);
+    if (misfit.absorbed) images.push_back(std::move(image));
   }
-  if (n == k) return e;
-  Linearisation linear(host, n - k, e.rho.rows());
-  const Matrix u = square_root(e.rho.clone(), kRounding, e.rho.rows());
-  for (const Measurement& set : problem_->corrected(where.at))
-    linear.add(problem_->parameters, set, problem_->dims, u);
-  linear.add_runs(*problem_, where.at);
-  for (Index j = k; j < n; ++j) {
-    e.slope[j] = linear.slope[j - k];
-    for (Index i = 0; i < n; ++i) {
-      e.curvature(i, j) = e.curvature(j, i) = i < k ? dot(linear.couplings[j - k], e.tangents[i])
+  if (n > k) {
+    Linearisation linear = linearised(*problem_, where.at, misfit.sets, e.rho);
+    for (Index j = k; j < n; ++j) {
+      e.slope[j] = linear.slope[j - k];
+      for (Index i = 0; i < n; ++i) {
+        e.curvature(i, j) = e.curvature(j, i) = i < k
+                                                    ? dot(linear.couplings[j - k], e.tangents[i])
                                                     : linear.curvature[(i - k) + (j - k) * (n - k)];
+      }
+      if (misfit.absorbed) images.push_back(linear.couplings[j - k].clone());
     }
+    e.couplings = std::move(linear.couplings);
   }
-  e.couplings = std::move(linear.couplings);
+  for (Index j = 0; misfit.absorbed && j <= n; ++j) {  // The Schur complement.
+    const Matrix change = misfit.absorbed(images[j]);
+    for (Index i = 0; i < n; ++i)
+      (j == 0 ? e.slope[i] : e.curvature(i, j - 1)) -= dot(images[i + 1], change);
+    e.absorbed.push_back(frame_of(change, 0));
+  }
   return e;
 }
 
@@ -134,6 +173,7 @@ bool ModelDescent::descend(Index steps, double tolerance, const std::function<bo
   constexpr double kFirstModelDamping = 1e-4;
   find_units();
   start_ = point;
+  gained = 0;
   double value = nats(point);
   if (!std::isfinite(value)) {
     refuse(
@@ -179,6 +219,7 @@ bool ModelDescent::descend(Index steps, double tolerance, const std::function<bo
     }
     if (!(outcome.gained > 0)) return outcome;
     value -= outcome.gained;
+    gained += outcome.gained;
     point = trial;
     e.reset();
     return outcome;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "inference/calibration/problem.hpp"
+#include "inference/modelling/misfit.hpp"
 #include "models/parametric.hpp"
 #include "optimize/barrier.hpp"
 
@@ -13,7 +14,7 @@ struct ModelPoint {
   Calibration at;
 };
 
-/// The misfit near a point, in nats, by Gauss and Newton.
+/// The misfit near a point, in nats, by Gauss and Newton. Its matrices are stacks.
 struct Expansion {
   Matrix rho;
   std::vector<Matrix> tangents;  ///< Of rho, for each unknown.
@@ -21,15 +22,18 @@ struct Expansion {
   RealMatrix curvature;
   MatrixInequality allowed;
   std::vector<Matrix> couplings = {};  ///< As in a Linearisation.
+  /// The first frame of what Misfit::absorbed takes back: of the gradient, and then of each entry
+  /// of a step.
+  std::vector<Matrix> absorbed = {};
 };
 
 class ModelDescent {
  public:
-  /// The objective of the data under a calibration, and the nats in one unit of it.
-  using Misfit = std::function<std::pair<Objective*, double>(const Calibration&)>;
+  /// The misfit under a calibration. It lasts until the next call.
+  using MisfitAt = std::function<const Misfit&(const Calibration&)>;
 
   /// Starts near `rho`. `problem` is null if the calibration is known.
-  ModelDescent(const Parametric& model, const Matrix& rho, Misfit misfit,
+  ModelDescent(const Parametric& model, const Matrix& rho, MisfitAt misfit,
                const CalibrationProblem* problem = nullptr, Calibration at = {});
 
   /// Returns whether it has come within so many nats of a minimum. It ends early on `expired`. A
@@ -39,13 +43,14 @@ class ModelDescent {
   void prefer_zeros(double tolerance);
 
   [[nodiscard]] const std::vector<Unknown>& unknowns() const { return unknowns_; }
-  /// It has unit trace.
+  /// Each frame has unit trace.
   [[nodiscard]] Matrix state(const ModelPoint& where) const;
   [[nodiscard]] ModelPoint moved(const ModelPoint& from, const Vector& step) const;
   /// Without the prior.
   [[nodiscard]] Expansion expansion(const ModelPoint& where) const;
 
   ModelPoint point;
+  double gained = 0;  ///< The nats of the last descent.
 
  private:
   /// Finds for each unknown about the change that makes another state of it.
@@ -56,7 +61,7 @@ class ModelDescent {
   [[nodiscard]] Matrix margin(const ModelPoint& where) const;
 
   const Parametric* model_;
-  Misfit misfit_;
+  MisfitAt misfit_;
   const CalibrationProblem* problem_;
   std::vector<Unknown> unknowns_;
   Vector units_;

@@ -10,19 +10,27 @@ namespace fockfit::modelling {
 // stated.cpp: a model with a few parameters.
 
 struct StatedFit {
-  Matrix rho;
+  Matrix rho;  ///< A stack.
   Calibration at;
   bool converged = false;
   std::map<std::string, Estimate> parameters = {}, calibration = {};
   std::map<std::string, double> budget = {};
-  std::shared_ptr<ModelSpread> spread = {};
-  double p_value = 1;  ///< Of the tests that need no other fit.
+  std::vector<ModelSpread> spreads = {};  ///< For each frame.
+  std::vector<std::string> open = {};     ///< The unknowns that the data do not determine.
+  double p_value = 1;                     ///< Of the tests that need no other fit.
   std::vector<std::string> warnings = {};
 };
 
-/// Starts from a rough state and its calibration. The problem may have no parameters.
+/// Starts from a stack of rough states and their calibration. The problem may have no parameters.
+/// Its data are those of all frames, and `ends` has the index past the last set of each.
 StatedFit fit_stated(const Parametric& model, CalibrationProblem problem, const Matrix& rho,
-                     Calibration at, const std::function<bool()>& expired);
+                     Calibration at, const std::function<bool()>& expired,
+                     std::vector<Index> ends = {});
+
+/// lindblad.cpp: the same for one mode under a master equation, whose first state is unknown too.
+/// The `times` do not fall. A calibration of shots must be known.
+StatedFit fit_lindblad(const Vector& times, CalibrationProblem problem, const Matrix& rho,
+                       Calibration at, std::vector<Index> ends);
 
 // testing.cpp: a model against all states.
 
@@ -33,18 +41,13 @@ Vector scales_of_test(const Matrix& rho, const Dims& dims);
 /// The p-value of a score test at a point near the best. `sets` gives the data, with their true
 /// weights, after a step in the calibration. `noise_freedom` is that of the estimate of their
 /// noise.
-double score_test(const Expansion& near, const std::function<Measurements(const Step&)>& sets,
-                  const Dims& dims, double noise_freedom);
+double score_test(const Expansion& near, const std::function<Frames(const Step&)>& sets,
+                  const Dims& dims, double noise_freedom, const Misfit& fitted);
 
 /// The p-value that a chi-squared gives, for a test that only backs up score_test().
 double likelihood_tail(double chi_squared, double freedom);
 /// The same, from the objective's values for the model and for all states.
-double likelihood_ratio_test(const Totals& totals, Index size, double model, double best);
-
-/// Draws of the noise in the gradient of the misfit, in nats, at a state of full rank. Each takes
-/// at most about `rows` points of a set.
-std::vector<Matrix> random_scores(const Measurement& set, const Dims& dims, const Matrix& rho,
-                                  Index count, Index rows, Random& random);
+double likelihood_ratio_test(const Totals& totals, double freedom, double model, double best);
 
 // automatic.cpp: the best guess at the state, with nothing assumed.
 

@@ -1,8 +1,35 @@
 #include "inference/modelling/spread.hpp"
 #include "checks/checks.hpp"
+#include "models/lindblad.hpp"
 #include "statistics.hpp"
 
 namespace fockfit {
+
+std::vector<Complex> ModelSpread::states() const {
+  const Index size = checked_size(dims);
+  const Index count = 2 * std::ssize(reaches) + 2;
+  if (std::ssize(*held) != count * size * size) refuse("the model's spread lacks some states");
+  if (rates.empty()) return *held;
+  if (std::ssize(rates) != count * models::kRates || std::ssize(significant) != size * size)
+    refuse("the model's spread lacks some rates");
+  Engine host({"cpu", 1, {}});
+  const auto rates_of = [&](Index i) {
+    return Vector(rates.begin() + i * models::kRates, rates.begin() + (i + 1) * models::kRates);
+  };
+  const models::Propagator centre(host, size, rates_of(1), elapsed);
+  const Matrix part = Matrix::from(host, View(significant, size));
+  std::vector<Complex> all;
+  for (Index i = 0; i < count; ++i) {
+    const Matrix first = Matrix::from(host, View(&(*held)[i * size * size], size, size));
+    const Matrix& moving = i == 0 ? first : part;
+    Matrix rho = centre.applied(first);
+    if (rates_of(i) != rates_of(1))
+      rho.add(1, models::Propagator(host, size, rates_of(i), elapsed).applied(moving) -
+                     centre.applied(moving));
+    append(all, rho.row_major());
+  }
+  return all;
+}
 
 // At an edge the fit is biased and the estimate without edges is not, so the interval lies around
 // that one. It also holds a standard deviation on either side of the value.
@@ -12,6 +39,8 @@ Estimate ModelSpread::interval(const Vector& values, double level) const {
   // variances of a thermal state meet, it grows as the noise and not as its square, and is larger.
   constexpr double kBiasAtKink = 3;
   check_level(level);
+  if (pulls.size() != reaches.size() || curved.size() != reaches.size())
+    refuse("the model's spread lacks some axes");
   if (values.size() != 2 * reaches.size() + 2) refuse("values must hold one number for each state");
   const double z = student_quantile(normal_quantile(1 - level), freedom);
   double middle = values[1];

@@ -13,7 +13,8 @@ namespace {
 
 /// With so many replicas, the mean of the law is known to a seventh of its width.
 constexpr Index kReplicas = 48;
-constexpr Index kRowsOfReplica = 4096;
+/// A longer series is tested in so many groups of neighbouring frames.
+constexpr Index kMostGroups = 64;
 /// The share of the test's attention that all levels get, whatever their population.
 constexpr double kAllLevels = 0.1;
 /// A test that only backs up another has its p-value multiplied by this, after Bonferroni.
@@ -28,72 +29,21 @@ double upper_tail(double chi_squared, double freedom) {
   return std::erfc(chi_squared_sigmas(chi_squared, freedom) / std::numbers::sqrt2) / 2;
 }
 
-using Bases = std::vector<BasisShots>;
-
-Bases by_basis(Engine& host, const Measurements& data) {
-  const Measurements sets = pooled(data);
-  return transformed(bases_of(host, sets), [&](const Basis& one) { return shots_of(one, sets); });
-}
-
-/// The data less what a state would give, as a matrix. A shot counts by the inverse of a broad
-/// density, since that of the model may vanish.
-class Residual {
+/// Takes from vectors their parts along some directions.
+class Projection {
  public:
-  Residual(const Bases& data, const Dims& dims, const Matrix& rho)
-      : dims_(dims), expected_(rho.engine(), dims) {
-    for (const BasisShots& sets : data) {
-      if (!sets[0].are_shots()) {
-        references_.push_back(rho.clone());
-        values_.emplace_back(rho.engine(), sets, dims);
-        continue;
-      }
-      has_shots_ = true;
-      append(references_,
-             add_expected_shots(sets, observations(rho.engine(), sets), dims, rho, expected_));
-    }
+  [[nodiscard]] Vector of(Vector v) const {
+    const double before = squares_of(v);
+    for (const Vector& axis : axes_) add_scaled(v, -dot(v, axis), axis);
+    return squares_of(v) > kAboveRounding * before ? v : 0 * v;
   }
-
-  /// The gradient of each set's misfit at its reference, summed over each basis.
-  [[nodiscard]] std::vector<Matrix> gradients(const Bases& data) const {
-    std::vector<Matrix> all;
-    for (auto reference = references_.begin(); const BasisShots& sets : data) {
-      Matrix& sum = all.emplace_back(reference->clone(0));
-      for (const Measurement& set : sets) {
-        const Matrix& at = *reference++;
-        if (observations(at.engine(), set) == 0) continue;
-        Objective objective(at.engine(), {set}, dims_, uncached());
-        sum.add(objective.totals().nats(), objective.at(at).gradient);
-      }
-    }
-    return all;
-  }
-
-  /// What a state adds to that through the shots, and a change of it through all the data.
-  Matrix of_shots(const Matrix& rho) { return has_shots_ ? expected_.times(rho) : rho.clone(0); }
-  Matrix response(const Matrix& change) {
-    Matrix sum = of_shots(change);
-    for (Objective& one : values_) sum.add(one.totals().nats(), one.hessian_times(change, change));
-    return sum;
-  }
-
-  [[nodiscard]] std::vector<Matrix> replicas(const Bases& data, Random random) const {
-    std::vector<Matrix> sums =
-        transformed(indices(kReplicas), [&](Index) { return references_[0].clone(0); });
-    for (auto reference = references_.begin(); const BasisShots& sets : data) {
-      for (const Measurement& set : sets) {
-        const auto own = random_scores(set, dims_, *reference++, kReplicas, kRowsOfReplica, random);
-        for (std::size_t b = 0; b < own.size(); ++b) sums[b].add(1, own[b]);
-      }
-    }
-    return sums;
+  /// `v` is a result of of().
+  void ignore(const Vector& v) {
+    if (squares_of(v) > 0) axes_.push_back(1 / std::sqrt(squares_of(v)) * v);
   }
 
  private:
-  Dims dims_;
-  Information expected_;
-  bool has_shots_ = false;
-  std::deque<Objective> values_;
-  std::vector<Matrix> references_;  ///< For each set.
+  std::vector<Vector> axes_;
 };
 
 /// The chance of a larger squared norm, by three cumulants (Pearson, Biometrika 46, 364). Those are
@@ -121,90 +71,70 @@ double tail_of_norm(const Engine& host, double square, const std::vector<Vector>
 
 }  // namespace
 
-std::vector<Matrix> random_scores(const Measurement& all, const Dims& dims, const Matrix& rho,
-                                  Index count, Index rows, Random& random) {
-  Engine& host = rho.engine();
-  Measurement whole = all.without_empty_bins();
-  if (whole.count() == 0) return {};
-  if (whole.operators.binned)
-    whole.operators = integrate_bins(whole.operators, dims.back(), true, host);
-  const bool sampled = whole.count() > rows;
-  const Matrix u = whole.are_shots() ? square_root(rho.clone(), 0, rho.rows()) : Matrix();
-  std::function<Matrix(const Vector&)> adjoint;
-  Vector deviations;
-  return transformed(indices(count), [&](Index /*draw*/) {
-    if (sampled || !adjoint) {
-      const auto any_row = [&](Index) {
-        return static_cast<Index>((1 - random.uniform()) * real(whole.count()));
-      };
-      const Measurement set = sampled ? whole.select(transformed(indices(rows), any_row)) : whole;
-      const double scale = real(whole.count()) / real(set.count());
-      deviations =
-          mapped(scale * set.normal(dims, rho).weights(), [](double w) { return std::sqrt(w); });
-      if (set.are_shots()) {
-        const auto map = std::make_shared<Densities>(host, set.operators, dims);
-        adjoint = [map, logs = map->logs(u)](const Vector& w) { return map->adjoint(w, logs); };
-      } else {
-        const auto map = std::make_shared<LinearMap>(host, set.operators, dims);
-        adjoint = [map](const Vector& w) { return map->adjoint(w); };
-      }
-    }
-    return adjoint(mapped(deviations, [&](double x) { return x * random.normal(); }));
-  });
-}
-
 Vector scales_of_test(const Matrix& rho, const Dims& dims) {
   return mapped(blurred(populations_of(rho), dims),
                 [&](double p) { return std::pow(p + kAllLevels / real(rho.rows()), 0.25); });
 }
 
-double score_test(const Expansion& near, const std::function<Measurements(const Step&)>& sets,
-                  const Dims& dims, double noise_freedom) {
-  const Matrix& rho = near.rho;
+double score_test(const Expansion& near, const std::function<Frames(const Step&)>& sets,
+                  const Dims& dims, double noise_freedom, const Misfit& fitted) {
+  const Matrix& states = near.rho;
+  const Index count = frames_in(states);
   const Index calibrated = std::ssize(near.slope) - std::ssize(near.tangents);
-  const Measurements data = sets(Step(calibrated));
-  const Bases bases = by_basis(rho.engine(), data);
-  Residual residual(bases, dims, rho);
-  const Vector scales = scales_of_test(rho, dims);
-  std::vector<Vector> ignored;  // Orthonormal.
-  const auto tested = [&](const Matrix& m) {
-    Vector v = real_coordinates(filtered(m, scales));
-    const double before = squares_of(v);
-    for (const Vector& axis : ignored) add_scaled(v, -dot(v, axis), axis);
-    return squares_of(v) > kAboveRounding * before ? v : 0 * v;
-  };
-  const auto ignore = [&](const Matrix& m) {
-    const Vector v = tested(m);
-    if (squares_of(v) > 0) ignored.push_back(1 / std::sqrt(squares_of(v)) * v);
-  };
-  const auto total = [&](const std::vector<Matrix>& parts) {
-    Matrix sum = rho.clone(0);
-    for (const Matrix& one : parts) sum.add(1, one);
-    return sum;
-  };
-  const std::vector<Matrix> gradients = residual.gradients(bases);
-  const Matrix left = combine(1, total(gradients), 1, residual.of_shots(rho));
-  // The number of shots is fixed, and that of the replicas' is not.
-  for (std::size_t i = 0; const BasisShots& basis : bases) {
-    if (basis[0].are_shots()) ignore(gradients[i]);
-    ++i;
+  const Frames data = sets(Step(calibrated));
+  std::vector<std::shared_ptr<QuadraticMisfit>> frames;
+  std::vector<Vector> scales;
+  std::vector<Projection> own(count);
+  bool has_shots = false;
+  for (Index k = 0; k < count; ++k) {
+    const Matrix rho = frame_of(states, k);
+    frames.push_back(std::make_shared<QuadraticMisfit>(data[k], dims, rho, !fitted.absorbed));
+    scales.push_back(scales_of_test(rho, dims));
+    has_shots = has_shots || rows_of_shots(data[k]) > 0;
+    // The number of shots is fixed, and that of the replicas' is not.
+    for (const Matrix& m : frames[k]->of_counts())
+      own[k].ignore(own[k].of(real_coordinates(filtered(m, scales[k]))));
   }
-  for (const Matrix& tangent : near.tangents) ignore(residual.response(tangent));
+  const Misfit misfit{{frames.begin(), frames.end()}};
+  Projection all;
+  const auto tested = [&](const Matrix& gradient) {
+    const Matrix left = fitted.absorbed
+                            ? gradient - misfit.response(states, fitted.absorbed(gradient))
+                            : gradient.clone();
+    const Index groups = std::min(count, kMostGroups);
+    const Index length = states.rows() * states.rows();
+    Vector sums(groups * length);
+    for (Index k = 0; k < count; ++k) {
+      const Vector v = own[k].of(real_coordinates(filtered(frame_of(left, k), scales[k])));
+      for (Index i = 0; i < length; ++i) sums[k * groups / count * length + i] += v[i];
+    }
+    return all.of(std::move(sums));
+  };
+  const Matrix left = misfit.gradient(states);
+  for (const Matrix& tangent : near.tangents) all.ignore(tested(misfit.response(states, tangent)));
   for (Index j = 0; j < calibrated; ++j) {
-    if (rows_of_shots(data) == 0) {
-      ignore(near.couplings[j]);
+    if (!has_shots) {
+      all.ignore(tested(near.couplings[j]));
       continue;
     }
     Step step(calibrated);
     step[j] = kCalibrationProbe;
-    const Matrix change =
-        1 / kCalibrationProbe *
-        (total(residual.gradients(by_basis(rho.engine(), sets(step)))) - total(gradients));
-    if (squares_of(tested(change)) > kBeyondResidual * squares_of(tested(left))) ignore(change);
+    const Frames moved = sets(step);
+    const Matrix after = stacked(count, [&](Index k) { return frames[k]->at_zero(moved[k]); });
+    const Vector change = tested(1 / kCalibrationProbe * (after - misfit.gradient(0 * states)));
+    if (squares_of(change) > kBeyondResidual * squares_of(tested(left))) all.ignore(change);
   }
-  // With a fixed seed, all experiments of one design would share an error.
-  const auto replicas = transformed(residual.replicas(bases, Random(digest(data))), tested);
-  return tail_of_norm(rho.engine(), squares_of(tested(left)), replicas, noise_freedom);
+  Random random(digest(data[0]));  // With a fixed seed, all experiments would share an error.
+  std::vector<Vector> replicas;
+  while (std::ssize(replicas) < kReplicas) {  // The stacks of a long series take room.
+    const Index more =
+        std::min(ceil_div(kReplicas * kMostGroups, count), kReplicas - std::ssize(replicas));
+    const auto draws =
+        transformed(frames, [&](const auto& one) { return one->replicas(more, random); });
+    for (Index b = 0; b < more; ++b)
+      replicas.push_back(tested(stacked(count, [&](Index k) { return draws[k][b].clone(); })));
+  }
+  return tail_of_norm(states.engine(), squares_of(tested(left)), replicas, noise_freedom);
 }
 
 double likelihood_tail(double chi_squared, double freedom) {
@@ -212,9 +142,8 @@ double likelihood_tail(double chi_squared, double freedom) {
 }
 
 // All Hermitian matrices fit at least as well as all states, and their gain has D^2 degrees of
-// freedom. Where the residuals tell the noise, this is an F test.
-double likelihood_ratio_test(const Totals& totals, Index size, double model, double best) {
-  const double freedom = real(size * size);
+// freedom for each frame. Where the residuals tell the noise, this is an F test.
+double likelihood_ratio_test(const Totals& totals, double freedom, double model, double best) {
   const double drop = totals.chi_squared(model - best);
   if (totals.knows_noise())
     return likelihood_tail(drop / std::max(totals.dispersion(best), 1.0), freedom);

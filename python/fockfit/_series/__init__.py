@@ -1,0 +1,1 @@
+"""A series of frames: one state for each value of a sweep."""
