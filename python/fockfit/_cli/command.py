@@ -1,9 +1,7 @@
 """The parser of the command line, and ``fockfit fit``."""
 
 import argparse
-import dataclasses
 import json
-import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core, chain, simulate, states
-from .._files import load, sources_of
+from .._files import sources_of
 from .._fits.estimate import Estimate
 from .._fits.fit import dims_of, reconstruct
 from .._fits.model import Model, ample_dims, is_stated
@@ -24,8 +22,10 @@ from .._inputs.state_arguments import observable_within
 from .._measurements.kinds import KINDS
 from .._measurements.operators import grid
 from .chain import add_chain, chain_fields, fit_chain, refuse_chain_flags
-from .files import LOAD_OPTIONS, add_files, dims_or_auto, given, modes_of, read_data
+from .fields import dense_fields, estimate_fields, finite
+from .files import add_files, dims_or_auto, given, read_data, read_vacuum
 from .inspect import add_inspect
+from .series import add_series, fit_series
 from .simulate import add_simulate
 from .states import read_target
 
@@ -67,38 +67,15 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--calibrate", nargs="?", const="all", metavar="NAMES", help=names)
     add("--vacuum", metavar="FILE", help="a vacuum run that shares it, read as the data are")
     add("--vacuum-channel", metavar="CHANNEL", help="its channel: in the data's file, by default")
+    add_series(parser)
     add_chain(parser)
     parser.set_defaults(run=_fit)
 
 
-def _finite(fields: dict[str, Any]) -> dict[str, Any]:
-    """JSON has no infinity."""
-    return {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
-    }
-
-
-def _dense_fields(result: Result) -> dict[str, Any]:
-    calibration = {k: _finite(dataclasses.asdict(e)) for k, e in result.calibration.items()}
-    parameters = {
-        name: {k: np.asarray(v).tolist() for k, v in dataclasses.asdict(e).items()}
-        for name, e in result.parameters.items()
-    }
-    return {
-        "dims": result.dims,
-        "populations": result.populations.tolist(),
-        "purity": result.purity,
-        **{name: getattr(result, name) for name in ("objective", "gap", "tol")},
-        **{name: getattr(result, name) for name in ("converged", "iterations", "warnings")},
-        **({"calibration": calibration} if calibration else {}),
-        **({} if result.p_value is None else {"parameters": parameters, "p_value": result.p_value}),
-    }
-
-
 def _as_json(result: Result | chain.Result, fidelity: Estimate | None) -> str:
-    fields = _dense_fields(result) if isinstance(result, Result) else chain_fields(result)
-    fields |= {} if fidelity is None else {"fidelity": dataclasses.asdict(fidelity)}
-    return json.dumps(_finite(fields), allow_nan=False)
+    fields = dense_fields(result) if isinstance(result, Result) else chain_fields(result)
+    fields |= {} if fidelity is None else {"fidelity": estimate_fields(fidelity)}
+    return json.dumps(finite(fields), allow_nan=False)
 
 
 def _as_text(result: Result | chain.Result, fidelity: Estimate | None) -> str:
@@ -118,26 +95,27 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         require("matplotlib", "--plot")
 
 
-def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
-    """The result, and the target's observable."""
+def _check_dense_flags(arguments: argparse.Namespace) -> None:
     refuse_chain_flags(arguments)
-    target = None if arguments.target is None else read_target(arguments.target)
-    dims, model = arguments.dims, arguments.model
-    of_target = model not in (None, "auto", "gaussian")
-    if of_target and target is None:
+    model = arguments.model
+    if model == "lindblad" and arguments.along is None:
+        raise ValueError("--model lindblad needs --along")
+    if model not in (None, "auto", "gaussian", "lindblad") and arguments.target is None:
         raise ValueError(f"--model must be auto or gaussian, or come with --target; got {model!r}")
-    if arguments.up_to is not None and target is None:
+    if arguments.up_to is not None and arguments.target is None:
         raise ValueError("--up-to needs --target")
-    if arguments.calibrate is not None and not dims:
+    if arguments.calibrate is not None and not arguments.dims:
         raise ValueError(
             "--calibrate needs --dims: the levels that data need depend on their scale"
         )
-    data, vacuum = read_data(arguments), None
-    if arguments.vacuum is not None or arguments.vacuum_channel is not None:
-        modes, options = modes_of(arguments), given(arguments, LOAD_OPTIONS)
-        options.pop("qubit", None)
-        options["channel"] = arguments.vacuum_channel or arguments.channel
-        vacuum = load(arguments.vacuum or arguments.file, arguments.kind, modes=modes, **options)
+
+
+def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
+    """The result, and the target's observable."""
+    target = None if arguments.target is None else read_target(arguments.target)
+    dims, model = arguments.dims, arguments.model
+    of_target = model not in (None, "auto", "gaussian")
+    data, vacuum = read_data(arguments), read_vacuum(arguments)
     asked: Any = dims if len(dims) > 1 else dims[0] if dims else "auto"
     levels = dims_of(data, asked, data[0].modes, arguments.threads)
     if not dims and (of_target or is_stated(model)):
@@ -154,8 +132,13 @@ def _fit_dense(arguments: argparse.Namespace) -> tuple[Result, Any]:
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
-    if arguments.chain and (unfit := given(arguments, ("model", "up_to"))):
+    if arguments.chain and (unfit := given(arguments, ("model", "up_to", "along"))):
         raise ValueError(f"--{next(iter(unfit)).replace('_', '-')} does not go with --chain")
+    if not arguments.chain:
+        _check_dense_flags(arguments)
+    if arguments.along is not None:
+        fit_series(arguments)
+        return
     result, observable = fit_chain(arguments) if arguments.chain else _fit_dense(arguments)
     fidelity, up_to = None, given(arguments, ("up_to",))
     try:

@@ -90,10 +90,29 @@ def given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
+def read_files(arguments: argparse.Namespace, along: str | None = None) -> Any:
+    """What `load` gives."""
+    options = given(arguments, LOAD_OPTIONS)
+    return load(arguments.file, arguments.kind, modes=modes_of(arguments), along=along, **options)
+
+
+def read_vacuum(arguments: argparse.Namespace) -> Any:
+    """The vacuum run, if there is one. In the file of a series, that of each frame counts."""
+    if arguments.vacuum is None and arguments.vacuum_channel is None:
+        return None
+    options = given(arguments, LOAD_OPTIONS)
+    options["modes"] = modes_of(arguments)
+    options.pop("qubit", None)
+    options["channel"] = arguments.vacuum_channel or arguments.channel
+    if arguments.vacuum or arguments.along is None:
+        return load(arguments.vacuum or arguments.file, arguments.kind, **options)
+    runs = load(arguments.file, arguments.kind, along=arguments.along, **options)
+    return [run for run in runs if len(run)]
+
+
 def read_data(arguments: argparse.Namespace) -> list[Data]:
     """The sets that the files hold."""
-    options = given(arguments, LOAD_OPTIONS)
-    data = data_list(load(arguments.file, arguments.kind, modes=modes_of(arguments), **options))
+    data = data_list(read_files(arguments))
     found = data[0].modes - (arguments.qubit is not None)
     if arguments.modes not in (None, found):
         raise ValueError(f"--modes is {arguments.modes}, but {found} mode(s) were read")
