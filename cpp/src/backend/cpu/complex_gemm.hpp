@@ -80,16 +80,16 @@ class ComplexGemm {
 
   template <int Columns>
   void add_columns(const Block& block, Index j) const {
-    double b[kDepth][2 * Columns];
-    const double factors[] = {alpha_, alpha_ * b_.sign};
-    for (Index l = 0; l < block.depth; ++l) {
-      const double* from = b_.at(block.first + l, j);
-      for (int s = 0; s < 2 * Columns; ++s)
-        b[l][s] = factors[s % 2] * from[s / 2 * b_.across + s % 2];
-    }
+    double copy[kDepth][2 * Columns];
+    const double* b = b_.at(block.first, j);
+    const bool far_apart = b_.sign < 0;  // The rows of an adjoint would evict each other.
+    for (Index l = 0; far_apart && l < block.depth; ++l)
+      std::memcpy(copy[l], b + l * b_.down, sizeof(copy[l]));
     for (Index i = 0; i < block.rows; i += kPanelRows) {
+      const V* a = packed_ + 2 * i / kPanelRows * block.depth;
       V total[Columns][2];
-      multiply_panel(packed_ + 2 * i / kPanelRows * block.depth, b, block.depth, total);
+      far_apart ? multiply_panel(a, copy[0], 2 * Columns, 2, block.depth, total)
+                : multiply_panel(a, b, 2, b_.across, block.depth, total);
       for (int column = 0; column < Columns; ++column) {
         add_to(c_ + 2 * (block.row + i + (j + column) * c_stride_), total[column], block.rows - i);
       }
@@ -98,23 +98,24 @@ class ComplexGemm {
 
   /// The inner kernel is a function of its own, so that it has all the registers.
   template <int Columns>
-  [[gnu::noinline]] static void multiply_panel(const V* a, const double (*b)[2 * Columns],
-                                               Index depth, V (&total)[Columns][2]) {
+  [[gnu::noinline]] void multiply_panel(const V* a, const double* b, Index down, Index across,
+                                        Index depth, V (&total)[Columns][2]) const {
     V sums[2 * Columns][2] = {};
-    for (Index l = 0; l < depth; ++l) {
+    for (Index l = 0; l < depth; ++l, b += down) {
       const V upper = a[2 * l];
       const V lower = a[2 * l + 1];
 #pragma GCC unroll 6
       for (int s = 0; s < 2 * Columns; ++s) {
-        sums[s][0] += upper * b[l][s];
-        sums[s][1] += lower * b[l][s];
+        sums[s][0] += upper * b[s / 2 * across + s % 2];
+        sums[s][1] += lower * b[s / 2 * across + s % 2];
       }
     }
 #pragma GCC unroll 6
     for (int s = 0; s < 2 * Columns; ++s) {
       total[s / 2][s % 2] =
-          sums[s - s % 2][s % 2] +
-          times_i(sums[s - s % 2 + 1][s % 2], std::make_index_sequence<kLanes<double>>());
+          alpha_ *
+          (sums[s - s % 2][s % 2] + b_.sign * times_i(sums[s - s % 2 + 1][s % 2],
+                                                      std::make_index_sequence<kLanes<double>>()));
     }
   }
 
