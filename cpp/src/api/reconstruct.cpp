@@ -175,16 +175,7 @@ class Fit {
     const Index size = objective.size();
     result_.converged = monitor.converged(objective, estimate) ||
                         (options_.rank.value_or(size) < size && estimate.stationary);
-    if (result_.converged) return estimate;
-    result_.warnings.push_back(
-        text("The fit did not converge: ",
-             monitor.stopped() ? monitor.reason() : "the solver ran its course", " with a gap of ",
-             result_.gap, ", above the tolerance of ", result_.tol, "."));
-    if (monitor.is_blurred(objective, estimate.value)) {
-      result_.warnings.back() +=
-          " Some sigma is so small that rounding hides the rest. Give it a floor of a millionth of "
-          "the values or, for counts, of one count.";
-    }
+    if (!result_.converged) result_.warnings.push_back(monitor.shortfall(objective, estimate));
     return estimate;
   }
 

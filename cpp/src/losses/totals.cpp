@@ -37,7 +37,7 @@ double Totals::sensitivity(double value) const {
 
 double Totals::state_error(Index size, double value) const {
   if (sums_.shots > 0) return std::sqrt(real(size) / sums_.shots);
-  return std::sqrt(value / signal() * std::min(1.0, real(size) / sums_.values));
+  return std::sqrt(std::abs(value) / signal() * std::min(1.0, real(size) / sums_.values));
 }
 
 double Totals::statistical_gap(double value) const {

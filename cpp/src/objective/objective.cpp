@@ -89,7 +89,7 @@ bool Objective::allows_float32() const {
 }
 
 Objective Objective::part(double share) const {
-  Objective part(*passes_, data(), dims_, {true, options_.ranks, share, set_});
+  Objective part(*passes_, data(), dims_, {true, options_.ranks, share, options_.set});
   if (!linear_.empty()) part.add_linear_term(linear_.clone(part.points() / points()));
   if (!concave_.empty()) part.set_concave_term(concave_.times(part.points() / points(), *engine_));
   return part;

@@ -36,6 +36,8 @@ class Objective final : public StateFunction {
   Objective(Engine& engine, const Measurements& data, const Dims& dims,
             const ObjectiveOptions& options = {});
 
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): it is the same set.
+  [[nodiscard]] const Set& set() const { return *options_.set; }
   [[nodiscard]] Ranks& ranks() const { return *options_.ranks; }
   [[nodiscard]] const Dims& dims() const { return dims_; }
   /// The points of all terms and all ranks.

@@ -26,7 +26,7 @@ class StateFunction {
   /// Where states and gradients are.
   [[nodiscard]] Engine& engine() const { return *engine_; }
   [[nodiscard]] Index size() const { return size_; }
-  [[nodiscard]] const Set& set() const { return *set_; }
+  [[nodiscard]] const Spectrahedron& set() const { return *set_; }
   /// The function's scales, and the unit of its tolerance.
   [[nodiscard]] const Totals& totals() const { return totals_; }
 
@@ -43,14 +43,14 @@ class StateFunction {
   }
 
  protected:
-  StateFunction(Engine& engine, Index size, const Set& set, const Totals& totals = {})
+  StateFunction(Engine& engine, Index size, const Spectrahedron& set, const Totals& totals = {})
       : engine_(&engine), size_(size), set_(&set), totals_(totals) {}
   StateFunction(const StateFunction&) = default;
   StateFunction& operator=(const StateFunction&) = default;
 
   Engine* engine_;
   Index size_;
-  const Set* set_;
+  const Spectrahedron* set_;
   Totals totals_;
 };
 

@@ -46,12 +46,11 @@ class DensityMatrices final : public Set {
     return gradient;
   }
 
-  [[nodiscard]] Matrix slack_at_factor(Matrix gradient, const Matrix& u) const override {
+  [[nodiscard]] Matrix slack_at_factor(Matrix gradient, const Matrix& u,
+                                       const Matrix& /*push*/) const override {
     gradient.shift_diagonal({-1, kept_dot(u, product(gradient, u)).data()});
     return gradient;
   }
-
-  [[nodiscard]] double dual_bound(double violation) const override { return violation; }
 };
 
 constinit const Factorisation kUnconstrained;

@@ -19,9 +19,24 @@ class Factorisation {
   }
   /// Tr[U U†], if Tr[X X†] is `weight`.
   [[nodiscard]] virtual double trace(double weight) const { return weight; }
+  /// Whether a descent must replace X by factor(X) after each step, as on a manifold (Absil, Mahony
+  /// and Sepulchre, Optimization Algorithms on Matrix Manifolds). pull_back() then gets X = U.
+  [[nodiscard]] virtual bool is_retraction() const { return false; }
 };
 
-class Set : public Factorisation {
+/// Positive matrices of trace 1 that meet any linear constraints: all that L-BFGS and the
+/// certificate need. The slack S is the gradient G less Lagrange's multiplier, with Tr[S rho] = 0.
+class Spectrahedron : public Factorisation {
+ public:
+  /// The slack at rho = U U†. Its multiplier suits G U + `push`, where that is not empty.
+  [[nodiscard]] virtual Matrix slack_at_factor(Matrix gradient, const Matrix& u,
+                                               const Matrix& push) const = 0;
+  /// The dual bound: the most that -Tr[S sigma] can be on the set, if S + `violation` is positive.
+  [[nodiscard]] virtual double dual_bound(double violation) const { return violation; }
+};
+
+/// One with a single constraint, which every solver can range over.
+class Set : public Spectrahedron {
  public:
   /// The member that is furthest from the boundary.
   [[nodiscard]] virtual Matrix centre(Engine& engine, Index size) const = 0;
@@ -41,12 +56,7 @@ class Set : public Factorisation {
     return combine(1, x, -dot(x, n) / dot(n, n), n);
   }
 
-  /// The slack S: the gradient G less Lagrange's multiplier, so that Tr[S rho] = 0.
   [[nodiscard]] virtual Matrix slack(Matrix gradient, const Matrix& rho) const = 0;
-  /// The slack at rho = U U†.
-  [[nodiscard]] virtual Matrix slack_at_factor(Matrix gradient, const Matrix& u) const = 0;
-  /// The dual bound: the most that -Tr[S sigma] can be on the set, if S + `violation` is positive.
-  [[nodiscard]] virtual double dual_bound(double violation) const = 0;
 };
 
 /// All positive matrices, of any trace.

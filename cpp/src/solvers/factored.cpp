@@ -48,6 +48,7 @@ FactoredDescent::Trial FactoredDescent::attempt(Matrix u, const Matrix* directio
   flops_ += objective_->flops(u.cols(), float32_) + own;
   u.engine().add_work(cost::kPass + own);
   Matrix factor = factorisation_->factor(u);
+  if (factorisation_->is_retraction()) u = factor.clone();
   Unread at = objective_->start_at_factor(factor, float32_, false);
   factorisation_->pull_back(u, factor, at.gradient);
   Trial trial;
@@ -70,7 +71,9 @@ FactoredDescent::Trial FactoredDescent::attempt(Matrix u, const Matrix* directio
   point.gradient = std::move(at.gradient);
   if (pushed) {
     trial.barrier = barrier_at(point);
-    trial.slope += dot(trial.barrier.matrix, moved);
+    trial.slope += factorisation_->is_retraction()
+                       ? dot(along_set(point, trial.barrier.matrix), *direction)
+                       : dot(trial.barrier.matrix, moved);
   }
   return trial;
 }
@@ -95,8 +98,21 @@ FactoredDescent::Barrier FactoredDescent::barrier_at(const Point& point) const {
   return barrier;
 }
 
+Matrix FactoredDescent::along_set(const Point& point, const Matrix& matrix) const {
+  Matrix half = product(point.u, (0.5 * matrix).moved_to(point.u.engine()));
+  factorisation_->pull_back(point.u, point.factor, half);
+  return half;
+}
+
 void FactoredDescent::push(const Matrix& matrix) {
+  if (factorisation_->is_retraction()) return x_.gradient.add(1, along_set(x_, matrix));
   add_product(1, x_.u, matrix.moved_to(x_.u.engine()), 1, x_.gradient);
+}
+
+Matrix FactoredDescent::slack(Matrix gradient) const {
+  const bool pushes = factorisation_->is_retraction() && !barrier_.matrix.empty();
+  return objective_->set().slack_at_factor(
+      std::move(gradient), x_.factor, pushes ? product(x_.u, 0.5 * barrier_.matrix) : Matrix());
 }
 
 void FactoredDescent::restart(Point point) {
@@ -107,8 +123,10 @@ void FactoredDescent::restart(Point point) {
 
 void FactoredDescent::drop_smallest(Index count) {
   const Matrix kept = x_.gram.vectors.columns(count, rank() - count).moved_to(x_.u.engine());
+  Point point = evaluate(product(x_.u, kept));
+  if (!std::isfinite(point.value)) return;  // The set has no member of that rank.
   transform(kept);
-  move_to(evaluate(product(x_.u, kept)));
+  move_to(std::move(point));
   kept.engine().trim();  // Arrays of the old rank would never be used again.
 }
 

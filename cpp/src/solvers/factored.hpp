@@ -55,6 +55,8 @@ class FactoredDescent final : public Lbfgs {
   [[nodiscard]] double precision() const;
   /// The norm of the merit's slack on the span of U.
   [[nodiscard]] double residual() const { return residual_; }
+  /// From the objective's whole gradient here, with the multiplier of the merit.
+  [[nodiscard]] Matrix slack(Matrix gradient) const;
 
   Point evaluate(Matrix u);
   /// Moves to a point, of any rank, and forgets the curvature.
@@ -89,6 +91,8 @@ class FactoredDescent final : public Lbfgs {
   /// Finishes `readout`. `direction` may be null.
   Trial attempt(Matrix u, const Matrix* direction, Readout& readout);
   [[nodiscard]] Barrier barrier_at(const Point& point) const;
+  /// For a retraction, the part of U times a matrix that is a gradient on the set.
+  [[nodiscard]] Matrix along_set(const Point& point, const Matrix& matrix) const;
   /// Adds U times a matrix on the host to the gradient.
   void push(const Matrix& matrix);
   void move_to(Point point, Barrier barrier);

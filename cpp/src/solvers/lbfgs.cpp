@@ -212,7 +212,7 @@ class RankAdaptation {
     const bool float32 = !certify && descent_.float32();
     check_flops_ += objective_.flops(0, float32) + cost::certificate(objective_.size());
     Unread at = objective_.start_at_factor(u, float32, true);
-    Matrix slack = objective_.set().slack_at_factor(std::move(at.gradient), u);
+    Matrix slack = descent_.slack(std::move(at.gradient));
     if (certify) {
       estimate.value = at.value.front();
       estimate.gap = certified_gap(objective_, estimate.value, slack, u);

@@ -85,6 +85,16 @@ void Monitor::conclude(const StateFunction& objective, Solution& estimate) {
   if (!history_.empty()) history_.back() = {iterations(), estimate.value, estimate.gap};
 }
 
+std::string Monitor::shortfall(const StateFunction& objective, const Solution& estimate) const {
+  return text("The fit did not converge: ", stopped() ? reason_ : "the solver ran its course",
+              " with a gap of ", estimate.gap, ", above the tolerance of ",
+              tolerance(objective, estimate.value), ".",
+              is_blurred(objective, estimate.value)
+                  ? " Some sigma is so small that rounding hides the rest. Give it a floor of a "
+                    "millionth of the values or, for counts, of one count."
+                  : "");
+}
+
 Solution certify(Objective& objective, Matrix rho, bool float32) {
   auto [value, gradient] = objective.at(rho, {}, float32);
   Matrix slack = objective.set().slack(std::move(gradient), rho);

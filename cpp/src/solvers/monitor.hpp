@@ -48,6 +48,10 @@ class Monitor {
   /// last line of the history the certified figures.
   void conclude(const StateFunction& objective, Solution& estimate);
 
+  /// The warning for a fit that has not converged.
+  [[nodiscard]] std::string shortfall(const StateFunction& objective,
+                                      const Solution& estimate) const;
+
   [[nodiscard]] bool stopped() const { return !reason_.empty(); }
   [[nodiscard]] const std::string& reason() const { return reason_; }
   [[nodiscard]] const std::string& solver() const { return solver_; }

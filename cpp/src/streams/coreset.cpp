@@ -115,7 +115,7 @@ void thin(Coreset& coreset, Engine& engine, const Dims& dims) {
   gradient.add(-kept.totals().nats(), kept.at_factor(u, false, true).gradient);
   // The slack differs from the gradient by a constant, and keeps the objective near the losses'
   // sum.
-  coreset.linear = kStates.slack_at_factor(std::move(gradient), u).to_host();
+  coreset.linear = kStates.slack_at_factor(std::move(gradient), u, {}).to_host();
   coreset.reference = u.to_host();
 }
 
