@@ -60,12 +60,12 @@ class SeriesFit {
                                       joint                 ? "model"
                                       : given_dims_.empty() ? "choice of dims"
                                                             : "calibration",
-                                      " leaves out ", frames_text(apart), ", which ",
+                                      " leaves out ", numbered("frame", apart), ", which ",
                                       apart.size() == 1 ? "does" : "do",
                                       " not fit as the others do."));
     }
     evidence->own_warnings = std::ssize(series_.warnings);
-    append(series_.warnings, gathered(transformed(series_.frames, &Result::warnings)));
+    append(series_.warnings, gathered("frame", transformed(series_.frames, &Result::warnings)));
     return std::move(series_);
   }
 
@@ -94,11 +94,7 @@ class SeriesFit {
     require_some();
     const Measurements& first = data_[used_[0]];
     for (const Index k : used_) {
-      const auto kinds = [](const Measurements& sets) {
-        return std::pair(rows_of_shots(sets) > 0,
-                         std::ranges::all_of(sets, &Measurement::are_shots));
-      };
-      if (!options_.calibrate.names.empty() && kinds(data_[k]) != kinds(first))
+      if (!options_.calibrate.names.empty() && !is_same_kind(data_[k], first))
         refuse("calibrate needs frames of one kind, but frame ", k, " is not like frame ",
                used_[0]);
     }

@@ -65,10 +65,12 @@ Matrix on_mode(const Matrix& own, const Matrix& u, const Dims& dims, std::size_t
 }
 
 Matrix kron(const Matrix& a, const Matrix& b) {
-  const Index d = b.rows();
-  Matrix both(a.engine(), a.rows() * d, a.rows() * d);
+  const Index rows = b.rows();
+  const Index cols = b.cols();
+  Matrix both(a.engine(), a.rows() * rows, a.cols() * cols);
   for (Index j = 0; j < both.cols(); ++j) {
-    for (Index i = 0; i < both.rows(); ++i) both(i, j) = a(i / d, j / d) * b(i % d, j % d);
+    for (Index i = 0; i < both.rows(); ++i)
+      both(i, j) = a(i / rows, j / cols) * b(i % rows, j % cols);
   }
   return both;
 }
@@ -79,7 +81,6 @@ Matrix product_state(const std::vector<Matrix>& modes) {
   return all;
 }
 
-// The root of the fidelity is the sum of the singular values of U† V.
 Matrix stacked(Index frames, const std::function<Matrix(Index)>& frame) {
   Matrix own = frame(0);
   if (frames == 1) return own;
@@ -91,6 +92,7 @@ Matrix stacked(Index frames, const std::function<Matrix(Index)>& frame) {
   return stack;
 }
 
+// The root of the fidelity is the sum of the singular values of U† V.
 double fidelity_of(const Matrix& u, const Matrix& v) {
   const Matrix overlap = u.cols() < v.cols() ? inner(v, u) : inner(u, v);
   // Column norms keep the small singular values, which the roots of eigenvalues would lose.

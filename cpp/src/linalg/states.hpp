@@ -12,7 +12,7 @@ Matrix partial_trace(const Matrix& state, const Dims& dims, const std::vector<In
 std::vector<Matrix> reduced_states(const Matrix& rho, const Dims& dims);
 /// An operator of one mode, times U.
 Matrix on_mode(const Matrix& own, const Matrix& u, const Dims& dims, std::size_t mode);
-/// The Kronecker product of two square matrices, and of one for each mode.
+/// The Kronecker product of two matrices, and of one for each mode.
 Matrix kron(const Matrix& a, const Matrix& b);
 Matrix product_state(const std::vector<Matrix>& modes);
 

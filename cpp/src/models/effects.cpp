@@ -22,7 +22,7 @@ Matrix displacement_matrix(Engine& host, Complex beta, Index dim) {
 }  // namespace
 
 Effects::Effects(const char* argument, const std::vector<std::string>& names, Effect last,
-                 Dims dims, Index qubits)
+                 Dims dims, Index qubits, Index idle)
     : dims_(std::move(dims)) {
   std::vector<std::string> known;
   for (Index number = 0; number <= static_cast<Index>(last); ++number) {
@@ -30,7 +30,7 @@ Effects::Effects(const char* argument, const std::vector<std::string>& names, Ef
     const bool imaginary = effect == Effect::displacement_imag;
     if (!imaginary) known.push_back(name(effect));
     if (std::ranges::count(names, known.back()) == 0) continue;
-    const Index first = imaginary || effect == Effect::displacement ? qubits : 0;
+    const Index first = imaginary || effect == Effect::displacement ? qubits : idle;
     for (Index mode = first; mode < (effect == Effect::rest ? 1 : std::ssize(dims_)); ++mode) {
       if (effect != Effect::kerr || dims_[mode] > 2) entries_.push_back({effect, mode});
     }

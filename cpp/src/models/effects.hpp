@@ -31,9 +31,10 @@ class Effects {
   };
 
   /// Refuses names that are unknown or come after `last`, as the fault of `argument`. The first
-  /// modes may be qubits, which are not displaced. Two levels have no Kerr phase.
+  /// modes may be qubits, which are not displaced, and the first of those idle, with no effect at
+  /// all. Two levels have no Kerr phase.
   Effects(const char* argument, const std::vector<std::string>& names, Effect last, Dims dims,
-          Index qubits);
+          Index qubits, Index idle = 0);
 
   [[nodiscard]] const std::vector<Entry>& entries() const { return entries_; }
   [[nodiscard]] static std::string name(Effect effect);

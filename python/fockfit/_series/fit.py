@@ -129,6 +129,6 @@ def series(
         results.append(r)
     record = new_record(**options)
     record["data"] = digest_of([one and one.digest() for one in (*kept, Kept([], wanted.runs))])
-    warnings += wanted.doubts([]) + _core.gathered([r.warnings for r in results])
+    warnings += wanted.doubts([]) + _core.gathered("frame", [r.warnings for r in results])
     label = ("at", "") if swept is None else (swept.name, swept.unit)
     return Series(results, values, p_value, warnings, label, progress, record)

@@ -102,15 +102,24 @@ void narrow(const Parameters& parameters, FittedCalibration& fitted,
 
 }  // namespace
 
+bool is_same_kind(const Measurements& a, const Measurements& b) {
+  const auto kinds = [](const Measurements& sets) {
+    return std::pair(rows_of_shots(sets) > 0, std::ranges::all_of(sets, &Measurement::are_shots));
+  };
+  return kinds(a) == kinds(b);
+}
+
 SharedCalibration calibrate_frames(Engine& host, const Calibrate& wanted, const Frames& frames,
-                                   const Dims& dims, std::vector<std::string>& warnings) {
+                                   const Dims& dims, std::vector<std::string>& warnings,
+                                   const std::function<bool()>& expired) {
   const CalibrationProblem problem(host, wanted, mean_frame(host, frames), dims);
-  FittedCalibration fitted = fit_calibration(problem, {});
+  FittedCalibration fitted = fit_calibration(problem, {}, expired);
   const Vector strengths = transformed(frames, strength_of);
   const auto strongest = std::ranges::max_element(strengths);
   if (frames.size() > 1 && *strongest > 0)
-    narrow(problem.parameters, fitted,
-           fit_calibration({host, wanted, frames[strongest - strengths.begin()], dims}, {}));
+    narrow(
+        problem.parameters, fitted,
+        fit_calibration({host, wanted, frames[strongest - strengths.begin()], dims}, {}, expired));
   warnings = std::move(fitted.warnings);
   return {std::move(fitted.named), problem.systematic};
 }

@@ -39,18 +39,19 @@ std::vector<std::string> Crew::run(const std::function<void(Engine&, int, Index)
   return refusals;
 }
 
-std::string frames_text(const std::vector<Index>& indices) {
+std::string numbered(const std::string& noun, const std::vector<Index>& indices) {
   std::vector<std::string> runs;
   for (std::size_t i = 0; i < indices.size(); ++i) {
     const Index first = indices[i];
     while (i + 1 < indices.size() && indices[i + 1] == indices[i] + 1) ++i;
     runs.push_back(indices[i] == first ? text(first) : text(first, "-", indices[i]));
   }
-  return text(indices.size() == 1 ? "frame " : "frames ", listed(runs));
+  return text(noun, indices.size() == 1 ? " " : "s ", listed(runs));
 }
 
 // Warnings are of one kind if their first clauses have the same letters.
-std::vector<std::string> gathered(const std::vector<std::vector<std::string>>& warnings) {
+std::vector<std::string> gathered(const std::string& noun,
+                                  const std::vector<std::vector<std::string>>& warnings) {
   struct Kind {
     std::string letters, first;
     std::vector<Index> frames = {};
@@ -71,9 +72,9 @@ std::vector<std::string> gathered(const std::vector<std::vector<std::string>>& w
       kind.varies = kind.varies || warning != kind.first;
     }
   }
-  return transformed(kinds, [](const Kind& kind) {
-    return text("In ", frames_text(kind.frames),
-                kind.varies ? text(", with the figures of frame ", kind.frames[0]) : "", ": ",
+  return transformed(kinds, [&](const Kind& kind) {
+    return text("In ", numbered(noun, kind.frames),
+                kind.varies ? text(", with the figures of ", noun, " ", kind.frames[0]) : "", ": ",
                 kind.first);
   });
 }

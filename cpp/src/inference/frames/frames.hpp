@@ -25,11 +25,11 @@ class Crew {
   std::deque<Engine> engines_;
 };
 
-/// "frame 3", or "frames 0-4, 7". The indices rise.
-std::string frames_text(const std::vector<Index>& indices);
+/// "frame 3", or "frames 0-4, 7", if that is the noun. The indices rise.
+std::string numbered(const std::string& noun, const std::vector<Index>& indices);
 /// One warning for each kind among those of the frames, which starts with the frames that have it.
 FOCKFIT_API std::vector<std::string> gathered(
-    const std::vector<std::vector<std::string>>& warnings);
+    const std::string& noun, const std::vector<std::vector<std::string>>& warnings);
 
 // calibration.cpp
 
@@ -47,9 +47,14 @@ struct SharedCalibration {
   [[nodiscard]] Calibration values(const Parameters& parameters) const;
 };
 
-/// Fits it to these frames, and to the runs that `wanted` has.
+/// Whether two frames can share one.
+bool is_same_kind(const Measurements& a, const Measurements& b);
+
+/// Fits it to these frames, and to the runs that `wanted` has. `expired` is as for
+/// fit_calibration().
 SharedCalibration calibrate_frames(Engine& host, const Calibrate& wanted, const Frames& frames,
-                                   const Dims& dims, std::vector<std::string>& warnings);
+                                   const Dims& dims, std::vector<std::string>& warnings,
+                                   const std::function<bool()>& expired = {});
 
 /// An estimate that also holds whatever the calibration is, from those at its ends(). The shifts
 /// are added, since the errors behind them may go together.

@@ -23,12 +23,16 @@ constexpr double kLeastContrast = 0.5;
 /// The mean of the two folds has half the variance of either.
 double for_one_fold(double z) { return z / std::numbers::sqrt2; }
 
-Matrix pilot_for(Engine& host, const std::vector<BasisShots>& half, const Dims& dims) {
+Measurements sets_of(Engine& host, const std::vector<BasisShots>& half) {
   Measurements data;
   for (const BasisShots& sets : half) {
     std::ranges::copy_if(sets, std::back_inserter(data),
                          [&](const Measurement& set) { return observations(host, set) > 0; });
   }
+  return data;
+}
+
+Matrix pilot_for(Engine& host, const Measurements& data, const Dims& dims) {
   Objective objective(host, data, dims);
   return solve_roughly(objective, {kPilotTolerancePerLevel * real(objective.size())}).rho;
 }
@@ -124,7 +128,8 @@ void Intervals::make_folds(const Measurements& data, const Dims& dims, double le
   if (scatters.empty()) return;
 
   const double before = host.work();
-  const std::array pilots{pilot_for(host, halves[1], dims), pilot_for(host, halves[0], dims)};
+  others_ = {sets_of(host, halves[1]), sets_of(host, halves[0])};
+  const std::array pilots{pilot_for(host, others_[0], dims), pilot_for(host, others_[1], dims)};
   pilot_flops_ = (host.work() - before) / 2;
   allow(least_flops);
   host.trim();
@@ -141,12 +146,23 @@ void Intervals::make_folds(const Measurements& data, const Dims& dims, double le
                       flops_ / 2, nuisance);
 }
 
-Intervals::Bound Intervals::upper_bound(const Target& target, double sign,
-                                        const std::array<RidgeStart, 2>& starts, double z) {
+std::pair<double, double> Intervals::weighed(const std::array<Mapped, 2>& weights,
+                                             const std::array<double, 2>& more) const {
+  double sum = 0;
+  // Each half's weights depend on the other's noise, so the two sums are correlated by up to this.
+  double variance =
+      std::max(dot(weights[0].x - weights[1].x, weights[0].image - weights[1].image), 0.0) / 4;
+  for (std::size_t k = 0; k < 2; ++k) {
+    sum += dot(weights[k].x, folds_[k].statistic) / 2;
+    variance += folds_[k].variance(weights[k], more[k]) / 4;
+  }
+  return {sum, variance};
+}
+
+Bound Intervals::upper_bound(const Target& target, double sign,
+                             const std::array<RidgeStart, 2>& starts, double z) {
   std::array<Mapped, 2> weights;
   Matrix lack = combine(-sign / 2, target.observables[0], -sign / 2, target.observables[1]);
-  double sum = 0;
-  double variance = 0;
   for (std::size_t k = 0; k < 2; ++k) {
     Fold& fold = folds_[k];
     WeightSearch own;
@@ -155,13 +171,9 @@ Intervals::Bound Intervals::upper_bound(const Target& target, double sign,
     weights[k] = tightest_weights(fold.reduced_information(), target.observables[k].clone(sign),
                                   fold.guess, starts[k].times(sign), for_one_fold(z), flops_,
                                   precedent_ != nullptr ? precedent_->searches[searches_++] : own);
-    sum += dot(weights[k].x, fold.statistic) / 2;
-    variance += fold.variance(weights[k], target.variances[k]) / 4;
     lack.add(0.5, weights[k].image);
   }
-  // Each half's weights depend on the other's noise, so the two sums are correlated by up to this.
-  variance +=
-      std::max(dot(weights[0].x - weights[1].x, weights[0].image - weights[1].image), 0.0) / 4;
+  const auto [sum, variance] = weighed(weights, target.variances);
   const double deviation = std::sqrt(variance);
   return {sum - dot(fit_, lack), sum - lowest_eigenvalue(lack.clone()) + z * deviation, deviation};
 }
@@ -177,7 +189,7 @@ std::array<RidgeStart, 2> Intervals::starts_for(const Target& target, double z) 
   return starts;
 }
 
-std::array<Intervals::Bound, 2> Intervals::bounds(const Target& target, double z) {
+Bounds Intervals::bounds(const Target& target, double z) {
   const std::array starts = starts_for(target, z);
   return {upper_bound(target, 1, starts, z), upper_bound(target, -1, starts, z)};
 }
@@ -257,31 +269,43 @@ Estimate Intervals::undiluted(Estimate linear, const Matrix& observable) {
   return linear;
 }
 
-Estimate Intervals::of(const Matrix& observable, double level) {
+Bounds Intervals::bounds_of(const Matrix& observable, double z) {
   const Vector spectrum = eigenvalues(observable.clone());
   const double least = spectrum.front();
   const double most = spectrum.back();
   const double range = most - least;
-  if (folds_.empty() || range <= kAboveRounding * real(fit_.rows()) * std::max(most, -least)) {
-    return {std::clamp(dot(fit_, observable), least, most), least, most, level};
-  }
+  if (folds_.empty() || range <= kAboveRounding * real(fit_.rows()) * std::max(most, -least))
+    return {{{dot(fit_, observable), most}, {-dot(fit_, observable), -least}}};
   const double mean = trace(observable) / real(fit_.rows());
   Matrix unit = observable.clone(1 / range);
   unit.shift_diagonal(-mean / range);
-  const double z = quantile(level);
+  const auto restored = [&](const Bound& one, double shift) {
+    return Bound{shift + range * one.value, shift + range * one.limit, range * one.deviation};
+  };
   const auto [above, below] = bounds({{unit.clone(), unit.clone()}}, z);
+  return {restored(above, mean), restored(below, -mean)};
+}
 
-  const auto restored = [&](double x) { return std::clamp(mean + range * x, least, most); };
-  const double low = restored(-below.limit);
-  const double high = restored(above.limit);
-  const double value = std::clamp(restored((above.value - below.value) / 2), std::min(low, high),
-                                  std::max(low, high));
-  // Noise can push a bound to the edge of the states, or past the other. That is no precision.
-  const double room = range * std::min(z, 1.0);
-  const Estimate found = undiluted({value, std::min(low, value - room * below.deviation),
-                                    std::max(high, value + room * above.deviation), level},
-                                   observable);
-  return {value, std::max(found.low, least), std::min(found.high, most), level};
+Estimate Intervals::of(const Matrix& observable, double level) {
+  const Vector spectrum = eigenvalues(observable.clone());
+  const double z = quantile(level);
+  const Estimate linear =
+      between(bounds_of(observable, z), z, level, spectrum.front(), spectrum.back());
+  const Estimate found = folds_.empty() ? linear : undiluted(linear, observable);
+  return {found.value, std::max(found.low, spectrum.front()), std::min(found.high, spectrum.back()),
+          level};
+}
+
+Estimate between(const Bounds& bounds, double z, double level, double least, double most) {
+  const auto& [above, below] = bounds;
+  const double low = std::clamp(-below.limit, least, most);
+  const double high = std::clamp(above.limit, least, most);
+  const double value =
+      std::clamp((above.value - below.value) / 2, std::min(low, high), std::max(low, high));
+  // Noise can push a bound to the edge of the range, or past the other. That is no precision.
+  const double room = std::min(z, 1.0);
+  return {value, std::max(std::min(low, value - room * below.deviation), least),
+          std::min(std::max(high, value + room * above.deviation), most), level};
 }
 
 }  // namespace fockfit::intervals

@@ -25,6 +25,18 @@ struct Precedent {
   std::deque<WeightSearch> searches;  ///< In the order in which they were made.
 };
 
+/// An upper bound.
+struct Bound {
+  double value = 0;  ///< The estimate that its weights give.
+  double limit = 0;
+  double deviation = 0;
+};
+/// Those of a quantity, and of minus it.
+using Bounds = std::array<Bound, 2>;
+
+/// The interval of a quantity from `least` to `most`, whose limits hold z deviations.
+Estimate between(const Bounds& bounds, double z, double level, double least, double most);
+
 class Intervals {
  public:
   /// `fit` is on the host. A precedent must outlive it.
@@ -43,6 +55,19 @@ class Intervals {
   /// The upper end of that alone, for half the work.
   double upper_end_of_step(const Step& direction, double level);
 
+  // For a quantity of several states, whose data are independent.
+
+  /// The z of a level.
+  [[nodiscard]] double quantile(double level) const;
+  Bounds bounds_of(const Matrix& observable, double z);
+  /// Two, or none if there are too few data.
+  [[nodiscard]] const std::vector<Fold>& folds() const { return folds_; }
+  /// The data that a fold owes nothing to.
+  [[nodiscard]] const Measurements& other_half(std::size_t fold) const { return others_[fold]; }
+  /// The mean of the folds' weighted sums, and its variance. `more` is as in Fold::variance().
+  [[nodiscard]] std::pair<double, double> weighed(const std::array<Mapped, 2>& weights,
+                                                  const std::array<double, 2>& more = {}) const;
+
  private:
   /// Each fold's observable, which is traceless and spans about 1, and the variance of what is
   /// added.
@@ -56,28 +81,23 @@ class Intervals {
     double constant = 0;
     double range = 0;
   };
-  struct Bound {
-    double value = 0;  ///< The estimate that its weights give.
-    double limit = 0;
-    double deviation = 0;
-  };
+
   void make_folds(const Measurements& data, const Dims& dims, double least_flops);
   [[nodiscard]] StepTarget target_of(const Step& direction) const;
   std::array<RidgeStart, 2> starts_for(const Target& target, double z);
   Bound upper_bound(const Target& target, double sign, const std::array<RidgeStart, 2>& starts,
                     double z);
-  /// The upper bounds for the target and for minus it.
-  std::array<Bound, 2> bounds(const Target& target, double z);
+  Bounds bounds(const Target& target, double z);
   /// The interval for the state itself, from `linear`, which is for that of the linear model.
   Estimate undiluted(Estimate linear, const Matrix& observable);
-  [[nodiscard]] double quantile(double level) const;
 
   Precedent* precedent_ = nullptr;
   std::size_t searches_ = 0;
   std::optional<Nuisance> nuisance_;
   std::optional<Estimate> contrast_step_;
   Matrix fit_;
-  std::vector<Fold> folds_;  ///< Two, or none if there are too few data.
+  std::vector<Fold> folds_;
+  std::array<Measurements, 2> others_;
   double freedom_ = HUGE_VAL;
   double pilot_flops_ = 0;
   double flops_ = 0;  ///< For choosing one set of weights.

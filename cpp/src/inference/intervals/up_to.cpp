@@ -23,8 +23,8 @@ Matrix load_observable(Engine& host, const View& observable, Index size) {
 // noise has gained as much. The slope is linear in the state, so it has an interval of its own.
 Estimate estimate_up_to(const View& observable, const std::vector<std::string>& up_to,
                         const Matrix& fit, const Dims& dims, Index qubits,
-                        const LinearEstimate& estimate) {
-  const Effects effects("up_to", up_to, Effect::displacement_imag, dims, qubits);
+                        const LinearEstimate& estimate, Index idle) {
+  const Effects effects("up_to", up_to, Effect::displacement_imag, dims, qubits, idle);
   const Matrix loaded = load_observable(fit.engine(), observable, fit.rows());
   const Index k = std::ssize(effects.entries());
   if (k == 0) return estimate(loaded);

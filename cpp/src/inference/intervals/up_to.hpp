@@ -9,9 +9,9 @@ namespace fockfit::intervals {
 using LinearEstimate = std::function<Estimate(const Matrix& observable)>;
 
 /// `estimate` of a caller's observable or ket, after the effects that `up_to` names. The first
-/// modes may be qubits. `fit` is on the host.
+/// modes may be qubits, or idle, as for Effects. `fit` is on the host.
 Estimate estimate_up_to(const View& observable, const std::vector<std::string>& up_to,
                         const Matrix& fit, const Dims& dims, Index qubits,
-                        const LinearEstimate& estimate);
+                        const LinearEstimate& estimate, Index idle = 0);
 
 }  // namespace fockfit::intervals
