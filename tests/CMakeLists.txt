@@ -14,6 +14,7 @@ fockfit_add_test_program(fockfit_tests cpp/objective_test.cpp cpp/interface_test
   cpp/dense_test.cpp cpp/grid_test.cpp cpp/table_test.cpp cpp/estimate_test.cpp
   cpp/calibration_test.cpp cpp/chain_test.cpp
   cpp/model_test.cpp cpp/prior_test.cpp cpp/posterior_test.cpp cpp/skeleton_test.cpp
+  cpp/process_test.cpp
   cpp/series_test.cpp)
 if(NOT WIN32)
   target_sources(fockfit_tests PRIVATE cpp/cgroups_test.cpp)

@@ -27,6 +27,7 @@ namespace intervals { using namespace calibration; using namespace models; }
 namespace modelling { using namespace intervals; }
 namespace sampling { using namespace modelling; }
 namespace frames { using namespace modelling; }
+namespace processes { using namespace frames; }
 namespace chain { using namespace objective; }
 
 }  // namespace fockfit

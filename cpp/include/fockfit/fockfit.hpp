@@ -10,6 +10,7 @@
 #include "fockfit/model.hpp"
 #include "fockfit/operators.hpp"
 #include "fockfit/posterior.hpp"
+#include "fockfit/process.hpp"
 #include "fockfit/reconstruct.hpp"
 #include "fockfit/series.hpp"
 #include "fockfit/simulate.hpp"
