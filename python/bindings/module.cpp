@@ -2,7 +2,7 @@
 #include "api/internal.hpp"
 #include "chain.hpp"
 #include "fockfit/fockfit.hpp"
-#include "inference/frames/frames.hpp"
+#include "inference/processes/processes.hpp"
 #include "inference/sampling/credible.hpp"
 #include "model.hpp"
 
@@ -105,6 +105,12 @@ bool report(const py::object& callback, const Progress& p) {
       callback, py::make_tuple(p.iteration, p.objective, p.gap, p.tol, p.seconds, p.solver, rho));
 }
 
+/// `callback` may be None, and must outlive it.
+std::function<bool(const Progress&)> watching(const py::object& callback) {
+  if (callback.is_none()) return {};
+  return [&callback](const Progress& p) { return with_gil([&] { return report(callback, p); }); };
+}
+
 Options options_from(const py::dict& settings, const Runtime& runtime) {
   Options options;
   options.solver = solver_from(settings);
@@ -126,11 +132,7 @@ py::dict fit(const std::vector<Data>& data, const Dims& dims, const py::dict& se
   options.initial = initial;
   options.output = out;
   if (settings.contains("model")) options.model = model_from(settings["model"]);
-  if (!callback.is_none()) {
-    options.callback = [&](const Progress& p) {
-      return with_gil([&] { return report(callback, p); });
-    };
-  }
+  options.callback = watching(callback);
   options.sum_across_ranks = summing(sum);
   return fields_of(without_gil([&] { return reconstruct(data, dims, options); }));
 }
@@ -158,6 +160,52 @@ py::tuple resample(const std::vector<Data>& data, const Dims& dims, const View& 
   return py::make_tuple(to_array(b.states), b.warnings);
 }
 
+using NamedEnds = std::map<std::string, std::array<double, 4>>;
+
+std::map<std::string, Estimate> estimates_from(const NamedEnds& given) {
+  std::map<std::string, Estimate> all;
+  for (const auto& [name, e] : given) all[name] = {e[0], e[1], e[2], e[3]};
+  return all;
+}
+
+void bind_process(py::module_& m) {
+  using Outputs = std::vector<std::vector<Data>>;
+  using py::literals::operator""_a;
+  m.def(
+      "process", [](const std::vector<View>& inputs, const Outputs& outputs, const Dims& dims,
+                    const py::dict& settings, const Runtime& runtime, const py::object& callback) {
+        Options options = options_from(settings, runtime);
+        options.callback = watching(callback);
+        const Process p = without_gil([&] { return process(inputs, outputs, dims, options); });
+        return py::dict("kraus"_a = to_array(p.kraus), "objective"_a = p.objective, "gap"_a = p.gap,
+                        "tol"_a = p.tol, "converged"_a = p.converged, "iterations"_a = p.iterations,
+                        "warnings"_a = p.warnings, "calibration"_a = named(p.calibration),
+                        "_systematic"_a = p.evidence->systematic);
+      });
+  py::class_<Process>(m, "Process")
+      .def(py::init([](const py::handle& kraus, const Dims& dims, const std::vector<View>& inputs,
+                       const Outputs& outputs, const NamedEnds& calibration, double systematic) {
+        Process p;
+        p.kraus = numbers_in<Complex>(kraus);
+        p.input_size = inputs.at(0).rows;
+        p.dims = dims;
+        p.calibration = estimates_from(calibration);
+        p.evidence = std::make_shared<ProcessEvidence>(inputs, outputs, systematic);
+        return p;
+      }))
+      .def("apply", [](const Process& p, const View& state) { return to_array(p.apply(state)); })
+      .def("estimate",
+           [](const Process& p, const View& gate, double level,
+              const std::vector<std::string>& up_to, const Runtime& runtime) {
+             return tuple_of(without_gil([&] { return p.estimate(gate, level, up_to, runtime); }));
+           })
+      .def("transfer_matrix",
+           [](const Process& p, const View& code, double level, const Runtime& runtime) {
+             return transformed(
+                 without_gil([&] { return p.transfer_matrix(code, level, runtime); }), tuple_of);
+           });
+}
+
 void bind_series(py::module_& m) {
   using Frames = std::vector<std::vector<Data>>;
   m.def("series", [](const Frames& frames, const Dims& dims, const std::vector<double>& at,
@@ -175,11 +223,10 @@ void bind_series(py::module_& m) {
   });
   m.def("estimate_frames",
         [](const Frames& data, const Dims& dims, const std::vector<View>& fits,
-           const std::map<std::string, std::array<double, 4>>& calibration, double systematic,
-           const View& observable, double level, const std::vector<std::string>& up_to,
-           const Runtime& runtime, const py::object& progress) {
-          frames::SharedCalibration shared{{}, systematic};
-          for (const auto& [name, e] : calibration) shared.named[name] = {e[0], e[1], e[2], e[3]};
+           const NamedEnds& calibration, double systematic, const View& observable, double level,
+           const std::vector<std::string>& up_to, const Runtime& runtime,
+           const py::object& progress) {
+          const frames::SharedCalibration shared{estimates_from(calibration), systematic};
           const auto report = counting(progress);
           return transformed(without_gil([&] {
                                return frames::estimate_frames(data, dims, fits, shared, observable,
@@ -232,6 +279,7 @@ void bind(py::module_& m) {
   });
   bind_data(m);
   bind_series(m);
+  bind_process(m);
   bind_stream(m);
   bind_estimator(m);
   bind_chain(m);

@@ -44,6 +44,8 @@ from ._measurements.operators import (
     wigner,
 )
 from ._measurements.qubit import WithQubit
+from ._process.fit import process
+from ._process.process import Logical, Process
 from ._series.fit import series
 from ._series.series import Series
 
@@ -61,10 +63,12 @@ __all__ = [
     "Heterodyne",
     "Homodyne",
     "Husimi",
+    "Logical",
     "Model",
     "ParityCalibration",
     "PhotonNumber",
     "Posterior",
+    "Process",
     "Progress",
     "Result",
     "Series",
@@ -82,6 +86,7 @@ __all__ = [
     "husimi",
     "load",
     "posterior",
+    "process",
     "project",
     "reconstruct",
     "reduced",

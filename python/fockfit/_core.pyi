@@ -150,7 +150,36 @@ def estimate_frames(
     progress: Callable[[int, int], None] | None,
     /,
 ) -> list[_Estimate]: ...
-def gathered(warnings: Sequence[Sequence[str]], /) -> list[str]: ...
+def process(
+    inputs: Sequence[Table],
+    outputs: Sequence[Sequence[Data]],
+    dims: _Dims,
+    settings: Mapping[str, object],
+    runtime: _Runtime,
+    callback: Callable[..., bool] | None,
+    /,
+) -> dict[str, Any]: ...
+
+class Process:
+    def __init__(
+        self,
+        kraus: NDArray[Any],
+        dims: _Dims,
+        inputs: Sequence[Table],
+        outputs: Sequence[Sequence[Data]],
+        calibration: Mapping[str, Sequence[float]],
+        systematic: float,
+        /,
+    ) -> None: ...
+    def apply(self, state: Table, /) -> NDArray[Any]: ...
+    def estimate(
+        self, gate: Table, level: float, up_to: Sequence[str], runtime: _Runtime, /
+    ) -> _Estimate: ...
+    def transfer_matrix(
+        self, code: Table, level: float, runtime: _Runtime, /
+    ) -> list[_Estimate]: ...
+
+def gathered(noun: str, warnings: Sequence[Sequence[str]], /) -> list[str]: ...
 def posterior(
     data: Sequence[Data],
     dims: _Dims,

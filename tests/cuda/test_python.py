@@ -256,3 +256,16 @@ def test_arrays_on_another_device_than_the_current_one_stay_there(emulated, tmp_
 def test_a_state_too_large_for_the_device_is_refused(emulated):
     with pytest.raises(MemoryError, match="the device has"):
         ff.reconstruct(ff.Wigner(ALPHA, VALUES), (40, 40), device="cuda")
+
+
+def test_a_series_and_a_process_take_device_arrays(cp):
+    kets = [np.array(ket) for ket in ([1, 0], [0, 1], [1, 1], [1, 1j])]
+    alpha = ff.grid(*[np.linspace(-2, 2, 9)] * 2)
+    host = [ff.simulate.wigner(ket, 2, alpha, sigma=0.02, seed=k) for k, ket in enumerate(kets)]
+    device = [ff.Wigner(cp.asarray(alpha), cp.asarray(one.values), sigma=0.02) for one in host]
+    photons = np.diag([0.0, 1])
+    found, expected = (ff.series(frames, 2).estimate(photons).value for frames in (device, host))
+    assert found == pytest.approx(expected, abs=1e-3)
+    p = ff.process([*map(cp.asarray, kets)], device, 2)
+    assert p.objective == pytest.approx(ff.process(kets, host, 2).objective)
+    assert p.estimate(cp.asarray(np.eye(2))).high > 0.99

@@ -165,7 +165,7 @@ def reconstruct(
     kept = on_every_rank(comm, lambda: Kept(parts, wanted.runs))
     with progress_bar(progress) as bar:
         watched = bar is not None or callback is not None
-        result = job.run(partial(_report, bar, callback) if watched else None, total)
+        result = job.run(partial(report, bar, callback) if watched else None, total)
     result._data, result._calibrate = kept, (*wanted.names,) if result.calibration else ()
     result._known = wanted.known
     options = job.settings | {"calibrate": None} | wanted.options()
@@ -181,7 +181,8 @@ def reconstruct(
     return result
 
 
-def _report(bar: Any, callback: Callable[[Progress], object] | None, *fields: Any) -> bool:
+def report(bar: Any, callback: Callable[[Progress], object] | None, *fields: Any) -> bool:
+    """Show one iteration. True stops the fit."""
     step = Progress(*fields)
     if bar is not None:
         gap = f", gap {step.gap:.3g} of {step.tol:.3g}" if math.isfinite(step.gap) else ""

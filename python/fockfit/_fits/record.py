@@ -43,11 +43,20 @@ class Recorded:
         up_to: Sequence[str],
         compute: Callable[[], Estimate] | None,
         lack: str,
+        *kind: str,
     ) -> Estimate:
-        """Compute an estimate and note it or, with no way to, give the one that was noted."""
+        """Compute an estimate and note it or, with no way to, give the one that was noted.
+
+        ``kind`` says what is asked, where one matrix can stand for several things.
+        """
         name, digest = _described(observable)
-        asked = {"of": name, "digest": digest, "level": level, "up_to": sorted(up_to)}
-        key = " ".join([digest or name, repr(level), *sorted(up_to)])
+        asked = {
+            "of": " ".join(kind) or name,
+            "digest": digest,
+            "level": level,
+            "up_to": sorted(up_to),
+        }
+        key = " ".join([*kind, digest or name, repr(level), *sorted(up_to)])
         noted = self._record["estimates"] if self._record else {}
         if compute is not None:
             found = compute()

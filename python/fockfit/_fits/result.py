@@ -231,10 +231,7 @@ class Result(Summarised, Recorded):
         if self._model:
             state = "converged" if self.converged else "NOT converged"
             return f"{self._model} model, {state}: within {self.gap:.3g} of the best of all states"
-        if self.gap <= self.tol:
-            return f"converged: gap {self.gap:.3g} <= {self.tol:.3g}"
-        state = "stationary at its rank" if self.converged else "NOT converged"
-        return f"{state}: gap {self.gap:.3g} > {self.tol:.3g}"
+        return verdict_of(self.gap, self.tol, converged=self.converged)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         populations = to_host(self.populations)
@@ -255,6 +252,15 @@ class Result(Summarised, Recorded):
         if self.p_value is not None:
             rows.append(("p-value", f"{self.p_value:.2g}"))
         return f"fockfit result, dims {self.dims}, {self._verdict()}", rows
+
+
+def verdict_of(gap: float, tol: float, *, converged: bool) -> str:
+    """What a certificate says, in a few words."""
+    if gap <= tol:
+        return f"converged: gap {gap:.3g} <= {tol:.3g}"
+    return (
+        f"{'stationary at its rank' if converged else 'NOT converged'}: gap {gap:.3g} > {tol:.3g}"
+    )
 
 
 def question(

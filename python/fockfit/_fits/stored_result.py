@@ -37,8 +37,7 @@ def arrays_of(r: "Result") -> dict[str, Any]:
     arrays = {name: getattr(r, name) for name in (*_SCALARS, "dims", "history")}
     arrays |= {"rho": to_host(r.rho), "warnings": np.array(r.warnings, dtype=str)}
     if r.calibration:
-        arrays["calibrated"] = np.array(list(r.calibration), dtype=str)
-        arrays["calibration"] = np.array([astuple(one) for one in r.calibration.values()])
+        arrays |= calibration_arrays(r.calibration)
     if not r._model:
         return arrays
     each = (np.stack([e.value, e.low, e.high]) for e in r.parameters.values())
@@ -60,7 +59,7 @@ def fields_in(stored: dict[str, NDArray[Any]], version: int) -> dict[str, Any]:
     return {
         "dims": dims,
         "warnings": stored["warnings"].tolist(),
-        "calibration": _calibration_of(stored) if version == 2 or "calibrated" in stored else {},
+        "calibration": calibration_in(stored) if version == 2 or "calibrated" in stored else {},
         **{name: stored[name] for name in ("rho", "history")},
         **(_model_of(stored) if "model" in stored else {}),
         **{name: kind(stored[name]) for name, kind in _SCALARS.items()},
@@ -123,7 +122,14 @@ def _names_in(stored: dict[str, NDArray[Any]], key: str) -> list[str]:
     return list(names.tolist())
 
 
-def _calibration_of(stored: dict[str, NDArray[Any]]) -> dict[str, Estimate]:
+def calibration_arrays(calibration: dict[str, Estimate]) -> dict[str, Any]:
+    """Its names, and four numbers for each."""
+    rows = np.reshape([astuple(one) for one in calibration.values()], (-1, 4))
+    return {"calibrated": np.array(list(calibration), dtype=str), "calibration": rows}
+
+
+def calibration_in(stored: dict[str, NDArray[Any]]) -> dict[str, Estimate]:
+    """What `calibration_arrays` has stored."""
     names, rows = _names_in(stored, "calibrated"), stored["calibration"]
     if rows.dtype.kind != "f" or rows.shape != (len(names), 4):
         raise ValueError("calibration is not a value, two ends and a level for each name")
