@@ -12,7 +12,7 @@ BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
 .PHONY: demo install test wheelhouse check-gpu harness test-cuda test-sanitizers test-threads test-consumer test-packages \
-        test-bench test-platforms lab-files fuzz lint format bench bench-gpu gpu-model paper alarms coverage models series chains versus clean
+        test-bench test-platforms lab-files fuzz lint format bench bench-gpu gpu-model paper alarms coverage models series processes chains versus clean
 
 PIP_INSTALL = $(BIN)/python -m pip install --quiet --no-build-isolation -Cbuild-dir=build/python .
 
@@ -106,6 +106,7 @@ test-bench: install $(VENV)/.has-bench
 	$(APART) bench/automatic.py --quick --out build/bench-quick
 	$(APART) bench/models.py --quick --out build/bench-quick
 	$(APART) bench/series.py --quick --out build/bench-quick
+	$(APART) bench/processes.py --quick --out build/bench-quick
 	$(BIN)/python bench/sampler.py --quick --out build/bench-quick
 	$(BIN)/python bench/estimates.py --quick --out build/bench-quick
 	$(BIN)/python bench/calibration.py --quick --out build/bench-quick
@@ -167,6 +168,9 @@ models: install $(VENV)/.has-bench
 
 series: install $(VENV)/.has-bench
 	$(APART) bench/series.py --out build/bench
+
+processes: install $(VENV)/.has-bench
+	$(APART) bench/processes.py --out build/bench
 
 chains: install $(VENV)/.has-bench
 	$(BIN)/python bench/chain_speed.py --out build/bench
