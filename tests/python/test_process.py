@@ -308,7 +308,11 @@ def test_the_figure_has_the_transfer_matrix_and_each_output(tmp_path):
     e = gates.binomial(8, 4)
     p = fitted(e)
     titles = [ax.get_title() for ax in p.plot(tmp_path / "whole.png").axes]
-    assert {"|Choi matrix|", *(f"output {k}, fit" for k in range(4))} <= set(titles)
+    assert titles[0] == "Pauli transfer matrix of the noise"
+    assert {f"output {k}, fit" for k in range(4)} <= set(titles)
+    p.save(tmp_path / "bare.npz")
+    bare = ff.Process.load(tmp_path / "bare.npz").plot(tmp_path / "bare.png")
+    assert bare.axes[0].get_title() == "|Choi matrix|"
     q = p.logical(e.code)
     figure = p.plot(tmp_path / "gate.svg")
     (bars,) = (ax for ax in figure.axes if ax.get_title().startswith("leakage"))

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 16
 
 
-def _transfer_panel(q: "Logical", ax: Any) -> None:
+def _transfer_panel(q: "Logical", title: str, ax: Any) -> None:
     labels, (value, low, high) = q._labels(), (q.ptm.value, q.ptm.low, q.ptm.high)
     shown = ax.imshow(value, cmap="RdBu_r", vmin=-1, vmax=1)
     small = "medium" if len(labels) == 4 else "xx-small"
     ax.set_xticks(range(len(labels)), labels, fontsize=small, rotation=90 * (len(labels) > 4))
     ax.set_yticks(range(len(labels)), labels, fontsize=small)
-    ax.set(title="Pauli transfer matrix", xlabel="input", ylabel="output")
+    ax.set(title=title, xlabel="input", ylabel="output")
     ax.figure.colorbar(shown, ax=ax, shrink=0.8)
     for (i, j), x in np.ndenumerate(value) if len(labels) == 4 else ():
         words = f"{x:.3f}\n\u00b1{max(x - low[i, j], high[i, j] - x):.3f}"
@@ -68,12 +68,12 @@ def _of_output(k: int, panel: Panel, ax: Any) -> None:
     ax.set_title(f"output {k}, {ax.get_title()}")
 
 
-def draw(p: "Process", q: "Logical | None", path: FilePath | None) -> Any:
-    """Return the figure."""
+def draw(p: "Process", q: "Logical | None", name: str, path: FilePath | None) -> Any:
+    """Return the figure. ``name`` is that of the transfer matrix."""
     panels: list[Panel] = (
         [partial(_choi_panel, p), partial(_populations_panel, p)]
         if q is None
-        else [partial(_transfer_panel, q), partial(_bars_panel, q)]
+        else [partial(_transfer_panel, q, name), partial(_bars_panel, q)]
     )
     panels.append(partial(_weights_panel, p))
     title, warnings = p._summary()[0].removeprefix("fockfit "), [*p.warnings]

@@ -3,7 +3,9 @@
 import itertools
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import astuple, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -155,23 +157,32 @@ class Process(Summarised, Recorded):
         """
         given, level = _matrix("code", code), number("level", level)
 
-        def compute() -> Estimate:
-            rows = self._native().transfer_matrix(given, level, ("cpu", self._threads))
-            return Estimate._stacked(rows, (given.cols**2,) * 2)
-
-        able = compute if self._outputs else None
+        able = partial(self._transfer_matrix, given, level) if self._outputs else None
         ptm = self._recorded(given, level, (), able, _LACKS_DATA, "the transfer matrix of a code")
         self._logical = Logical(ptm, [*self.warnings])
         return self._logical
 
+    def _transfer_matrix(self, code: Table, level: float) -> Estimate:
+        rows = self._native().transfer_matrix(code, level, ("cpu", self._threads))
+        return Estimate._stacked(rows, (code.cols**2,) * 2)
+
     def plot(self, path: store.FilePath | None = None, *, code: ArrayLike | None = None) -> Any:
         """Draw the transfer matrix with its error bars and each output beside its fit.
 
-        The code is by default the last one that `logical` was given. With none, the Choi matrix is
-        drawn in its place. It returns the Matplotlib figure, and saves it if there is a ``path``.
+        The code is by default the last one that `logical` was given. With none, the words of one or
+        two qubits are those that the heaviest Kraus operator makes of the inputs, so the matrix
+        shows the noise alone. For other inputs the Choi matrix is drawn. It returns the Matplotlib
+        figure, and saves it if there is a ``path``.
         """
         require("matplotlib", "Plotting")
-        return plot.draw(self, self._logical if code is None else self.logical(code), path)
+        q, title = self._logical if code is None else self.logical(code), "Pauli transfer matrix"
+        size, words = self.kraus.shape[1:]
+        if q is None and words in (2, 4) and words <= size:
+            left, _, right = np.linalg.svd(self.kraus[0], full_matrices=False)
+            with suppress(ValueError):  # Without the data there are no error bars.
+                q = Logical(self._transfer_matrix(table(left @ right, words), 0.95), [])
+            title += " of the noise"
+        return plot.draw(self, q, title, path)
 
     def to_qutip(self) -> Any:
         """Return a ``qutip.Qobj``: a superoperator in the Choi representation."""
