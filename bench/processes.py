@@ -39,7 +39,7 @@ def speed(report: Report, quick: bool) -> None:
     report.table("The fit", "case", *columns)
     for name, e, alpha in [
         ("binomial qubit", gates.binomial(6 if quick else 20), GRID),
-        ("lossy SNAP", gates.snap(*((4, 4, 1) if quick else (32, 10, 3))), gates.square(4.5, 21)),
+        ("lossy SNAP", gates.snap(*((5, 4, 1) if quick else (32, 10, 3))), gates.square(4.5, 21)),
     ]:
         data, budget = e.parities(np.random.default_rng(0), alpha, SIGMA), 0.1 if quick else 5
         fit = partial(ff.process, e.inputs, data, e.dims)
