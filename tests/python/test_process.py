@@ -318,3 +318,27 @@ def test_the_figure_has_the_transfer_matrix_and_each_output(tmp_path):
     (bars,) = (ax for ax in figure.axes if ax.get_title().startswith("leakage"))
     ends = np.array(bars.collections[0].get_segments())[:, :, 1]
     assert ends == pytest.approx(np.stack([q.ptm.low.ravel(), q.ptm.high.ravel()], 1))
+
+
+@pytest.mark.parametrize("kind", ["photon number", "one basis of a qubit", "beside a qubit"])
+def test_the_objective_is_that_of_the_predicted_outputs(kind):
+    e, rng = random_process(2, 6, 2, 5, 8), np.random.default_rng(9)
+    alpha, dims = ref.points(45, 0.8), (6,) if kind == "photon number" else (2, 3)
+    axes = gates.PAULIS if kind == "beside a qubit" else gates.PAULIS[2:3]
+
+    def sets(rows):
+        if kind == "photon number":
+            return [ff.PhotonNumber(alpha, 2, rows[0], sigma=0.01)]
+        return [
+            ff.WithQubit(p, ff.Wigner(alpha, x, sigma=0.01))
+            for p, x in zip(axes, rows, strict=True)
+        ]
+
+    def predicted(rho):
+        return np.array([one.predict(rho, dims) for one in sets(np.zeros((len(axes), 45)))])
+
+    seen = [rng.normal(predicted(rho), 0.01) for rho in e.outputs]
+    p = ff.process(e.inputs, [*map(sets, seen)], dims, diagnose=False)
+    fits = [predicted(p.apply(rho)) for rho in e.inputs]
+    assert p.converged
+    assert p.objective == pytest.approx((np.subtract(fits, seen) ** 2).sum() / 0.01**2)
