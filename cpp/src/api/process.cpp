@@ -171,8 +171,7 @@ class ProcessFit {
         text("No process takes these inputs to these outputs: states of their own fit better by ",
              sigmas(z), ", most of all output ", worst - each.begin(),
              ". Check the order of the inputs, their phases, and how well they were prepared. "
-             "Until this "
-             "is mended, intervals do not hold: they cover only noise."));
+             "Until this is mended, intervals do not hold: they cover only noise."));
   }
 
   const Dims& dims_;

@@ -87,8 +87,6 @@ Operators Operators::marginal(std::size_t mode) const {
   return one;
 }
 
-// Each real part is half a sum of two conjugates. Of the 2^n terms of their product, the sum over
-// these n phases with alternating signs keeps the first and the last.
 std::uint64_t digest_of_settings(const Operators& operators, std::uint64_t all) {
   for (const Mode& m : operators.modes) {
     const Vector settings{real(static_cast<Index>(m.family)),
@@ -111,6 +109,8 @@ std::uint64_t digest(const Operators& operators) {
   return digest_of_settings(operators, all);
 }
 
+// Each real part is half a sum of two conjugates. Of the 2^n terms of their product, the sum over
+// these n phases with alternating signs keeps the first and the last.
 Complex turn(Index n, Index t, Index k) {
   const double size = std::pow(std::ldexp(1 / real(n), static_cast<int>(n - 1)), 1 / real(n));
   return std::polar(size, kPi * real(t) / real(n)) * (k == 0 && t % 2 == 1 ? -1.0 : 1.0);

@@ -70,6 +70,20 @@ def dims_of(parts: list[Data], dims: Dims | Auto, modes: int, threads: Any) -> t
     return tuple(_core.auto_dims(native, runtime_of("cpu", threads))) if native else (1,) * modes
 
 
+def limits_of(
+    tol: float | None, rank: int | None, time_limit: float | None, max_iterations: int | None
+) -> dict[str, object]:
+    """The settings that end or limit a fit, checked."""
+    limits: dict[str, object] = {
+        "tol": None if tol is None else number("tol", tol),
+        "rank": None if rank is None else integer("rank", rank),
+        "time_limit": None if time_limit is None else number("time_limit", time_limit),
+    }
+    if max_iterations is not None:
+        limits["max_iterations"] = integer("max_iterations", max_iterations, 0)
+    return limits
+
+
 def reconstruct(
     data: Data | Sequence[Data],
     dims: Dims | Auto,
@@ -134,12 +148,8 @@ def reconstruct(
             "seed": seed_of(seed),
             "diagnose": bool(diagnose),
             "calibrate": wanted.native(),
-            "tol": None if tol is None else number("tol", tol),
-            "rank": None if rank is None else integer("rank", rank),
-            "time_limit": None if time_limit is None else number("time_limit", time_limit),
+            **limits_of(tol, rank, time_limit, max_iterations),
         }
-        if max_iterations is not None:
-            settings["max_iterations"] = integer("max_iterations", max_iterations, 0)
         start = None if initial is None else state_within("initial", initial, levels)
         return Job(
             parts, levels, settings, start, runtime_of(device, threads), Modelling(model, levels)

@@ -29,7 +29,7 @@ _SCALARS = {
     "backend": str,
 }
 #: A stored state is one to this error, even if it was rounded to single precision.
-_STORED_ERROR = 1e-5
+STORED_ERROR = 1e-5
 
 
 def arrays_of(r: "Result") -> dict[str, Any]:
@@ -96,10 +96,10 @@ def check_state(rho: NDArray[Any], dims: tuple[int, ...]) -> None:
         raise ValueError(f"rho is no matrix of numbers that matches its dims, {dims}")
     if not np.isfinite(rho).all():
         raise ValueError("rho holds NaN or infinity")
-    if max(abs(rho - rho.conj().T).max(), abs(rho.trace() - 1)) > _STORED_ERROR:
+    if max(abs(rho - rho.conj().T).max(), abs(rho.trace() - 1)) > STORED_ERROR:
         raise ValueError("rho is not Hermitian with a trace of 1")
     try:
-        np.linalg.cholesky(rho + _STORED_ERROR * np.eye(len(rho)))
+        np.linalg.cholesky(rho + STORED_ERROR * np.eye(len(rho)))
     except np.linalg.LinAlgError:
         raise ValueError("rho has a negative eigenvalue") from None
 

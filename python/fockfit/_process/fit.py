@@ -10,11 +10,11 @@ import numpy as np
 from .. import _core
 from .._fits.calibration import Calibrate, References, Vacuum, request
 from .._fits.estimate import Estimate
-from .._fits.fit import dims_of, report
+from .._fits.fit import dims_of, limits_of, report
 from .._fits.kept import Kept, digest_of
 from .._fits.progress import progress_bar
 from .._fits.record import new_record
-from .._inputs.arguments import Auto, Dims, integer, number, runtime_of, seed_of
+from .._inputs.arguments import Auto, Dims, runtime_of, seed_of
 from .._inputs.arrays import table, to_host
 from .._inputs.state_arguments import State, own_dims, state_table
 from .._measurements.base import Data, data_list, doubts_about
@@ -88,12 +88,8 @@ def process(
     settings = {
         "seed": seed_of(seed),
         "diagnose": bool(diagnose),
-        "tol": None if tol is None else number("tol", tol),
-        "rank": None if rank is None else integer("rank", rank),
-        "time_limit": None if time_limit is None else number("time_limit", time_limit),
+        **limits_of(tol, rank, time_limit, max_iterations),
     }
-    if max_iterations is not None:
-        settings["max_iterations"] = integer("max_iterations", max_iterations, 0)
     kept = [Kept(parts) for parts in sets]
     tables = [table(one, one.shape[1]) for one in states]
     with progress_bar(progress) as bar:

@@ -57,7 +57,7 @@ def _populations_panel(p: "Process", ax: Any) -> None:
 
 
 def _weights_panel(p: "Process", ax: Any) -> None:
-    weights = (abs(p.kraus) ** 2).sum(axis=(1, 2)) / p.kraus.shape[2]
+    weights = p._weights()
     ax.bar(range(len(weights)), weights, log=True)
     ax.set(title="Kraus weights of the fit", xlabel="operator", ylim=(1e-5, 1.5))
     ax.locator_params(axis="x", integer=True)

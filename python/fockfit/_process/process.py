@@ -29,8 +29,6 @@ from . import plot
 _CONTENT, _FORMAT_VERSION = "fockfit process", 1
 _SCALARS = {"objective": float, "gap": float, "tol": float, "converged": bool, "iterations": int}
 _LACKS_DATA = "estimates need the data, which a process lacks if it was stored without data=True"
-#: Stored operators preserve the trace to this error, even if they were rounded to single precision.
-_STORED_ERROR = 1e-5
 
 
 def _matrix(name: str, given: Any) -> Table:
@@ -212,7 +210,7 @@ class Process(Summarised, Recorded):
             if kraus.shape[1:] != (math.prod(dims), size):
                 raise ValueError("kraus does not match its dims")
             stack = kraus.reshape(-1, size)
-            if not abs(stack.conj().T @ stack - np.eye(size)).max() < _STORED_ERROR:
+            if not abs(stack.conj().T @ stack - np.eye(size)).max() < stored_result.STORED_ERROR:
                 raise ValueError("kraus does not preserve the trace")
             inputs = [np.array(one, complex) for one in archive.get("inputs")]
             outputs = [Kept(data_list(one)) for one in archive.get("outputs")]
@@ -236,8 +234,12 @@ class Process(Summarised, Recorded):
                 **scalars,
             )
 
+    def _weights(self) -> NDArray[Any]:
+        """Of the Kraus operators. They add up to 1."""
+        return np.asarray((abs(self.kraus) ** 2).sum(axis=(1, 2)) / self.kraus.shape[2])
+
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        weights = (abs(self.kraus) ** 2).sum(axis=(1, 2)) / self.kraus.shape[2]
+        weights = self._weights()
         shown = "  ".join(f"{x:.4f}" for x in weights[:6]) + "  ..." * (len(weights) > 6)
         rows = [
             ("inputs", str(len(self._inputs))),

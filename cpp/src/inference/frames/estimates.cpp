@@ -32,9 +32,9 @@ std::vector<Estimate> estimate_frames(const std::vector<std::vector<Data>>& data
     const auto ends = calibration.ends(sets);
     std::deque<Intervals> others;
     for (const SharedCalibration& end : ends.value_or(std::vector<SharedCalibration>())) {
-      const Measurements own = normal_forms(end.corrected(sets));
-      Objective objective(host, own, dims);
-      others.emplace_back(end.corrected(sets), dims, solve_roughly(objective, {}, u.clone()).rho,
+      const Measurements own = end.corrected(sets);
+      Objective objective(host, normal_forms(own), dims);
+      others.emplace_back(own, dims, solve_roughly(objective, {}, u.clone()).rho,
                           &precedents[worker][others.size() + 1]);
     }
     const auto linear = [&](const Matrix& one) {

@@ -42,20 +42,21 @@ ProcessBounds::States ProcessBounds::outputs_of(const Probes& probes, const Matr
   return all;
 }
 
+Matrix ProcessBounds::information_times(std::size_t fold, Index k, const Matrix& x) const {
+  const std::vector<Fold>& folds = outputs_[k].intervals->folds();
+  return folds.empty() ? x.clone(0) : folds[fold].information->times(x);
+}
+
 OfOutputs ProcessBounds::distance(std::size_t fold, const States& centre) {
-  const auto times = [this, fold](Index k, const Matrix& x) {
-    const std::vector<Fold>& folds = outputs_[k].intervals->folds();
-    return folds.empty() ? x.clone(0) : folds[fold].information->times(x);
-  };
   Vector signals(outputs_.size());
   Vector work(outputs_.size());
   on_outputs(*crew_, [&](Engine& own, int, Index k) {
-    signals[k] = dot(centre[k], times(k, centre[k]));
+    signals[k] = dot(centre[k], information_times(fold, k, centre[k]));
     work[k] = own.work();
   });
-  const auto part = [&centre, times](Index k, const Matrix& factor, bool dense) {
+  const auto part = [this, fold, &centre](Index k, const Matrix& factor, bool dense) {
     const Matrix step = outer(factor, factor) - centre[k];
-    Matrix gradient = 2 * times(k, step);
+    Matrix gradient = 2 * information_times(fold, k, step);
     const double value = dot(step, gradient) / 2;
     return Evaluation{value, dense ? std::move(gradient) : product(gradient, factor)};
   };
@@ -95,9 +96,8 @@ ProcessBounds::Weights ProcessBounds::joint_weights(std::size_t fold, const Func
     Weights weights{std::vector<Mapped>(outputs_.size()),
                     own.at(moved.factor) + moved.gap / (2 * tilt)};
     on_outputs(*crew_, [&](Engine&, int, Index k) {
-      const std::vector<Fold>& folds = outputs_[k].intervals->folds();
       Matrix x = combine(1 / tilt, there[k], -1 / tilt, centre[k]);
-      Matrix image = folds.empty() ? x.clone(0) : folds[fold].information->times(x);
+      Matrix image = information_times(fold, k, x);
       weights.each[k] = {std::move(x), std::move(image)};
     });
     double variance = kTiny;

@@ -141,6 +141,8 @@ class ProcessBounds {
     std::vector<Mapped> each;
     double rest = 0;
   };
+  /// H_k X, which is zero for an output with too few data.
+  [[nodiscard]] Matrix information_times(std::size_t fold, Index k, const Matrix& x) const;
   /// The chi-squared of a fold's information, from these outputs.
   OfOutputs distance(std::size_t fold, const States& centre);
   [[nodiscard]] States outputs_of(const Probes& probes, const Matrix& u) const;
