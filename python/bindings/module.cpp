@@ -323,7 +323,7 @@ void bind(py::module_& m) {
   m.def("simulate_homodyne", simulate::homodyne, Unlocked());
   m.def("require_memory", require_memory);
   m.def("require_numbers", internal::require_numbers);
-  m.def("digest", internal::digest, Unlocked());
+  m.def("digest", internal::digest, py::arg("table"), py::arg("threads") = 1, Unlocked());
   m.def("require_fit", [](const Dims& dims, const py::dict& settings, const Runtime& runtime) {
     internal::require_fit(dims, options_from(settings, runtime));
   });

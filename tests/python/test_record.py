@@ -46,6 +46,20 @@ def test_the_record_has_the_version_the_options_and_a_digest(tmp_path):
     assert alike == [True, False, False, False]
 
 
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_the_digest_of_many_shots_does_not_depend_on_the_threads(dtype):
+    shots = np.random.default_rng(0).normal(size=(600_001, 6)).view(complex).astype(dtype)
+
+    def digest(threads):
+        options = {"max_iterations": 0, "diagnose": False, "threads": threads}
+        return ff.reconstruct(ff.Heterodyne(shots), 2, **options).record["data"]
+
+    before = digest(1)
+    assert digest(3) == before
+    shots[-1, -1] *= -1
+    assert digest(3) != before
+
+
 def test_the_digest_is_of_the_data_as_they_were_fitted():
     data = parity()
     r = ff.reconstruct(data, DIM)

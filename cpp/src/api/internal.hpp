@@ -15,8 +15,8 @@ FOCKFIT_API void require_fit(const Dims& dims, const Options& options);
 /// numbers.
 FOCKFIT_API void require_numbers(double count, const std::string& what);
 
-/// By this a table is known again.
-FOCKFIT_API std::uint64_t digest(const View& view);
+/// By this a table is known again. `threads` is as in Runtime, and does not change it.
+FOCKFIT_API std::uint64_t digest(const View& view, int threads);
 
 /// What a chain's fit keeps for its estimates, but for the data. It is empty if the fit was
 /// stopped.

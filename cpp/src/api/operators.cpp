@@ -34,7 +34,9 @@ void internal::require_numbers(double count, const std::string& what) {
   Engine({"cpu", 1, {}}).require(sizeof(Complex) * count, what);
 }
 
-std::uint64_t internal::digest(const View& view) { return backend::digest(view); }
+std::uint64_t internal::digest(const View& view, int threads) {
+  return backend::digest(view, threads);
+}
 
 void require_memory(const Dims& dims, double matrices) {
   require_matrices(Engine({"cpu", 1, {}}), dims, matrices);

@@ -7,19 +7,33 @@ namespace {
 /// A device takes about this many numbers at a time.
 constexpr Index kDigestedAtOnce = Index{1} << 18;
 
-/// An entry is so many words. A sum lets the hashes of successive words overlap in the processor.
+/// A thread of the host takes at least this many bytes.
+constexpr Index kBytesPerThread = Index{1} << 22;
+
+/// An entry is so many words. The terms of a sum can be found in any order, and on many threads.
 template <class Word, Index kWords>
-std::uint64_t digest_on_host(const View& view) {
-  std::uint64_t sum = 0;
-  std::uint64_t place = 0;
-  for (Index i = 0; i < view.rows; ++i) {
-    const char* entry = static_cast<const char*>(view.data) + i * view.row_stride;
-    for (Index j = 0; j < view.cols; ++j) {
-      Word words[kWords];
-      std::memcpy(words, entry + j * view.col_stride, sizeof words);
-      for (const Word word : words) sum += hash(word, place++);
+std::uint64_t digest_on_host(const View& view, int threads) {
+  const auto of_rows = [&view](Index first, Index end) {
+    std::uint64_t sum = 0;
+    std::uint64_t place = first * view.cols * kWords;
+    for (Index i = first; i < end; ++i) {
+      const char* entry = static_cast<const char*>(view.data) + i * view.row_stride;
+      for (Index j = 0; j < view.cols; ++j) {
+        Word words[kWords];
+        std::memcpy(words, entry + j * view.col_stride, sizeof words);
+        for (const Word word : words) sum += hash(word, place++);
+      }
     }
-  }
+    return sum;
+  };
+  const Index useful = view.rows * view.cols * kWords * Index{sizeof(Word)} / kBytesPerThread;
+  if (threads == 1 || useful < 2) return of_rows(0, view.rows);
+  Engine host({"cpu", threads, {}});
+  const int workers = static_cast<int>(std::min<Index>(useful, host.traits().workers));
+  std::atomic<std::uint64_t> sum = 0;
+  host->parallel(workers, [&](int worker) {
+    sum += of_rows(view.rows * worker / workers, view.rows * (worker + 1) / workers);
+  });
   return sum;
 }
 
@@ -45,12 +59,12 @@ std::uint64_t digest_on_device(const View& view) {
 
 }  // namespace
 
-std::uint64_t digest(const View& view) {
+std::uint64_t digest(const View& view, int threads) {
   if (view.rows == 0) return 0;
   if (view.device >= 0) return digest_on_device(view);
-  if (view.type == Scalar::float32) return digest_on_host<std::uint32_t, 1>(view);
-  if (view.type == Scalar::complex128) return digest_on_host<std::uint64_t, 2>(view);
-  return digest_on_host<std::uint64_t, 1>(view);
+  if (view.type == Scalar::float32) return digest_on_host<std::uint32_t, 1>(view, threads);
+  if (view.type == Scalar::complex128) return digest_on_host<std::uint64_t, 2>(view, threads);
+  return digest_on_host<std::uint64_t, 1>(view, threads);
 }
 
 }  // namespace fockfit::backend

@@ -220,6 +220,6 @@ std::vector<std::shared_ptr<const Buffer>> make_resident(Engine& device,
 // A number by which a table is known again, so that a change to it is noticed without a copy.
 
 /// A hash of the entries in their order, whatever the strides. They are read where they are.
-std::uint64_t digest(const View& view);
+std::uint64_t digest(const View& view, int threads = 1);
 
 }  // namespace fockfit::backend

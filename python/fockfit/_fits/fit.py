@@ -164,7 +164,7 @@ def reconstruct(
             own = tuple(map(max, zip(*chosen, strict=False)))
         job = on_every_rank(comm, lambda: prepare(own))
         progress = progress if comm.rank == 0 else False
-    kept = on_every_rank(comm, lambda: Kept(parts, wanted.runs))
+    kept = on_every_rank(comm, lambda: Kept(parts, wanted.runs, job.runtime[1]))
     with progress_bar(progress) as bar:
         watched = bar is not None or callback is not None
         result = job.run(partial(report, bar, callback) if watched else None, total)

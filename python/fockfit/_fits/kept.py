@@ -26,9 +26,9 @@ class Kept:
     A pickle holds their arrays or, of one that is mapped, its place in the file.
     """
 
-    def __init__(self, data: Sequence[Data], runs: Sequence[Data] = ()) -> None:
+    def __init__(self, data: Sequence[Data], runs: Sequence[Data] = (), threads: int = 1) -> None:
         self._sets: Any = [[*data], [*runs]]
-        self._digests = _digests(self._sets)
+        self._digests = _digests(self._sets, threads)
         self._is_packed = False
 
     def unchanged(self) -> list[list[Data]]:
@@ -65,8 +65,8 @@ def _arrays(given: Any) -> Iterator[Array]:
         yield as_array("data", given)
 
 
-def _digests(sets: list[list[Data]]) -> list[int]:
-    return [_core.digest(table(a, a.shape[-1] if a.ndim else 1)) for a in _arrays(sets)]
+def _digests(sets: list[list[Data]], threads: int = 1) -> list[int]:
+    return [_core.digest(table(a, a.shape[-1] if a.ndim else 1), threads) for a in _arrays(sets)]
 
 
 class _Call(NamedTuple):
