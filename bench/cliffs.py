@@ -40,8 +40,8 @@ def parities(name: str, rho: Array, dims: tuple[int, ...], alpha: Array, on_grid
     return fit(name, data, dims, size**3 + len(data) * size ** (1 if on_grid else 2))
 
 
-def binned(shots: Any, count: int) -> ff.Data:
-    z, edges = np.ravel(shots.shots), np.linspace(-6, 6, count + 1)
+def binned(shots: Any, count: int, reach: float = 6) -> ff.Data:
+    z, edges = np.ravel(shots.shots), np.linspace(-reach, reach, count + 1)
     return ff.Heterodyne.histogram(np.histogram2d(z.imag, z.real, [edges] * 2)[0], edges, edges)
 
 
@@ -81,11 +81,11 @@ def two_mode_grids() -> Iterator[Step]:
         yield parities(f"off by {off:g}", rho, (10, 10), alpha, off < 1e-10)
 
 
-def histograms() -> Iterator[Step]:
-    shots = ff.simulate.heterodyne(cat(20), 20, 200_000)
-    yield fit("its shots", shots, (20,))
+def histograms(levels: int, reach: float) -> Iterator[Step]:
+    shots = ff.simulate.heterodyne(cat(levels), levels, 200_000)
+    yield fit("its shots", shots, (levels,))
     for count in (1024, 256, 128, 64, 32):
-        yield fit(f"{count} x {count} bins", binned(shots, count), (20,))
+        yield fit(f"{count} x {count} bins", binned(shots, count, reach), (levels,))
 
 
 def posteriors() -> Iterator[Step]:
@@ -110,7 +110,8 @@ SWEEPS: dict[str, Callable[[], Iterator[Step]]] = {
     "shots": numbers_of_shots,
     "layouts": layouts,
     "two-mode grid": two_mode_grids,
-    "histogram": histograms,
+    "histogram, 20 levels": partial(histograms, 20, 6),
+    "histogram, 80 levels": partial(histograms, 80, 8),
     "figure": figures,
 }
 

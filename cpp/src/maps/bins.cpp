@@ -14,9 +14,6 @@ constexpr Index kNodesAtOnce = 64;
 /// scaled.
 constexpr double kLeastUnscaled = 1e-100;
 
-/// So many bins with shots in them are each narrow beside the features of their state.
-constexpr Index kManyBins = 5000;
-
 /// The operator whose coefficients are the products of these integrals along x and y.
 void from_sides(const Vector& xs, const Vector& ys, const CartesianBasis& basis, Engine& host,
                 Complex* sum) {
@@ -126,8 +123,7 @@ Operators centres_of(Operators bins) {
   return bins;
 }
 
-bool are_fine_bins(const Operators& bins) {
-  if (!bins.binned || bins.count < kManyBins) return false;
+bool need_no_scale(const Operators& bins) {
   const Mode mode = centres_of(bins).modes.back();
   double squares = 0;
   for (const Input& input : mode.inputs) {
@@ -135,6 +131,14 @@ bool are_fine_bins(const Operators& bins) {
     if (input.role != Role::phase) squares += std::pow(std::max(-least, most) / mode.width(), 2);
   }
   return std::exp(-squares) > kLeastUnscaled;
+}
+
+Operators table_of_bins(const Operators& bins, Index dim, const View& matrices) {
+  Operators tabled{bins.count, {Mode{}}, bins.scale, {}, false};
+  tabled.modes[0].family = Family::table;
+  tabled.modes[0].fixed_dim = dim;
+  tabled.modes[0].inputs = {{"edges", matrices}};
+  return tabled;
 }
 
 Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engine& host) {
@@ -179,10 +183,7 @@ Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engin
     for (Index a = 0; a < dim * dim; ++a) sum[a] *= multiplier;
     logs[i] = scale + std::log(total);
   }
-  Operators tabled{bins.count, {Mode{}}, bins.scale, {}, false};
-  tabled.modes[0].family = Family::table;
-  tabled.modes[0].fixed_dim = dim;
-  tabled.modes[0].inputs = {{"edges", View(std::move(table), dim * dim)}};
+  Operators tabled = table_of_bins(bins, dim, View(std::move(table), dim * dim));
   if (normalise) tabled.log_scale = std::move(logs);
   return tabled;
 }

@@ -15,6 +15,8 @@ constexpr double kGainOverDense = 2;
 /// many would each cover too much of the plane.
 constexpr double kShareIfClustered = 0.8;
 constexpr Index kFewestClusters = 32;
+/// So many bins with shots in them are each narrow beside the features of their state.
+constexpr Index kManyBins = 5000;
 
 }  // namespace
 
@@ -71,7 +73,7 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& all
     qubits_ = qubit_operator(engine.host(), operators);
   }
   if (grid_) {
-    tiles_.drop_cache();
+    if (!operators.binned || bins_) tiles_.drop_cache();
     return;
   }
   const Dims& dims = layout().dims;
@@ -103,12 +105,15 @@ LinearMap::LinearMap(Engine& engine, const Operators& operators, const Dims& all
 Operators LinearMap::for_tiles(Operators operators, const Dims& dims, const TileOptions& options) {
   constexpr double kPassesToIntegrate = 20;
   operators.check_dims(dims);
-  if (!are_fine_bins(operators)) return operators;
-  if (options.rows.count == 0) {
+  const bool whole = options.rows.count == 0;
+  if (!operators.binned || !need_no_scale(operators)) return operators;
+  const bool fine = operators.count >= kManyBins;
+  if (whole) {
     const double table = real(operators.count) * cost::contraction({dims}, {});
-    grid_ = ProductGrid::find(*engine_, operators, dims, kPassesToIntegrate * table);
-    if (!grid_) return operators;
+    grid_ = ProductGrid::find(*engine_, operators, dims,
+                              (fine ? kPassesToIntegrate : 1 / kGainOverDense) * table);
   }
+  if (!fine || (whole && !grid_)) return operators;
   return centres_of(bins_.emplace(std::move(operators)));
 }
 

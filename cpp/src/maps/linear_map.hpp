@@ -28,9 +28,9 @@ struct Pass {
   std::function<TileLoss(const Tile&)> loss{};
 };
 
-// The bins of a fine histogram would make too large a table. Whole passes take them exactly, on
-// their grid. A batch, a sample of the rows or a Gram matrix only steers a fit, and takes each bin
-// at its centre.
+// Whole passes take the bins of a histogram exactly, on their grid. Those of a fine one would make
+// too large a table. So there a batch, a sample of the rows or a Gram matrix, which only steers a
+// fit, takes each bin at its centre.
 
 class LinearMap {
  public:
@@ -46,7 +46,9 @@ class LinearMap {
   /// Null unless whole passes in the tensor form run on one.
   [[nodiscard]] const ProductGrid* grid() const { return grid_.get(); }
   /// Whether each operator has rank one.
-  [[nodiscard]] bool has_kets() const { return layout().kets && !conditioning_ && !bins_; }
+  [[nodiscard]] bool has_kets() const {
+    return layout().kets && !conditioning_ && !bins_;
+  }
   /// Whether low ranks may still be contracted with the kets.
   [[nodiscard]] bool has_kets_beside_grid() const {
     return grid_ && has_kets() && dims_.size() == 1;
@@ -94,7 +96,7 @@ class LinearMap {
   };
   Contraction& contraction(Slot& slot, const Plan& plan);
   [[nodiscard]] int workers(Index points, double flops, double each_needs) const;
-  /// What the tiles hold. For fine bins it sets bins_, and their grid.
+  /// What the tiles hold. It sets the grid of bins, and bins_ if they are fine.
   Operators for_tiles(Operators operators, const Dims& dims, const TileOptions& options);
   /// Sets sorted_, if that makes float32 passes cheaper.
   void sort_into_clusters(TileOptions options);

@@ -103,11 +103,13 @@ std::vector<Index> order_by_place(const std::vector<Vector>& axes, Index leaf);
 
 /// bins.cpp: replaces the bins of the last mode, of `dim` levels, by a table of their operators.
 Operators integrate_bins(const Operators& bins, Index dim, bool normalise, Engine& host);
+/// bins.cpp: that table, from its matrices.
+Operators table_of_bins(const Operators& bins, Index dim, const View& matrices);
 
 /// bins.cpp: shots at the centres of the bins, or at the only finite edge of one.
 Operators centres_of(Operators bins);
-/// bins.cpp: whether they are too many for a table, and none lies so far out that it needs a scale.
-bool are_fine_bins(const Operators& bins);
+/// bins.cpp: whether none lies so far out that its operator could underflow.
+bool need_no_scale(const Operators& bins);
 
 // The outcomes that a shot of one mode could have, on a lattice that integrates over them.
 

@@ -11,10 +11,11 @@ constexpr Index kRoomForProducts = 16;
 /// Few points are not split into tiles smaller than this, just to give each worker one.
 constexpr Index kLeastTile = 64;
 
-Operators prepared(Engine& engine, const Operators& given, const Dims& dims, bool normalise) {
+/// Bins become a table, which is yet to be filled in.
+Operators prepared(const Operators& given, const Dims& dims) {
   given.check_inputs();
   given.check_dims(dims);
-  return given.binned ? integrate_bins(given, dims[0], normalise, engine.host()) : given;
+  return given.binned ? table_of_bins(given, dims[0], {}) : given;
 }
 
 TileOptions with_rows(TileOptions options, Index count) {
@@ -70,7 +71,8 @@ Factors::Factors(Engine& engine, const std::vector<Mode>& modes, const Dims& dim
 
 Tiles::Tiles(Engine& engine, const Operators& operators, const Dims& dims, TileOptions options)
     : engine_(&engine),
-      operators_(prepared(engine, operators, dims, options.normalise)),
+      operators_(prepared(operators, dims)),
+      bins_(operators.binned ? std::optional(operators) : std::nullopt),
       options_(with_rows(std::move(options), operators.count)),
       factors_(engine, operators_.modes, dims, options_.normalise, rows().count,
                options_.order == TileOptions::Order::clustered),
@@ -98,7 +100,7 @@ void Tiles::choose_sources() {
   std::vector<View*> views{&log_scale_input_};
   for (View& view : carried_inputs_) views.push_back(&view);
   const std::vector<Mode>& modes = operators_.modes;
-  mode_inputs_.resize(layout().products * modes.size());
+  mode_inputs_.assign(layout().products * modes.size(), {});
   for (std::size_t k = 0; k < mode_inputs_.size(); ++k) {
     auto& [spec, columns] = mode_inputs_[k];
     spec = factors_.spec(k);
@@ -161,6 +163,11 @@ void Tiles::fill_factors(const Rows& rows, double* inputs, double* record) const
 
 void Tiles::each(int workers, const Rows* batch, const std::function<void(const Tile&)>& visit,
                  bool factors) {
+  if (factors && bins_) {
+    operators_ = integrate_bins(*bins_, layout().dims[0], options_.normalise, engine_->host());
+    bins_.reset();
+    choose_sources();
+  }
   const Index tile = layout().tile;
   Index widest = 0;
   for (const Mode& mode : operators_.modes) {

@@ -95,6 +95,7 @@ class Tiles {
 
   Engine* engine_;
   Operators operators_;
+  std::optional<Operators> bins_;  ///< They are integrated when a pass first needs their factors.
   TileOptions options_;
   Factors factors_;
   // What tiles are read from: the views of those two, or copies of them on the device.
