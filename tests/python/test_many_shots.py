@@ -36,6 +36,26 @@ def test_the_certificate_is_that_of_the_shots_themselves(kind, name):
         assert r.gap == pytest.approx(gap, rel=1e-5, abs=1e-7)
 
 
+@pytest.mark.parametrize("kind", ["any phase", "seven phases", "weighted", "heterodyne", "stray"])
+def test_the_first_iterate_of_many_shots_is_within_the_noise_of_the_optimum(kind):
+    state = ref.random_state(6, 2)
+    state = ff.displacement(2.5 + 1j, 40)[:, :6] @ state @ ff.displacement(-2.5 - 1j, 40)[:6]
+    state /= np.trace(state).real
+    if kind in ("heterodyne", "stray"):
+        shots = ff.simulate.heterodyne(state, 40, 70_000).shots
+        data = ff.Heterodyne(np.append(shots, [14j] * (kind == "stray")))
+    else:
+        theta = np.arange(70_000) % 7 * 0.45 - 1 if kind == "seven phases" else None
+        data = ff.simulate.homodyne(state, 40, 70_000, theta=theta, efficiency=0.85)
+    if kind == "weighted":
+        data = ff.Homodyne(data.theta, data.x, efficiency=0.85, counts=1 + 2 * (data.x > 0))
+    best = ff.reconstruct(data, 40, solver="lbfgs", diagnose=False)
+    first = ff.reconstruct(data, 40, max_iterations=1, diagnose=False)
+    cold = ff.reconstruct(data, 40, solver="lbfgs", max_iterations=1, diagnose=False)
+    noise = best.objective + 40  # Half a nat for each unknown of a ket.
+    assert first.objective < noise < cold.objective
+
+
 def test_a_set_for_each_phase_is_fitted_as_one_set_is():
     phases = np.arange(7) * np.pi / 7
     sets = [

@@ -106,6 +106,8 @@ Operators LinearMap::for_tiles(Operators operators, const Dims& dims, const Tile
   constexpr double kPassesToIntegrate = 20;
   operators.check_dims(dims);
   const bool whole = options.rows.count == 0;
+  if (operators.snapped && whole)
+    grid_ = ProductGrid::find_polar(*engine_, operators, dims[0], HUGE_VAL);
   if (!operators.binned || !need_no_scale(operators)) return operators;
   const bool fine = operators.count >= kManyBins;
   if (whole) {

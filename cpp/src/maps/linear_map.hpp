@@ -47,7 +47,7 @@ class LinearMap {
   [[nodiscard]] const ProductGrid* grid() const { return grid_.get(); }
   /// Whether each operator has rank one.
   [[nodiscard]] bool has_kets() const {
-    return layout().kets && !conditioning_ && !bins_;
+    return layout().kets && !conditioning_ && !bins_ && !tiles_.operators().snapped;
   }
   /// Whether low ranks may still be contracted with the kets.
   [[nodiscard]] bool has_kets_beside_grid() const {
@@ -96,7 +96,7 @@ class LinearMap {
   };
   Contraction& contraction(Slot& slot, const Plan& plan);
   [[nodiscard]] int workers(Index points, double flops, double each_needs) const;
-  /// What the tiles hold. It sets the grid of bins, and bins_ if they are fine.
+  /// What the tiles hold. It sets the grid of bins or snapped shots, and bins_ if they are fine.
   Operators for_tiles(Operators operators, const Dims& dims, const TileOptions& options);
   /// Sets sorted_, if that makes float32 passes cheaper.
   void sort_into_clusters(TileOptions options);

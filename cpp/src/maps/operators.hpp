@@ -62,6 +62,8 @@ struct Operators {
   /// tile a rectangle. Its factor is to be integrated over each. For a quadrature, y0 and y1 are
   /// both the phase.
   bool binned = false;
+  /// They are shots on a polar grid, of which none lies so far out that it needs a scale.
+  bool snapped = false;
 
   /// Calls visit(View&) on every table that has one row per point.
   template <class Self, class Visit>

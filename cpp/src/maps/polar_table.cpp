@@ -36,24 +36,32 @@ Vector column_of(const Tiles& tiles, const View& view) {
   return column;
 }
 
-/// A negative quadrature is a positive one, half a turn on.
-PolarTable::Points polar_points(const Tiles& tiles, double step) {
-  const Mode& mode = tiles.operators().modes[0];
-  const Input* phase = phase_of(mode);
-  const Input& first = mode.inputs[phase == mode.inputs.data() ? 1 : 0];
-  PolarTable::Points points{column_of(tiles, first.view),
-                            column_of(tiles, phase != nullptr ? phase->view : mode.inputs[1].view)};
+}  // namespace
+
+RingSpacing::RingSpacing(const Mode& mode, Index dim, double coarseness)
+    : step(coarseness * kPhasePerNode / (wave_number(mode, dim) * mode.input_scale)),
+      edge(std::sqrt(real(phase_of(mode) != nullptr ? 2 * dim : dim)) / mode.input_scale / step),
+      limit(edge + kFurthestShot * mode.width() / step),
+      most_angles_(2 * kPi * real(dim - 1) / (coarseness * kPhasePerNode)) {}
+
+Index RingSpacing::angles(double radius) const {
+  return round_up(static_cast<Index>(std::min(most_angles_, 2 * kPi * radius)) + kStencil, 4);
+}
+
+// A negative quadrature is a positive one, half a turn on.
+PolarPoints RingSpacing::points(const Mode& mode,
+                                const std::function<Vector(const View&)>& read) const {
+  const bool line = phase_of(mode) != nullptr;
+  PolarPoints points{read(mode.inputs[0].view), read(mode.inputs[1].view)};
   for (std::size_t i = 0; i < points.radii.size(); ++i) {
     const double a = points.radii[i];
     const double b = points.turns[i];
-    const double turns = (phase != nullptr ? b + (a < 0 ? kPi : 0) : std::atan2(b, a)) / (2 * kPi);
-    points.radii[i] = (phase != nullptr ? std::abs(a) : std::sqrt(a * a + b * b)) / step;
+    const double turns = (line ? b + (a < 0 ? kPi : 0) : std::atan2(b, a)) / (2 * kPi);
+    points.radii[i] = (line ? std::abs(a) : std::sqrt(a * a + b * b)) / step;
     points.turns[i] = turns - std::floor(turns);
   }
   return points;
 }
-
-}  // namespace
 
 std::unique_ptr<PolarTable> PolarTable::find(Engine& engine, const Tiles& tiles, double flops,
                                              std::vector<Index>& outliers) {
@@ -62,39 +70,36 @@ std::unique_ptr<PolarTable> PolarTable::find(Engine& engine, const Tiles& tiles,
     return nullptr;
   }
   const Index dim = tiles.layout().dims[0];
-  const double wave = wave_number(mode, dim) * mode.input_scale;
-  const double step = kPhasePerNode / wave;
+  const RingSpacing rings(mode, dim);
   const auto shape_to = [&](double radius) {
-    const double harmonics = std::min(real(dim - 1), wave * radius);
-    const Index angles = static_cast<Index>(2 * kPi * harmonics / kPhasePerNode) + kStencil;
-    return cost::TableShape{dim, static_cast<Index>(radius / step) + kStencil, round_up(angles, 4),
+    return cost::TableShape{dim, static_cast<Index>(radius) + kStencil, rings.angles(radius),
                             tiles.rows().count};
   };
   const auto pays = [&](const cost::TableShape& shape) {
     return cost::table_pass(shape) < flops &&
            cost::table_bytes(shape, engine.traits().workers) < kMostTableBytes;
   };
-  const double edge = std::sqrt(real(phase_of(mode) != nullptr ? 2 * dim : dim)) / mode.input_scale;
-  if (!pays(shape_to(edge))) return nullptr;
-  const Points points = polar_points(tiles, step);
-  const double limit = (edge + kFurthestShot * mode.width()) / step;
+  if (!pays(shape_to(rings.edge))) return nullptr;
+  const PolarPoints points =
+      rings.points(mode, [&](const View& view) { return column_of(tiles, view); });
   double furthest = 0;
   std::vector<Index> beyond;
   for (Index i = 0; i < std::ssize(points.radii); ++i) {
     if (!std::isfinite(points.radii[i] + points.turns[i])) return nullptr;
     furthest = std::max(furthest, points.radii[i]);
-    if (points.radii[i] > limit) beyond.push_back(i);
+    if (points.radii[i] > rings.limit) beyond.push_back(i);
   }
-  if (furthest > limit) {
+  if (furthest > rings.limit) {
     if (real(std::ssize(beyond)) < kMostOutliers * real(tiles.rows().count))
       outliers = std::move(beyond);
     return nullptr;
   }
-  const cost::TableShape shape = shape_to((furthest + 1) * step);
-  return pays(shape) ? std::make_unique<PolarTable>(engine, tiles, points, step, shape) : nullptr;
+  const cost::TableShape shape = shape_to(furthest + 1);
+  return pays(shape) ? std::make_unique<PolarTable>(engine, tiles, points, rings.step, shape)
+                     : nullptr;
 }
 
-PolarTable::PolarTable(Engine& engine, const Tiles& tiles, const Points& points, double step,
+PolarTable::PolarTable(Engine& engine, const Tiles& tiles, const PolarPoints& points, double step,
                        const cost::TableShape& shape)
     : engine_(&engine),
       shape_(shape),
@@ -109,7 +114,7 @@ PolarTable::PolarTable(Engine& engine, const Tiles& tiles, const Points& points,
 }
 
 // The host needs them only by rows, and that sort stays in cache.
-std::vector<Stencil> PolarTable::sort_points(const Tiles& tiles, const Points& points) {
+std::vector<Stencil> PolarTable::sort_points(const Tiles& tiles, const PolarPoints& points) {
   const bool by_rows = engine_->on_host();
   const auto stencil_of = [&](Index i) {
     const double steps = points.turns[i] * real(shape_.angles) - 0.5;

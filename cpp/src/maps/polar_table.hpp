@@ -73,6 +73,31 @@ class PolarGrid {
   Buffer waves_;
 };
 
+/// With radii in steps between rings, and angles in turns from 0 to 1.
+struct PolarPoints {
+  Vector radii, turns;
+};
+
+/// Nodes on rings that resolve the densities of one mode's shots. Radii count its steps.
+class RingSpacing {
+ public:
+  /// Those of a table, or ones that are `coarseness` times as far apart.
+  RingSpacing(const Mode& mode, Index dim, double coarseness = 1);
+
+  /// How many each ring has, if the largest has this radius. It is a multiple of 4.
+  [[nodiscard]] Index angles(double radius) const;
+  /// The shots whose inputs `read` gives.
+  [[nodiscard]] PolarPoints points(const Mode& mode,
+                                   const std::function<Vector(const View&)>& read) const;
+
+  double step;
+  double edge;   ///< Of the highest level.
+  double limit;  ///< Shots beyond it are outliers.
+
+ private:
+  double most_angles_;
+};
+
 // Neighbouring rings of a PolarTable, which one worker fills in and reads back.
 // Each wave is the same in all four quadrants but for its sign, so the Fourier series are summed
 // in the first alone.
@@ -117,11 +142,7 @@ class PolarTable {
   static std::unique_ptr<PolarTable> find(Engine& engine, const Tiles& tiles, double flops,
                                           std::vector<Index>& outliers);
 
-  /// The points, with radii in steps of the table and angles in turns.
-  struct Points {
-    Vector radii, turns;
-  };
-  PolarTable(Engine& engine, const Tiles& tiles, const Points& points, double step,
+  PolarTable(Engine& engine, const Tiles& tiles, const PolarPoints& points, double step,
              const cost::TableShape& shape);
 
   [[nodiscard]] const cost::TableShape& shape() const { return shape_; }
@@ -138,7 +159,7 @@ class PolarTable {
   void run_gram(const double* tensor, double* gram, const Pointwise& visit);
 
  private:
-  [[nodiscard]] std::vector<Stencil> sort_points(const Tiles& tiles, const Points& points);
+  [[nodiscard]] std::vector<Stencil> sort_points(const Tiles& tiles, const PolarPoints& points);
   void make_bands(const Mode& mode, double step, std::vector<Stencil>& stencils);
   /// One worker's share of a pass. `take` gets a tile and its weights.
   void visit_band(int worker, const Tensors& tensors, const Pointwise& visit,

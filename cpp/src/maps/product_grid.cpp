@@ -150,8 +150,8 @@ std::unique_ptr<ProductGrid> ProductGrid::find(Engine& engine, const Operators& 
 std::unique_ptr<ProductGrid> ProductGrid::find_polar(Engine& engine, const Operators& operators,
                                                      Index dim, double flops) {
   const Mode& mode = operators.modes[0];
-  const bool by_phase = operators.binned && phase_of(mode) != nullptr;
-  if (!by_phase && (operators.binned || !has_rings(mode))) return nullptr;
+  const bool by_phase = phase_of(mode) != nullptr;
+  if (operators.binned ? !by_phase : !has_rings(mode)) return nullptr;
   const auto useful = [&](Index angles, Index radii) {
     const cost::GridShape shape{
         {RingSeries::harmonics(dim), 0}, {angles, radii}, operators.count, dim, 1, true};
@@ -161,7 +161,8 @@ std::unique_ptr<ProductGrid> ProductGrid::find_polar(Engine& engine, const Opera
   const std::vector<View> inputs = inputs_of(operators.modes);
   std::array<std::vector<View>, 2> columns;
   if (by_phase) {
-    columns = {{{inputs[2]}, {inputs[0], inputs[1]}}};
+    const auto middle = inputs.begin() + std::ssize(inputs) / 2;
+    columns = {{{*middle}, {inputs.begin(), middle}}};
   } else {
     const Vector x = column_on_host(inputs[0]);
     const Vector y = column_on_host(inputs[1]);
@@ -181,8 +182,8 @@ std::unique_ptr<ProductGrid> ProductGrid::find_polar(Engine& engine, const Opera
     return column_on_host(copy_to_host(columns[side][column], (*sides)[side].examples));
   };
   Operators rings = at_angle_zero(mode, examples(1, 0));
-  if (by_phase) rings.modes[0].inputs[1].view = examples(1, 1);
-  rings.binned = by_phase;
+  if (operators.binned) rings.modes[0].inputs[1].view = examples(1, 1);
+  rings.binned = operators.binned;
   const Vector angles = examples(0, 0);
   return std::make_unique<ProductGrid>(engine, angles, rings, dim, std::move(*sides));
 }

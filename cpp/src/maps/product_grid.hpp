@@ -73,6 +73,10 @@ class ProductGrid {
   static std::unique_ptr<ProductGrid> find(Engine& engine, const Operators& operators,
                                            const Dims& dims, double flops);
 
+  /// The same for one mode, among the grids of angles and radii alone.
+  static std::unique_ptr<ProductGrid> find_polar(Engine& engine, const Operators& operators,
+                                                 Index dim, double flops);
+
   /// For points or bins that are known to be one, of a mode that suits a CartesianBasis.
   static ProductGrid of_plane(Engine& host, const Operators& operators, Index dim);
 
@@ -114,8 +118,6 @@ class ProductGrid {
     }
   };
 
-  static std::unique_ptr<ProductGrid> find_polar(Engine& engine, const Operators& operators,
-                                                 Index dim, double flops);
   /// The first side is the fast index of the table.
   void set_cells(std::array<Side, 2> sides);
   /// For one mode, it makes X from a tensor, and is itself made when it is first needed.

@@ -12,7 +12,8 @@ constexpr Index kMostPooled = 4000000;
 bool can_pool(const Measurement& set) {
   return set.are_shots() && set.loss.counted &&
          set.operators.modes.size() == set.operators.qubits() + 1 && !set.operators.binned &&
-         has_rings(set.operators.modes.back()) && set.count() <= kLargestPooled;
+         !set.operators.snapped && has_rings(set.operators.modes.back()) &&
+         set.count() <= kLargestPooled;
 }
 
 bool count_alike(const Loss& a, const Loss& b) {

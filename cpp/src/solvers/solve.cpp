@@ -72,6 +72,8 @@ Solution automatic(Objective& objective, Monitor& monitor, Matrix u, const Turn&
     monitor.interruptible(objective.engine(), [&] { u = start_from_equilibration(objective); });
   for (const auto& [applies, method, turn, model] : stages_for(objective, whole)) {
     if (!applies) continue;
+    if (method == Stage::factored && u.empty() && !monitor.stopped())
+      monitor.interruptible(objective.engine(), [&] { u = start_from_snapping(objective); });
     const Index before = monitor.iterations();
     const auto rho = [&] { return best.rho.empty() ? density(objective, u) : best.rho.clone(); };
     const double off_poles = objective.totals().has_poles() ? kMixOffPoles : 0;

@@ -98,6 +98,9 @@ Solution stochastic(Objective& objective, Monitor& monitor, const StochasticSett
 /// have next to no noise. Otherwise it is empty.
 Matrix start_from_equilibration(const Objective& objective);
 
+/// snapping.cpp: U from a fit to one mode's shots at the nodes of a coarse grid, or else empty.
+Matrix start_from_snapping(const Objective& objective);
+
 // A few values with a tiny sigma make a fit ill-conditioned, and drown its certificate in rounding.
 // With a floor under sigma the objective is easy, and nowhere above the true one. So its optimum is
 // a start for the true fit, and its certificate a lower bound.
