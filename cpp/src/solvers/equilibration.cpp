@@ -16,7 +16,7 @@ constexpr Index kValuesRead = 1000;
 constexpr Index kRandomKets = 4;
 
 /// No row counts as smaller than this many times the noise, which the faintest tenth of them show.
-constexpr double kAboveNoise = 1e4;
+constexpr double kAboveNoise = 100;
 constexpr Index kOneRowIn = 10;
 
 /// A pure state takes some hundred iterations, and one of rank 5 ten times as many.
