@@ -8,7 +8,7 @@ namespace fockfit::intervals {
 
 /// Each of the four sets of weights may take the work of one pilot, or else this: a tenth of a
 /// second.
-inline constexpr double kLeastWeightsWork = 3e9;
+inline constexpr double kLeastWeightsWork = 4.5e9;
 
 // The noise of measured values: what their sigma states, and what their residuals show.
 

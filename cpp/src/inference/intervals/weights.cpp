@@ -13,8 +13,9 @@ constexpr double kRelaxation = 1.6;
 constexpr int kRound = 4;
 constexpr int kMostRounds = 16;
 constexpr double kLeastProgress = 0.002;
-/// The first round mostly builds the multiplier up. So unless quick weights are asked for, there
-/// are two even if they overrun the work allowed, or none for an end this near to the range's edge.
+/// The first round mostly builds the multiplier up. So unless quick weights are asked for, a bound
+/// that is still mostly bias gets a second even past the work allowed. An end this near to the
+/// range's edge then gets none.
 constexpr double kNearTheEdge = 0.1;
 /// A search that is resumed has only the difference between two guesses to make up for, which is
 /// mostly their noise.
@@ -29,7 +30,7 @@ constexpr double kTiltStep = 1.25;
 
 /// Steps of conjugate gradients, where H is known only by its products. A solve takes as many as
 /// leave work for this many solves, within these limits.
-constexpr double kPlannedSolves = 32;
+constexpr double kPlannedSolves = 28;
 constexpr double kFewestSteps = 2;
 constexpr double kMostSteps = 12;
 
@@ -144,7 +145,8 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
     const double progress = std::abs(std::exchange(earlier, now) - now) / now;
     const bool settled =
         resumed ? progress < kLeastResumedProgress : round > 1 && progress < kLeastProgress;
-    if (settled || ((quick || round > 1) && host.work() > limit)) break;
+    const bool owed = !quick && round == 1 && now > 2 * z * deviation(weights);
+    if (settled || (!owed && host.work() > limit)) break;
   }
   x = std::move(weights.x);
   best.x.hermitise();
