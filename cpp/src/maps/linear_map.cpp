@@ -228,7 +228,8 @@ void LinearMap::run_on_grid(const Pass& pass, const Pointwise& pointwise) {
   engine.add_work(cost::grid_pass(grid_->shape()));
   std::array<Buffer, 2> tables;
   for (std::size_t k = 0; k < tables.size(); ++k) {
-    if (pass.operands[k].state != nullptr) tables[k] = grid_->contract(pass.operands[k].state);
+    if (pass.operands[k].state != nullptr)
+      tables[k] = grid_->map().contract(pass.operands[k].state);
   }
   if (pass.sum != nullptr) grid_->begin_adjoint();
   const Index room = layout().tile;

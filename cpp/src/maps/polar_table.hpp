@@ -55,15 +55,23 @@ class RingSeries {
   BlockMap map_;
 };
 
-/// The operators at every radius and angle.
-class PolarGrid {
+/// The operators of all pairs from two sets.
+class PairMap {
+ public:
+  virtual ~PairMap() = default;
+  /// The contraction of a tensor for every pair.
+  [[nodiscard]] virtual Buffer contract(const double* tensor) const = 0;
+  /// Adds the adjoint of a weight for every pair to a tensor.
+  virtual void add_adjoint(const Buffer& weights, double* tensor) const = 0;
+};
+
+/// Those of angles x radii.
+class PolarGrid final : public PairMap {
  public:
   PolarGrid(Engine& engine, const Operators& rings, Index dim, const Vector& angles);
 
-  /// The contraction of a tensor at every node: angles x radii.
-  [[nodiscard]] Buffer contract(const double* tensor) const;
-  /// Adds the adjoint of a weight for every node to a tensor.
-  void add_adjoint(const Buffer& weights, double* tensor) const;
+  [[nodiscard]] Buffer contract(const double* tensor) const override;
+  void add_adjoint(const Buffer& weights, double* tensor) const override;
 
   [[nodiscard]] const std::vector<Buffer>& rings() const { return series_.rings(); }
 

@@ -111,6 +111,69 @@ std::vector<Repeat> repeats_of(const std::vector<std::uint32_t>& cells, Index pa
   return repeats;
 }
 
+/// One set's operators as tensors, a column each.
+struct Columns {
+  Index features = 0;
+  Index count = 0;
+  Buffer numbers;  ///< For one product after the other.
+
+  [[nodiscard]] double* of(Index product) const {
+    return numbers.data() + product * features * count;
+  }
+};
+
+/// A X B^T. The set with more features is contracted first, while the table is still small.
+class SetProduct final : public PairMap {
+ public:
+  /// `wide_first` says that its modes come first, and so are the slow index of a tensor.
+  SetProduct(const cost::GridShape& shape, Columns thin, Columns wide, bool wide_first)
+      : shape_(shape), thin_(std::move(thin)), wide_(std::move(wide)), wide_first_(wide_first) {}
+
+  [[nodiscard]] Buffer contract(const double* tensor) const override {
+    Engine& engine = thin_.numbers.engine();
+    if (const CartesianBasis* plane = basis()) tensor = plane->coefficients(tensor);
+    const Buffer half(engine, thin_.features * wide_.count);
+    Buffer table(engine, thin_.count * wide_.count);
+    for (Index t = 0; t < shape_.products; ++t) {
+      engine->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
+                        wide_.features, tensor, wide_.of(t), 0, half.data());
+      engine->real_gemm(Op::adjoint, Op::none, thin_.count, wide_.count, thin_.features,
+                        thin_.of(t), half.data(), t == 0 ? 0 : 1, table.data());
+    }
+    return table;
+  }
+
+  void add_adjoint(const Buffer& weights, double* tensor) const override {
+    Engine& engine = thin_.numbers.engine();
+    const Index depth = shape_.products * wide_.count;
+    const Columns half{thin_.features, wide_.count, Buffer(engine, thin_.features * depth)};
+    for (Index t = 0; t < shape_.products; ++t) {
+      engine->real_gemm(Op::none, Op::none, half.features, half.count, thin_.count, thin_.of(t),
+                        weights.data(), 0, half.of(t));
+    }
+    const Columns& fast = wide_first_ ? half : wide_;
+    const Columns& slow = wide_first_ ? wide_ : half;
+    const CartesianBasis* plane = basis();
+    const Buffer coefficients(engine, plane != nullptr ? fast.features * slow.features : 0);
+    engine->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, depth,
+                      fast.numbers.data(), slow.numbers.data(), plane != nullptr ? 0 : 1,
+                      plane != nullptr ? coefficients.data() : tensor);
+    if (plane != nullptr) plane->add_adjoint(coefficients, tensor);
+  }
+
+ private:
+  /// For one mode, it makes X from a tensor, and is itself made when it is first needed.
+  [[nodiscard]] const CartesianBasis* basis() const {
+    if (shape_.dim == 0) return nullptr;
+    return basis_ ? &*basis_ : &basis_.emplace(thin_.numbers.engine(), shape_.dim);
+  }
+
+  cost::GridShape shape_;
+  Columns thin_, wide_;
+  bool wide_first_;
+  mutable std::optional<CartesianBasis> basis_;
+};
+
 }  // namespace
 
 ProductGrid ProductGrid::of_plane(Engine& host, const Operators& operators, Index dim) {
@@ -196,8 +259,8 @@ ProductGrid::ProductGrid(Engine& engine, const Vector& angles, const Operators& 
              dim,
              1,
              true},
-      polar_(std::make_unique<PolarGrid>(engine, rings, dim, angles)),
-      engine_(&engine) {
+      engine_(&engine),
+      map_(std::make_unique<PolarGrid>(engine, rings, dim, angles)) {
   set_cells(std::move(sides));
 }
 
@@ -214,13 +277,13 @@ ProductGrid::ProductGrid(Engine& engine, const Operators& operators, const Dims&
     }
     return axis_functions(operators, dims[0], k, rows);
   };
-  thin_ = {shape_.features[0], shape_.counts[0], Buffer(engine, columns(0))};
-  wide_ = {shape_.features[1], shape_.counts[1], Buffer(engine, columns(1))};
-  wide_first_ = thin_.features >= wide_.features;
-  if (wide_first_) {
-    std::swap(thin_, wide_);
-    std::swap(sides[0], sides[1]);
-  }
+  const auto set = [&](std::size_t k) {
+    return Columns{shape_.features[k], shape_.counts[k], Buffer(engine, columns(k))};
+  };
+  const bool wide_first = shape_.features[0] >= shape_.features[1];
+  map_ = std::make_unique<SetProduct>(shape_, set(wide_first ? 1 : 0), set(wide_first ? 0 : 1),
+                                      wide_first);
+  if (wide_first) std::swap(sides[0], sides[1]);
   set_cells(std::move(sides));
 }
 
@@ -247,45 +310,6 @@ void ProductGrid::begin_adjoint() {
 void ProductGrid::place(const double* w, Index first, Index count) const {
   const Repeat* repeats = has_repeats() ? repeats_.data() + first : nullptr;
   weights_.engine()->place(w, cells_.data() + first, repeats, count, weights_.data());
-}
-
-const CartesianBasis* ProductGrid::basis() const {
-  if (shape_.dim == 0) return nullptr;
-  return basis_ ? &*basis_ : &basis_.emplace(*engine_, shape_.dim);
-}
-
-Buffer ProductGrid::contract(const double* tensor) const {
-  Engine& engine = *engine_;
-  if (polar_) return polar_->contract(tensor);
-  if (const CartesianBasis* plane = basis()) tensor = plane->coefficients(tensor);
-  const Buffer half(engine, thin_.features * wide_.count);
-  Buffer table(engine, pairs());
-  for (Index t = 0; t < shape_.products; ++t) {
-    engine->real_gemm(wide_first_ ? Op::none : Op::adjoint, Op::none, thin_.features, wide_.count,
-                      wide_.features, tensor, wide_.of(t), 0, half.data());
-    engine->real_gemm(Op::adjoint, Op::none, thin_.count, wide_.count, thin_.features, thin_.of(t),
-                      half.data(), t == 0 ? 0 : 1, table.data());
-  }
-  return table;
-}
-
-void ProductGrid::add_adjoint(const Buffer& weights, double* tensor) const {
-  Engine& engine = *engine_;
-  if (polar_) return polar_->add_adjoint(weights, tensor);
-  const Index depth = shape_.products * wide_.count;
-  const Set half{thin_.features, wide_.count, Buffer(engine, thin_.features * depth)};
-  for (Index t = 0; t < shape_.products; ++t) {
-    engine->real_gemm(Op::none, Op::none, half.features, half.count, thin_.count, thin_.of(t),
-                      weights.data(), 0, half.of(t));
-  }
-  const Set& fast = wide_first_ ? half : wide_;
-  const Set& slow = wide_first_ ? wide_ : half;
-  const CartesianBasis* plane = basis();
-  const Buffer coefficients(engine, plane != nullptr ? fast.features * slow.features : 0);
-  engine->real_gemm(Op::none, Op::adjoint, fast.features, slow.features, depth, fast.columns.data(),
-                    slow.columns.data(), plane != nullptr ? 0 : 1,
-                    plane != nullptr ? coefficients.data() : tensor);
-  if (plane != nullptr) plane->add_adjoint(coefficients, tensor);
 }
 
 }  // namespace fockfit::maps

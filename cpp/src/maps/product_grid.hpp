@@ -86,50 +86,32 @@ class ProductGrid {
   ProductGrid(Engine& engine, const Vector& angles, const Operators& rings, Index dim,
               std::array<Side, 2> sides);
 
-  /// The contraction of a tensor for every pair.
-  [[nodiscard]] Buffer contract(const double* tensor) const;
-  /// Adds the adjoint of a weight for every pair to a tensor.
-  void add_adjoint(const Buffer& weights, double* tensor) const;
+  [[nodiscard]] const PairMap& map() const { return *map_; }
 
-  /// For each point, the index of its pair in those tables.
+  /// For each point, the index of its pair in the tables of that.
   [[nodiscard]] const std::vector<std::uint32_t>& cells() const { return cells_.on_host(); }
   /// The entries of a table for some of the points.
   void pick(const Buffer& table, Index first, Index count, double* p) const;
-  /// add_adjoint() for a weight for every point, which come a tile at a time.
+  /// The adjoint of a weight for every point, which come a tile at a time.
   void begin_adjoint();
   void place(const double* w, Index first, Index count) const;
-  void finish_adjoint(double* tensor) const { add_adjoint(weights_, tensor); }
+  void finish_adjoint(double* tensor) const { map_->add_adjoint(weights_, tensor); }
   [[nodiscard]] Index pairs() const { return shape_.counts[0] * shape_.counts[1]; }
   [[nodiscard]] bool has_repeats() const { return !repeats_.on_host().empty(); }
 
   /// RingSeries::rings(), of a polar grid.
-  [[nodiscard]] const std::vector<Buffer>& rings() const { return polar_->rings(); }
+  [[nodiscard]] const std::vector<Buffer>& rings() const {
+    return dynamic_cast<const PolarGrid&>(*map_).rings();
+  }
   [[nodiscard]] const cost::GridShape& shape() const { return shape_; }
 
  private:
-  /// One set's operators as tensors, a column each.
-  struct Set {
-    Index features = 0;
-    Index count = 0;
-    Buffer columns;  ///< For one product after the other.
-
-    [[nodiscard]] double* of(Index product) const {
-      return columns.data() + product * features * count;
-    }
-  };
-
   /// The first side is the fast index of the table.
   void set_cells(std::array<Side, 2> sides);
-  /// For one mode, it makes X from a tensor, and is itself made when it is first needed.
-  [[nodiscard]] const CartesianBasis* basis() const;
 
   cost::GridShape shape_;
-  mutable std::optional<CartesianBasis> basis_;
-  std::unique_ptr<PolarGrid> polar_;  ///< It takes the place of the basis and the sets.
   Engine* engine_;
-  /// The set with more features is contracted first, while the table is still small.
-  Set thin_, wide_;
-  bool wide_first_ = false;  ///< Its modes come first, and so are the slow index of a tensor.
+  std::unique_ptr<PairMap> map_;
   Mirrored<std::uint32_t> cells_;
   Mirrored<Repeat> repeats_;  ///< Empty if there are none.
   Buffer weights_;            ///< For every pair. Those without a point stay 0.

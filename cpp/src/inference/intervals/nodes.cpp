@@ -92,7 +92,7 @@ void NodeInformation::expect(const Vector& q, double total) {
 
 Buffer NodeInformation::predictions(const Matrix& x) const {
   const Buffer tensor = to_tensor({x.rows()}, x.clone());
-  return grid_.contract(tensor.data());
+  return grid_.map().contract(tensor.data());
 }
 
 Matrix NodeInformation::times(const Matrix& x) {
@@ -101,7 +101,7 @@ Matrix NodeInformation::times(const Matrix& x) {
   const Buffer table = predictions(x);
   host->multiply(table.size(), weights_.data(), table.data());
   const Buffer sum = Buffer::zeros(host, x.rows() * x.rows());
-  grid_.add_adjoint(table, sum.data());
+  grid_.map().add_adjoint(table, sum.data());
   return from_tensor(host, {x.rows()}, sum.data());
 }
 
