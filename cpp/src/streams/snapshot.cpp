@@ -129,12 +129,16 @@ void transfer(Archive& archive, Loss& loss, Index rows) {
   if (!shots) transfer(archive, loss.sigma, rows);
 }
 
-/// Roles are not stored, but without them a resumed stream's shots would have no table.
+/// Roles are not stored, but without them a resumed stream's shots would have no table, and its
+/// bins no grid.
 void restore_roles(Operators& shots) {
   for (Mode& mode : shots.modes) {
-    if (shots.binned || mode.inputs.size() != 2) continue;
-    mode.inputs[0].role = Role::outcome;
-    mode.inputs[1].role = families::is_quadrature(mode.family) ? Role::phase : Role::outcome;
+    const std::size_t count = mode.inputs.size();
+    if (count != (shots.binned ? 4 : 2)) continue;
+    for (std::size_t k = 0; k < count; ++k) {
+      const bool phase = families::is_quadrature(mode.family) && 2 * k >= count;
+      mode.inputs[k].role = phase ? Role::phase : shots.binned ? Role::other : Role::outcome;
+    }
   }
 }
 
