@@ -13,9 +13,10 @@ constexpr double kRelaxation = 1.6;
 constexpr int kRound = 4;
 constexpr int kMostRounds = 16;
 constexpr double kLeastProgress = 0.002;
-/// The first round mostly builds the multiplier up. So unless quick weights are asked for, a bound
-/// that is still mostly bias gets a second even past the work allowed. An end this near to the
-/// range's edge then gets none.
+/// The first round mostly builds the multiplier up. So unless quick weights are asked for, a second
+/// follows even past the work allowed, if the bound has moved by this share and has as much bias.
+constexpr double kWorthARound = 0.1;
+/// If one round would overrun that work, an end this near to the range's edge gets none.
 constexpr double kNearTheEdge = 0.1;
 /// A search that is resumed has only the difference between two guesses to make up for, which is
 /// mostly their noise.
@@ -145,7 +146,8 @@ Mapped tightest_weights(Information& information, const Matrix& observable, cons
     const double progress = std::abs(std::exchange(earlier, now) - now) / now;
     const bool settled =
         resumed ? progress < kLeastResumedProgress : round > 1 && progress < kLeastProgress;
-    const bool owed = !quick && round == 1 && now > 2 * z * deviation(weights);
+    const double bias = 1 - z * deviation(weights) / now;
+    const bool owed = !quick && round == 1 && std::min(progress, bias) > kWorthARound;
     if (settled || (!owed && host.work() > limit)) break;
   }
   x = std::move(weights.x);
