@@ -100,5 +100,15 @@ TEST(scattered_points_are_no_grid) {
   CHECK(LinearMap(engine, measurement_of(data).operators, {4, 4}).grid() == nullptr);
 }
 
+// Each would be a ring of its own, which takes longer to make than many passes do.
+TEST(shots_at_a_few_phases_are_no_grid) {
+  Engine engine(tested());
+  Random random(0);
+  Vector theta(2000);
+  for (std::size_t i = 0; i < theta.size(); ++i) theta[i] = real(i % 5);
+  const Homodyne shots(theta, uniforms(2000, random, -4, 4), {0.7});
+  CHECK(LinearMap(engine, measurement_of(shots).operators, {50}).grid() == nullptr);
+}
+
 }  // namespace
 }  // namespace fockfit::test

@@ -214,7 +214,8 @@ std::unique_ptr<ProductGrid> ProductGrid::find_polar(Engine& engine, const Opera
                                                      Index dim, double flops) {
   const Mode& mode = operators.modes[0];
   const bool by_phase = phase_of(mode) != nullptr;
-  if (operators.binned ? !by_phase : !has_rings(mode)) return nullptr;
+  const bool probed = has_rings(mode) && !has_outcomes(mode);  // No two shots share a radius.
+  if (operators.binned ? !by_phase : !probed && !operators.snapped) return nullptr;
   const auto useful = [&](Index angles, Index radii) {
     const cost::GridShape shape{
         {RingSeries::harmonics(dim), 0}, {angles, radii}, operators.count, dim, 1, true};
