@@ -27,6 +27,11 @@ class Step(NamedTuple):
     work: float = 1
 
 
+def best_time(call: Callable[[], Any]) -> float:
+    """Of two turns, since a first call may wait for fresh memory."""
+    return min(timed(call, 0.2)[0] for _ in range(2))
+
+
 def cat(levels: int) -> Array:
     return after_loss(ff.states.cat(levels, np.sqrt(levels / 5)), (levels,), 0.01)
 
@@ -120,7 +125,7 @@ if __name__ == "__main__":
     report = Report(chosen.out / "cliffs.md")
     report.table("Neighbours, on one thread", "sweep", "step", "time", "growth over work's", "")
     for sweep in chosen.only[:1] if chosen.quick else chosen.only:
-        steps = [(step.name, timed(step.call, 0.4)[0], step.work) for step in SWEEPS[sweep]()]
+        steps = [(step.name, best_time(step.call), step.work) for step in SWEEPS[sweep]()]
         report.row(sweep, steps[0][0], seconds(steps[0][1]), "", "")
         for (_, before, less), (name, taken, work) in pairwise(steps):
             growth = taken / before / (work / less)
