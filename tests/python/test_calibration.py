@@ -172,6 +172,17 @@ def test_a_warm_state_looks_like_a_colder_one():
     assert photons.high > 0.5
 
 
+def test_a_contrast_that_drifted_does_not_ask_for_the_vacuum_run_again():
+    rng = np.random.default_rng(0)
+    data, vacuum = (
+        ff.Wigner(ALPHA, rng.normal(contrast * parities(np.diag(p)), 0.01), parity=True)
+        for contrast, p in ((0.7, [0.0, 1, 0, 0]), (1, [1.0, 0, 0, 0]))
+    )
+    r = ff.reconstruct(data, 4, calibrate="contrast", vacuum=vacuum)
+    assert r.warnings[0].code == "scale"
+    assert "drift" in r.warnings[0] and "vacuum" not in r.warnings[0]
+
+
 def test_a_vacuum_run_need_not_be_cold():
     """Of 30 intervals at 95%, more than 5 miss once in 300 times."""
     hits = np.zeros(2)

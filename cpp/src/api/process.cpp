@@ -1,6 +1,7 @@
 // process(): checks the arguments, fits, and compares each output with its own best state.
 #include "api/fit.hpp"
 #include "checks/checks.hpp"
+#include "diagnostics/diagnostics.hpp"
 #include "inference/processes/processes.hpp"
 #include "linalg/states.hpp"
 #include "solvers/solvers.hpp"
@@ -74,9 +75,7 @@ class ProcessFit {
     const Matrix u = fit(monitor);
     deliver(u);
     if (options_.diagnose && !host_.within([&] { return monitor.expired(); }, [&] { check(u); }))
-      result_.warnings.emplace_back(
-          "The fit was not fully checked: time_limit was reached, or the fit was cancelled. "
-          "Do not take it to be free of faults.");
+      result_.warnings.push_back(diagnostics::not_checked(diagnostics::kOutOfTime));
     result_.evidence = std::make_shared<ProcessEvidence>(inputs, outputs, calibration.systematic);
     return std::move(result_);
   }

@@ -61,7 +61,9 @@ JointFit JointProblem::fit(std::vector<Index> frames, const SharedCalibration& c
     append(joint.fit.warnings, problem.warnings);
   }
   if (!joint.fit.converged)
-    joint.fit.warnings.emplace_back("The fit of the model did not converge.");
+    joint.fit.warnings.emplace_back(
+        "The fit of the model did not converge, so do not quote its parameters. Fit the frames "
+        "without it, and look at their curves.");
 
   Totals totals;
   double value = 0;

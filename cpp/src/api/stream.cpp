@@ -96,7 +96,8 @@ Result Stream::result() const {
   result.device = state->device;
   result.backend = result.device == "cpu" ? host.traits().name : "cuda";
   result.warnings = {
-      "A stream has dropped its data, so this estimate has no certificate and was not checked."};
+      "A stream has dropped its data, so this estimate has no certificate and was not checked. "
+      "For both, keep the data and call reconstruct."};
   return result;
 }
 

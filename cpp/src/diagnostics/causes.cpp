@@ -167,6 +167,8 @@ void warn_of_calibration(Evidence& evidence, const Measurement& sample, const Ca
   const std::string advice =
       mistake != nullptr ? mistake->advice
       : causes.scale < 0 ? "their sign is inverted: multiply them by -1"
+      : evidence.contrast_is_fitted
+          ? "their contrast is not that of the other runs or sets; look for drift between them"
       : causes.scale < 1 && causes.complete
           ? "the measurement may have lost contrast; compare it with that of a run on the vacuum"
           : "check their contrast, their background and the scale of alpha";
@@ -247,9 +249,10 @@ bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
     });
   }
   if (causes.blank) {
-    evidence.warn("The ", values.sample.name,
-                  " values hold no signal above their noise. Either the points miss the state, or "
-                  "the measurement has no contrast.");
+    evidence.warn(
+        "The ", values.sample.name,
+        " values hold no signal above their noise. Either the points miss the state, or "
+        "the measurement has no contrast. Check the range of the points, and then the readout.");
     return true;
   }
   causes.trace = trace;

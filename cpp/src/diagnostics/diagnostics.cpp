@@ -119,21 +119,23 @@ void check_all(const Fitted& fitted, std::vector<std::string>& warnings) {
 
 }  // namespace
 
+std::string not_checked(const char* lack) {
+  return text("The fit was not fully checked: ", lack, ". Do not take it to be free of faults.");
+}
+
 std::vector<std::string> diagnose(const Fitted& fitted) {
   std::vector<std::string> found;
   const char* lack = nullptr;
   try {
     const bool whole = fitted.engine.host().within([&] { return fitted.monitor.expired(); },
                                                    [&] { check_all(fitted, found); });
-    if (!whole) lack = "time_limit was reached, or the fit was cancelled";
+    if (!whole) lack = kOutOfTime;
   } catch (const std::bad_alloc&) {
     lack = "memory ran out";
   } catch (const OutOfMemory&) {
     lack = "memory ran out";
   }
-  if (lack != nullptr)
-    found.push_back(
-        text("The fit was not fully checked: ", lack, ". Do not take it to be free of faults."));
+  if (lack != nullptr) found.push_back(not_checked(lack));
   if (fitted.ranks.any(!found.empty()) && found.empty()) {
     found.emplace_back("Another rank has a warning about its share of the data. Read it there.");
   }

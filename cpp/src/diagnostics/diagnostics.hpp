@@ -30,6 +30,9 @@ struct Fitted {
 
 /// Obeys the monitor's time limit. Checks that find no time or memory become a warning themselves.
 std::vector<std::string> diagnose(const Fitted& fitted);
+/// That warning, for this lack.
+std::string not_checked(const char* lack);
+inline constexpr const char* kOutOfTime = "time_limit was reached, or the fit was cancelled";
 
 // The dims that the data call for, by an information criterion like Akaike's: chi-squared plus a
 // price for each parameter.

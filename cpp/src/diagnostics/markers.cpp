@@ -88,7 +88,8 @@ bool check_magnitudes(Evidence& evidence, const Measurement& all) {
   for (std::size_t k = 0; k < all.operators.modes.size(); ++k) {
     if (const double angle = all.operators.modes[k].angle; std::abs(angle) > 2 * kPi) {
       evidence.warn("The angle of ", angle, " looks like degrees, but is taken in radians, as ",
-                    rounded(std::remainder(angle, 2 * kPi), 3), ". The usual parity has pi.");
+                    rounded(std::remainder(angle, 2 * kPi), 3),
+                    ". Give it in radians: the usual parity has pi.");
     }
     for (const Input& input : all.operators.modes[k].inputs) {
       if (!check_input(evidence, all, k, input)) return false;

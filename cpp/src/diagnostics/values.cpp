@@ -52,7 +52,7 @@ void check_window(Evidence& evidence, const Values& values, const Vector& fit,
                          rounded(trace.value / seen), " times the trace of the fit, at ",
                          sigmas(lacking / trace.error),
                          ". Either the measurement has lost contrast, or the rest of the state "
-                         "lies outside their points.");
+                         "lies outside their points. Measure further out to tell which.");
   }
   // The noise of the trace inside is that of the rest. The weights have shrunk it along with the
   // trace.
@@ -64,7 +64,7 @@ void check_window(Evidence& evidence, const Values& values, const Vector& fit,
                 " of the fit lies outside the points of the ", values.sample.name,
                 " data, which do not determine that part. Either they miss the state, or the "
                 "values have lost contrast and "
-                "the fit hides the missing trace there.");
+                "the fit hides the missing trace there. Measure further out to tell which.");
 }
 
 }  // namespace

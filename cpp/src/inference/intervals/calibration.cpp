@@ -147,8 +147,8 @@ FittedCalibration fit_calibration(const CalibrationProblem& problem,
   if (whole) {
     warn_of_width(problem, fitted);
   } else {
-    fitted.warnings.push_back(
-        text("The calibration has no intervals, and may be wrong: ", lack, "."));
+    fitted.warnings.push_back(text("The calibration has no intervals, and may be wrong: ", lack,
+                                   ". Check it by other means before you quote a number."));
   }
   if (!ended) return fitted;
   kept->fitted = fitted.copied_to(kept->host);
