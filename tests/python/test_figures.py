@@ -222,5 +222,7 @@ def test_a_target_and_single_panels(tmp_path):
     assert colours[2, 2, 0] > colours[2, 2, 1]
     with pytest.raises(ValueError, match=r"panel must be one of .*'populations'"):
         r.plot(panel="target")
+    with pytest.raises(ValueError, match="one of 'data', 'residual', 'wigner'"):
+        ff.reconstruct(ff.simulate.heterodyne(ket, 10, 2000), 10).plot(panel="fit")
     with pytest.raises(ValueError, match="ax needs panel"):
         r.plot(ax=left)

@@ -81,7 +81,8 @@ class Result(Summarised):
 
         It carries the warnings. With ``path`` the figure is saved there.
         """
-        return plot.draw(self.state, self.residuals, self._summary()[0], self.warnings, path)
+        title = f"Matrix product state of {len(self.state.dims)} modes, with bond {self.bond}"
+        return plot.draw(self.state, self.residuals, title, self.warnings, path)
 
     def save(self, path: store.FilePath) -> None:
         """Write everything but the data to ``path``, atomically, as an archive for numpy.load."""

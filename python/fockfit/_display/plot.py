@@ -131,7 +131,7 @@ def _matrix_panel(rho: NDArray[Any], dims: tuple[int, ...], title: str, ax: Any)
     top = abs(rho).max() or 1
     hues = 0.85 * phases.to_rgba(np.angle(rho))[..., :3]
     ax.imshow(1 + (hues - 1) * (abs(rho) / top)[..., None], interpolation="none")
-    ax.set(title=title, xlabel=f"full colour is a size of {top:.2g}")
+    ax.set(title=title, xlabel=f"full colour: magnitude {top:.2g}")
     ax.locator_params(integer=True)
     if len(dims) > 1 and len(rho) <= 16:
         labels = ["".join(map(str, index)) for index in np.ndindex(*dims)]
@@ -166,13 +166,19 @@ def panels_of(
     reduced = [reduced_state(rho, dims, mode) for mode in range(len(dims))]
     shown = pooled(data, _FEWEST_POOLED, _MOST_POOLED_BYTES)
     of_data = [panel for part in shown for panel in part._panels(rho, dims)]
-    names = ["data", "fit", "residual", *(f"_set {k}" for k in range(len(of_data)))]
+    second = "_plane" if shown and shown[0]._are_shots else "fit"  # Shots have it on their data.
+    names = ["data", second, "residual", *(f"_set {k}" for k in range(len(of_data)))]
     panels = dict(zip(names, of_data, strict=False))
     names = ["wigner", *(f"wigner {k}" for k in range(1, len(dims))), "cut Re", "cut Im"]
     panels |= zip(names, _mode_panels(rho, reduced, data), strict=False)
     panels["populations"] = partial(_population_panel, reduced, estimate)
     panels["rho"] = partial(_matrix_panel, rho, dims, "\u03c1")
     return panels if target is None else panels | _target_panels(rho, dims, target)
+
+
+def fock_levels(dims: Sequence[int]) -> str:
+    """For a title."""
+    return " \u00d7 ".join(map(str, dims)) + " Fock levels"
 
 
 def _new_figure(size: tuple[float, float], path: FilePath | None) -> Any:

@@ -198,8 +198,9 @@ class Result(Summarised, Recorded):
         Args:
             path: Where to save it. A .pdf or .svg is a vector drawing.
             target: A state to show beside the fit. The title then has the fidelity to it.
-            panel: Draws only this: "data", "fit" or "residual" of the first set; "wigner", or
-                "wigner 1" for mode 1; "populations"; "rho"; or "target".
+            panel: Draws only this: "data", "residual" or, for values, "fit" of the first set;
+                "wigner", or "wigner 1" for mode 1; "cut Re" or "cut Im" of two modes;
+                "populations"; "rho"; or "target".
             ax: Your own Matplotlib axes, for that panel.
         """
         if ax is not None and panel is None:
@@ -225,8 +226,7 @@ class Result(Summarised, Recorded):
             sets = self._data.unchanged()[0] if self._data else []
         except ValueError as error:
             sets, warnings = [], [*warnings, f"The data are not shown: {error}."]
-        levels = " \u00d7 ".join(map(str, self.dims))
-        title = f"Reconstructed state in {levels} Fock levels"
+        title = f"Reconstructed state in {plot.fock_levels(self.dims)}"
         if target is not None:
             wanted = to_host(state_within("target", target, self.dims).owner)
             title += f": fidelity {fidelity or f'of the fit {self.fidelity(target):.3f}'}"

@@ -155,7 +155,7 @@ class PhotonNumber(Values):
     def _panels(self, rho: NDArray[Any], dims: tuple[int, ...]) -> list[pictures.Panel]:
         if self.n.size > 1:
             return super()._panels(rho, dims)
-        return pictures.over_the_plane(self, rho, dims, "PhotonNumber")
+        return pictures.over_the_plane(self, rho, dims, "photon counts")
 
 
 class Custom(Values):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._display.pictures import Panel
-from .._display.plot import figure_of
+from .._display.plot import figure_of, fock_levels
 from .._fits.calibration import corrected
 from .._fits.store import FilePath
 
@@ -76,7 +76,7 @@ def draw(p: "Process", q: "Logical | None", name: str, path: FilePath | None) ->
         else [partial(_transfer_panel, q, name), partial(_bars_panel, q)]
     )
     panels.append(partial(_weights_panel, p))
-    title, warnings = p._summary()[0].removeprefix("fockfit "), [*p.warnings]
+    title, warnings = f"Reconstructed process, to {fock_levels(p.dims)}", [*p.warnings]
     count = len(p._outputs)
     if count > _MOST_SHOWN:
         title += f"; {_MOST_SHOWN} of {count} outputs"

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._display.pictures import Comparison, Panel, reduced_state
-from .._display.plot import axis_for, figure_of
+from .._display.plot import axis_for, figure_of, fock_levels
 from .._fits.estimate import Estimate
 from .._fits.store import FilePath, atomic
 from .._inputs.extras import require
@@ -104,7 +104,7 @@ def draw(s: "Series", path: FilePath | None) -> Any:
         for k, z in zip(three, values, strict=True):
             title = f"W{name}, {_place(s, k)}"
             panels.append(partial(_wigner_panel, axis, z, abs(values).max(), title))
-    return figure_of(panels, printable(s._summary()[0].removeprefix("fockfit ")), s.warnings, path)
+    return figure_of(panels, f"{len(s)} states in {fock_levels(s.dims)}", s.warnings, path)
 
 
 def animate(s: "Series", path: FilePath | None) -> Any:
