@@ -167,8 +167,8 @@ void warn_of_calibration(Evidence& evidence, const Measurement& sample, const Ca
   const std::string advice =
       mistake != nullptr ? mistake->advice
       : causes.scale < 0 ? "their sign is inverted: multiply them by -1"
-      : evidence.contrast_is_fitted
-          ? "their contrast is not that of the other runs or sets; look for drift between them"
+      : evidence.is_calibrated || evidence.contrast_is_fitted
+          ? "the fitted calibration does not suit them; look for drift between the runs or sets"
       : causes.scale < 1 && causes.complete
           ? "the measurement may have lost contrast; compare it with that of a run on the vacuum"
           : "check their contrast, their background and the scale of alpha";
