@@ -3,6 +3,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <stdexcept>
 #include <thread>
 
@@ -23,7 +24,7 @@ class ForkSafeLock {
         continue;
       }
       if (thread_ == std::this_thread::get_id()) throw std::runtime_error(reentry_);
-      process_.wait(self);
+      std::this_thread::sleep_for(kPause);
       holder = 0;
     }
     thread_ = std::this_thread::get_id();
@@ -32,7 +33,6 @@ class ForkSafeLock {
   void unlock() {
     thread_ = std::thread::id();
     process_ = 0;
-    process_.notify_one();
   }
 
   /// Whether a fork came while it was held. What it guards may then be half changed.
@@ -42,6 +42,10 @@ class ForkSafeLock {
   }
 
  private:
+  /// Between tries. A condition variable would not survive a fork, and without Linux's futex
+  /// GCC 12's atomic::wait can miss its notification.
+  static constexpr std::chrono::microseconds kPause{100};
+
   const char* reentry_;
   std::atomic<int> process_{0};
   std::atomic<std::thread::id> thread_;
