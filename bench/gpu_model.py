@@ -1,4 +1,4 @@
-"""What the benchmark's fits ask of a GPU, counted without one, and a model of their time.
+"""What the benchmark's fits ask of a GPU, counted without one.
 
 FOCKFIT_CUDA_LIBRARY names the counting back end of tests/cuda/harness; `make gpu-model` builds it.
 """
@@ -15,12 +15,6 @@ import numpy as np
 import fockfit as ff
 from common import Report, arguments, seconds
 from workloads import PAPER_CASES, Fit, fits
-
-# An RTX 4080 by its data sheet: flops in float32 and float64, and bytes of memory and of the link.
-FLOAT32_RATE, FLOAT64_RATE, MEMORY_RATE, LINK_RATE = 48.7e12, 48.7e12 / 64, 717e9, 32e9
-# The rest is assumed: the share of those that is reached, and the seconds of a launch, of a wait,
-# and of each column of an eigensolve, which cuSOLVER takes one after the other.
-REACHED, LAUNCH, WAIT, COLUMN = 0.5, 5e-6, 15e-6, 20e-6
 
 #: What an iteration may take, on average over a fit.
 MOST_WAITS, MOST_LAUNCHES = 3, 40
@@ -49,13 +43,6 @@ class Counts(NamedTuple):
     def since(self, earlier: "Counts") -> "Counts":
         """The difference."""
         return Counts(*np.subtract(self, earlier).tolist())
-
-    def modelled_seconds(self) -> float:
-        """On the device, if nothing overlaps."""
-        at_peak = self.float32_flops / FLOAT32_RATE + self.float64_flops / FLOAT64_RATE
-        at_peak += self.memory_bytes / MEMORY_RATE + self.link_bytes / LINK_RATE
-        delays = LAUNCH * self.launches + WAIT * self.waits + COLUMN * self.eigensolve_columns
-        return at_peak / REACHED + delays
 
 
 class Counted(NamedTuple):
@@ -100,7 +87,7 @@ def main() -> None:
     (chosen.out / "gpu-model.json").write_text(json.dumps(records))
 
     counted = ("iterations", "float32 GFLOP", "float64 GFLOP", "GB", "launches", "waits")
-    report.table("Whole fits", "fit", *counted, "GPU, modelled", "host, measured")
+    report.table("Whole fits", "fit", *counted, "host")
     for title, name in PAPER_CASES.items():
         if name in found:
             c, whole = found[name], found[name].whole
@@ -110,7 +97,7 @@ def main() -> None:
                 c.iterations,
                 *(f"{amount / 1e9:,.{2 if amount < 1e10 else 0}f}" for amount in work),
                 *(f"{number:,.0f}" for number in (whole.launches, whole.waits)),
-                *map(seconds, (whole.modelled_seconds(), c.host_seconds)),
+                seconds(c.host_seconds),
             )
     for name, c in found.items():
         if c.waits_each > MOST_WAITS or c.launches_each > MOST_LAUNCHES:
