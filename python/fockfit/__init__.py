@@ -1,13 +1,14 @@
 """Certified density matrices from Wigner, Husimi, heterodyne, homodyne and photon-count data.
 
->>> import numpy as np
->>> import fockfit as ff
->>> cat = ff.states.cat(20, 2.0)
->>> axis = np.linspace(-4, 4, 41)
->>> data = ff.simulate.wigner(cat, 20, ff.grid(axis, axis), sigma=0.01)
->>> r = ff.reconstruct(data, 20)
->>> r.converged, r.fidelity(cat) > 0.98
-(True, True)
+Examples:
+    >>> import numpy as np
+    >>> import fockfit as ff
+    >>> cat = ff.states.cat(20, 2.0)
+    >>> axis = np.linspace(-4, 4, 41)
+    >>> data = ff.simulate.wigner(cat, 20, ff.grid(axis, axis), sigma=0.01)
+    >>> r = ff.reconstruct(data, 20)
+    >>> r.converged, r.fidelity(cat) > 0.98
+    (True, True)
 """
 
 from . import _core, _pickles, chain, simulate, states  # noqa: F401

@@ -1,10 +1,11 @@
 """Tomography of chains of tens or hundreds of photons, as locally purified tensor chains.
 
->>> import fockfit as ff
->>> ideal = ff.chain.cluster(12)
->>> c = ff.chain.reconstruct(ff.simulate.heterodyne(ideal, ideal.dims, 20_000), 2)
->>> c.converged, c.bond, c.state.fidelity(ideal) > 0.95
-(True, 2, True)
+Examples:
+    >>> import fockfit as ff
+    >>> ideal = ff.chain.cluster(12)
+    >>> c = ff.chain.reconstruct(ff.simulate.heterodyne(ideal, ideal.dims, 20_000), 2)
+    >>> c.converged, c.bond, c.state.fidelity(ideal) > 0.95
+    (True, 2, True)
 """
 
 from ._chain.fit import reconstruct

@@ -140,10 +140,11 @@ def with_qubit(
     That is another function of this module, and gets the arguments after ``dims``. Values give one
     set, and shots one for each outcome that occurred.
 
-    >>> import fockfit as ff
-    >>> state = ff.states.w((2, 3))
-    >>> len(ff.simulate.with_qubit("X", ff.simulate.heterodyne, state, (2, 3), 1000))
-    2
+    Examples:
+        >>> import fockfit as ff
+        >>> state = ff.states.w((2, 3))
+        >>> len(ff.simulate.with_qubit("X", ff.simulate.heterodyne, state, (2, 3), 1000))
+        2
     """
     given, levels = state_and_dims(state, dims)
     if len(levels) < 2 or levels[0] != 2:

@@ -44,9 +44,10 @@ def _amplitudes(dim: int, alpha: complex) -> NDArray[np.complex128]:
 def fock(dims: int | Sequence[int], n: int | Sequence[int]) -> NDArray[np.complex128]:
     """Return the ket |n>, or |n0, n1, ...> for several modes.
 
-    >>> import fockfit as ff
-    >>> int(ff.states.fock((2, 3), (1, 0)).argmax())
-    3
+    Examples:
+        >>> import fockfit as ff
+        >>> int(ff.states.fock((2, 3), (1, 0)).argmax())
+        3
     """
     photons = [_arguments.integer("n", k, 0) for k in np.atleast_1d(n).tolist()]
     levels = _arguments.dims_for(dims, len(photons))

@@ -66,7 +66,7 @@ class State:
         return mean.real if all(_is_hermitian(one.owner) for one in tables.values()) else mean
 
     def fidelity(self, pure_chain: "State") -> float:
-        """Return <psi|rho|psi> for a pure chain, which may have other numbers of levels."""
+        """Return ``<psi|rho|psi>`` for a pure chain, which may have other numbers of levels."""
         if not isinstance(pure_chain, State):
             raise TypeError(f"pure_chain must be a chain.State, got {type(pure_chain).__name__}")
         return self._native.fidelity(pure_chain._native, AUTO)

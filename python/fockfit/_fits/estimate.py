@@ -18,6 +18,7 @@ _PLAIN = range(-6, 6)
 class Estimate:
     """A quantity with its confidence interval. It prints as "0.961 ± 0.021 (95%)".
 
+    It takes a format, as in ``f"{e:.2f}"``.
     For a quantity that is an array, the first three fields are arrays of its shape.
 
     Attributes:

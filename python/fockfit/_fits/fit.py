@@ -115,7 +115,7 @@ def reconstruct(
             objective / n. The default is min(1e-3 D^2, 10).
         rank: The largest rank allowed. That is not convex, so ``converged`` then means stationary.
         initial: A state to start from, such as the last result. Another cutoff is padded or cut.
-        max_iterations: The most iterations.
+        max_iterations: The most iterations. By default each method gives up after 20,000.
         time_limit: Seconds for the fit and its checks. The certificate takes one more pass.
         device: "auto" (where the arrays are), "cpu", "cuda" or "cuda:N".
         threads: CPU threads. The default is FOCKFIT_THREADS, or else every core.

@@ -32,9 +32,10 @@ _EFFECTS = (
 class Model:
     """A state that is known but for a few numbers, for ``reconstruct(..., model=)``.
 
-    >>> import fockfit as ff
-    >>> ff.Model(lambda size: ff.states.cat(20, size), free=("rotation", "loss"), size=1.8)
-    Model(<lambda>, free=('rotation', 'loss'), size=1.8)
+    Examples:
+        >>> import fockfit as ff
+        >>> ff.Model(lambda size: ff.states.cat(20, size), free=("rotation", "loss"), size=1.8)
+        Model(<lambda>, free=('rotation', 'loss'), size=1.8)
 
     Args:
         state: A ket, a density matrix or a ``qutip.Qobj``, or a smooth function that returns one.

@@ -40,13 +40,14 @@ class Stream:
         device: "auto" (where each batch is), "cpu", "cuda" or "cuda:N".
         threads: CPU threads.
 
-    >>> import fockfit as ff
-    >>> state = ff.states.w(2)
-    >>> stream = ff.Stream((2, 2))
-    >>> for seed in range(5):
-    ...     stream.update(ff.simulate.heterodyne(state, (2, 2), 10_000, seed=seed))
-    >>> stream.result().fidelity(state) > 0.97
-    True
+    Examples:
+        >>> import fockfit as ff
+        >>> state = ff.states.w(2)
+        >>> stream = ff.Stream((2, 2))
+        >>> for seed in range(5):
+        ...     stream.update(ff.simulate.heterodyne(state, (2, 2), 10_000, seed=seed))
+        >>> stream.result().fidelity(state) > 0.97
+        True
     """
 
     def __init__(self, dims: Dims, *, device: str = "auto", threads: int | None = None) -> None:

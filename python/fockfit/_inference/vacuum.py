@@ -17,10 +17,11 @@ def estimate_noise(off: Heterodyne | ArrayLike) -> Any:
     The vacuum gives a variance of 1 + noise. The result is a number for one mode, and an array for
     several; either goes straight into ``noise=``.
 
-    >>> import fockfit as ff
-    >>> off = ff.simulate.heterodyne([1.0], 1, 100_000, noise=2.0)
-    >>> round(ff.estimate_noise(off), 1)
-    2.0
+    Examples:
+        >>> import fockfit as ff
+        >>> off = ff.simulate.heterodyne([1.0], 1, 100_000, noise=2.0)
+        >>> round(ff.estimate_noise(off), 1)
+        2.0
     """
     data = off if isinstance(off, Heterodyne) else Heterodyne(off)
     photons, doubts = _core.estimate_noise(data._native)

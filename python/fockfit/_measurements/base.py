@@ -47,7 +47,11 @@ class Origin(NamedTuple):
 
 
 class Data:
-    """What all kinds of data share. The arrays are not copied, and are never modified."""
+    """What all kinds of data share. The arrays are not copied, and are never modified.
+
+    Each keeps its arguments as attributes that cannot be set, and has ``len(data)`` and ``modes``.
+    `predict` and `operators` leave out the misreadings of ``readout``.
+    """
 
     #: The number of modes.
     modes: int

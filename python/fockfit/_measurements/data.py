@@ -116,7 +116,7 @@ class Husimi(Values):
 
 
 class PhotonNumber(Values):
-    """The generalised Q function: the probability <n| D† rho D |n> of n photons at alpha.
+    """The generalised Q function: the chance ``<n| D† rho D |n>`` of n photons at alpha.
 
     Args:
         alpha: The complex points, as for `Wigner`.
@@ -159,7 +159,7 @@ class PhotonNumber(Values):
 
 
 class Custom(Values):
-    """Values of Tr[rho Pi_i], where Pi_i = factors[0][i] ⊗ factors[1][i] ⊗ ...
+    """Values of Tr[rho Pi_i], where ``Pi_i = factors[0][i] ⊗ factors[1][i] ⊗ ...``.
 
     Args:
         factors: One stack of Hermitian matrices, of shape (n, d, d), per mode. A mode may be a
@@ -258,7 +258,7 @@ class Heterodyne(Shots):
 
 
 class Homodyne(Shots):
-    """Quadratures, with <n|x, theta> = exp(i n theta) psi_n(x).
+    """Quadratures, with ``<n|x, theta> = exp(i n theta) psi_n(x)``.
 
     Args:
         theta: The phase in radians: one number, one per shot, or one per shot and mode.

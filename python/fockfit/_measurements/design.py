@@ -35,10 +35,11 @@ def design(kind: str, dims: Dims, n: int, *, seed: int = 0, **settings: Any) -> 
             the number that is counted, as `PhotonNumber` takes its n; by default, each mode's
             highest level. The others are those of the data, such as noise.
 
-    >>> import fockfit as ff
-    >>> alpha = ff.design("parity", 3, 8, max_amplitude=1)
-    >>> alpha.shape, bool(abs(alpha).max() <= 1)
-    ((8,), True)
+    Examples:
+        >>> import fockfit as ff
+        >>> alpha = ff.design("parity", 3, 8, max_amplitude=1)
+        >>> alpha.shape, bool(abs(alpha).max() <= 1)
+        ((8,), True)
     """
     if not isinstance(kind, str) or kind.lower() not in _KINDS:
         raise ValueError(f"kind must be one of {_KINDS}, which have points; got {kind!r}")

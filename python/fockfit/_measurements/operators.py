@@ -24,9 +24,10 @@ from .._inputs.state_arguments import Noise, State, comparable, noise_list, stat
 def grid(x: ArrayLike, y: ArrayLike) -> Array:
     """Return alpha[j, i] = x[i] + 1j * y[j]: indexed [y, x], as in QuTiP.
 
-    >>> import fockfit as ff
-    >>> ff.grid([0, 1, 2], [0, 5]).shape
-    (2, 3)
+    Examples:
+        >>> import fockfit as ff
+        >>> ff.grid([0, 1, 2], [0, 5]).shape
+        (2, 3)
     """
     axes = {name: as_array(name, axis, real=True) for name, axis in (("x", x), ("y", y))}
     for name, axis in axes.items():
@@ -39,7 +40,7 @@ def grid(x: ArrayLike, y: ArrayLike) -> Array:
 
 
 def displacement(alpha: ArrayLike, dim: int, *, work_dim: int | None = None) -> Array:
-    """Return <m|D(alpha)|n>, of shape ``alpha.shape + (dim, dim)``.
+    """Return ``<m|D(alpha)|n>``, of shape ``alpha.shape + (dim, dim)``.
 
     Args:
         alpha: Complex amplitudes.
@@ -47,9 +48,10 @@ def displacement(alpha: ArrayLike, dim: int, *, work_dim: int | None = None) -> 
         work_dim: None gives the true elements, to 1e-12. A number gives those of the exponential
             of the generator truncated at that many levels.
 
-    >>> import fockfit as ff
-    >>> print(f"{ff.displacement(3, 4)[0, 0].real:.7f}")
-    0.0111090
+    Examples:
+        >>> import fockfit as ff
+        >>> print(f"{ff.displacement(3, 4)[0, 0].real:.7f}")
+        0.0111090
     """
     amplitudes = as_array("alpha", alpha)
     points = table(amplitudes)
@@ -92,9 +94,10 @@ def wigner(state: State, alpha: ArrayLike, dims: Dims | None = None) -> Array:
         alpha: Complex points; for several modes, with a last axis of modes.
         dims: The levels per mode. None means one mode, or the dims of a Qobj or a Result.
 
-    >>> import fockfit as ff
-    >>> print(f"{ff.wigner(ff.states.fock(3, 1), 0):.6f}")
-    -0.636620
+    Examples:
+        >>> import fockfit as ff
+        >>> print(f"{ff.wigner(ff.states.fock(3, 1), 0):.6f}")
+        -0.636620
     """
     arguments, out = _phase_space(state, alpha, dims)
     _core.wigner(*arguments, AUTO)
@@ -117,9 +120,10 @@ def husimi(
 def project(matrices: ArrayLike) -> Array:
     """Return the nearest density matrices in the Frobenius norm, for a shape (..., D, D).
 
-    >>> import fockfit as ff
-    >>> ff.project([[1.5, 0], [0, -0.2]]).real.round(12).tolist()
-    [[1.0, 0.0], [0.0, 0.0]]
+    Examples:
+        >>> import fockfit as ff
+        >>> ff.project([[1.5, 0], [0, -0.2]]).real.round(12).tolist()
+        [[1.0, 0.0], [0.0, 0.0]]
     """
     stack = as_array("matrices", matrices.full() if hasattr(matrices, "full") else matrices)
     if stack.ndim < 2 or stack.shape[-1] != stack.shape[-2]:
@@ -135,9 +139,10 @@ def fidelity(a: State, b: State) -> float:
 
     The one with the lower cutoff is padded. Two plain arrays count as states of one mode.
 
-    >>> import fockfit as ff
-    >>> round(ff.fidelity([1, 0], [1, 1]), 12)
-    0.5
+    Examples:
+        >>> import fockfit as ff
+        >>> round(ff.fidelity([1, 0], [1, 1]), 12)
+        0.5
     """
     return named_fidelity(a=a, b=b)
 
@@ -156,9 +161,10 @@ def reduced(state: State, keep: int | Sequence[int], dims: Dims | None = None) -
         keep: The modes to keep, counted from 0. They come in the order that you list them.
         dims: The levels per mode. None means one mode, or the dims of a Qobj or a Result.
 
-    >>> import fockfit as ff
-    >>> ff.reduced(ff.states.w(4), [0], 2).real.tolist()
-    [[0.75, 0.0], [0.0, 0.25]]
+    Examples:
+        >>> import fockfit as ff
+        >>> ff.reduced(ff.states.w(4), [0], 2).real.tolist()
+        [[0.75, 0.0], [0.0, 0.25]]
     """
     given, levels = state_and_dims(state, dims)
     listed: Any = keep if is_sequence(keep) else [keep]

@@ -129,7 +129,11 @@ class Series(Summarised, Recorded, Sequence[Result]):
         return plot.animate(self, path)
 
     def to_xarray(self) -> Any:
-        """Return an ``xarray.Dataset`` of the states, the photon numbers and the parameters."""
+        """Return an ``xarray.Dataset`` of the states, the photon numbers and the parameters.
+
+        It has rho_real, rho_imag, populations, purity, objective, gap and converged. ``photons``
+        and each parameter come with their ends, as in ``photons_low``.
+        """
         return dataset.of(self)
 
     def save(self, path: store.FilePath, *, data: bool = False) -> None:
