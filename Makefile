@@ -11,7 +11,7 @@ CONFIGURE = $(BIN)/cmake -S . -G Ninja --log-level=WARNING -DPython_EXECUTABLE=$
 BUILD = $(BIN)/cmake --build
 CTEST = $(BIN)/ctest --output-on-failure --no-tests=error --test-dir
 
-.PHONY: demo install test wheelhouse check-gpu harness test-cuda test-sanitizers test-threads test-consumer test-packages \
+.PHONY: demo install test docs wheelhouse check-gpu harness test-cuda test-sanitizers test-threads test-consumer test-packages \
         test-bench test-platforms lab-files fuzz lint format bench bench-gpu gpu-model paper alarms coverage models series processes chains versus clean
 
 PIP_INSTALL = $(BIN)/python -m pip install --quiet --no-build-isolation -Cbuild-dir=build/python .
@@ -138,6 +138,9 @@ lint: $(VENV)/.has-build $(VENV)/.has-lint $(VENV)/.has-test $(VENV)/.has-cuda
 	$(CONFIGURE) -B build/lint -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DFOCKFIT_TESTS=ON \
 	  -DFOCKFIT_CUDA_HARNESS=ON -DFOCKFIT_PYTHON=ON -Dpybind11_DIR=$$($(BIN)/python -m pybind11 --cmakedir)
 	$(BIN)/python .ci/tidy.py build/lint
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build
 
 format: $(VENV)/.has-lint
 	$(BIN)/ruff format .

@@ -3,7 +3,6 @@
 import doctest
 import importlib
 import inspect
-import operator
 import pkgutil
 import re
 import shlex
@@ -51,13 +50,11 @@ def test_the_commands_run_and_every_flag_is_described(tmp_path, monkeypatch, cap
         assert flags <= set(re.findall(r"--[a-z-]+", PAGES["cli.md"].read_text("utf-8")))
 
 
-def test_every_public_name_and_argument_is_in_the_reference():
-    text = PAGES["python.md"].read_text("utf-8") + PAGES["files.md"].read_text("utf-8")
+def test_every_public_name_is_in_the_reference():
+    listed = re.findall(r"(?m)^::: fockfit\.(\w+)$", PAGES["python.md"].read_text("utf-8"))
     assert {name for name in dir(ff) if not name.startswith("_")} == set(ff.__all__)
-    for name in [*ff.__all__, *(f"chain.{name}" for name in ff.chain.__all__)]:
-        assert f"ff.{name}" in text
-        if inspect.isfunction(thing := operator.attrgetter(name)(ff)):
-            assert set(inspect.signature(thing).parameters) <= set(re.findall(r"\w+", text))
+    assert sorted(listed) == sorted(ff.__all__)
+    assert all(inspect.getdoc(getattr(ff, name)) for name in listed)
 
 
 def test_the_cpp_excerpt_is_from_the_tested_example():
