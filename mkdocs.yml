@@ -3,9 +3,9 @@ site_dir: build/site
 use_directory_urls: false
 strict: true
 extra_css: [site.css]
-hooks: [docs/site.py]
+hooks: [docs/hooks.py]
 exclude_docs: |
-  site.py
+  hooks.py
   __pycache__/
 validation: { omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn }
 
@@ -26,6 +26,7 @@ plugins:
           paths: [python]
           options:
             docstring_section_style: list
+            extensions: [docs/hooks.py]
             filters: ["!^_"]
             heading_level: 3
             inherited_members: true

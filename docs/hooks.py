@@ -5,12 +5,22 @@ import re
 from pathlib import Path
 from typing import Any
 
+import griffe
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
 #: As pymdownx.arithmatex marks one.
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+
+
+class PrivateConstructors(griffe.Extension):
+    """Users get results from fits, and do not make them."""
+
+    def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
+        """Hide a constructor that takes private fields."""
+        if any(one.name.startswith("_") for one in cls.parameters):
+            cls.members.pop("__init__", None)
 
 
 def on_files(files: Files, config: Any) -> None:
