@@ -19,6 +19,13 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
+# Debian's libc++ brings an unwinder of its own. If that came first, libgcc would bind to half of
+# it, and a module that Python imports later would crash on its first exception. So all of ours use
+# libgcc's.
+if(FOCKFIT_PYTHON AND CMAKE_SYSTEM_NAME STREQUAL Linux AND CMAKE_CXX_FLAGS MATCHES "-stdlib=libc\\+\\+")
+  link_libraries(gcc_s)
+endif()
+
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
 
