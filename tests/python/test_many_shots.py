@@ -56,6 +56,15 @@ def test_the_first_iterate_of_many_shots_is_within_the_noise_of_the_optimum(kind
     assert first.objective < noise < cold.objective
 
 
+def test_a_phase_that_became_nan_in_its_buffer_gives_no_certified_state():
+    run = ff.simulate.homodyne(ff.states.cat(60, 3), 60, 20_000, efficiency=0.85)
+    theta = run.theta.copy()
+    data = ff.Homodyne(theta, run.x, efficiency=0.85)
+    theta[5] = np.nan
+    with pytest.raises(ValueError, match=r"NaN|finite"):
+        ff.reconstruct(data, 60)
+
+
 def test_a_set_for_each_phase_is_fitted_as_one_set_is():
     phases = np.arange(7) * np.pi / 7
     sets = [

@@ -1,6 +1,6 @@
 // Many shots of one mode, each moved to the nearest node of a polar grid. As in a binned density
 // estimate (Fan and Marron, J. Comput. Graph. Statist. 3, 35), a pass then costs the same however
-// many there were, and the optimum moves by far less than its noise.
+// many there were, and the optimum moves little.
 #include "maps/polar_table.hpp"
 #include "solvers/solvers.hpp"
 
@@ -39,7 +39,7 @@ std::optional<Measurement> snapped(const Measurement& shots, Index dim) {
   shots.in_parts([&](const Measurement& part) {
     const PolarPoints points = spacing.points(part.operators.modes[0], column_on_host);
     for (Index i = 0; const double weight : part.weights()) {
-      if (points.radii[i] < spacing.limit) {
+      if (points.radii[i] < spacing.limit && std::isfinite(points.turns[i])) {
         table[rings.add(points.radii[i], weight) * angles +
               rays.add(points.turns[i] * real(angles), weight)] += weight;
       }
