@@ -4,9 +4,9 @@
 namespace fockfit::cuda {
 namespace {
 
-__device__ float node_weight(const float (*terms)[kStencil], int node, float distance) {
+__device__ float node_weight(const Lagrange& lagrange, int node, float distance) {
   float weight = 0;
-  for (int k = kStencil - 1; k >= 0; --k) weight = weight * distance + terms[k][node];
+  for (int k = kStencil - 1; k >= 0; --k) weight = weight * distance + lagrange.terms[k][node];
   return weight;
 }
 
@@ -24,45 +24,25 @@ __device__ Index first_from(const Stencil* stencils, Index count, Index corner) 
   return low;
 }
 
-/// The patch of corners that a block takes at a time.
-constexpr int kPatchColumns = 4;
-constexpr int kPatchRows = kThreads / kPatchColumns;
-/// Its first rows lack the corners above them, so they are written with the patch before.
-constexpr int kWrittenRows = kPatchRows - (kStencil - 1);
-
-/// An atomic sum from each point would come in an order that varies. Instead a thread looks up the
-/// points of one row of corners that reach its column, and sums what they give to each row below.
+/// A thread for each node that the tile can reach. It looks up the points around it, row by row,
+/// where an atomic sum from each point would come in an order that varies.
 __global__ void spread_kernel(const __grid_constant__ Lagrange lagrange, const double* w,
                               const Stencil* stencils, Index count, float* table, Index stride) {
-  __shared__ float terms[kStencil][kStencil];  // Threads read unlike nodes of these at once.
-  __shared__ float given[kStencil][kThreads];
-  const int own = static_cast<int>(threadIdx.x);
-  if (own < kStencil * kStencil)
-    terms[own / kStencil][own % kStencil] = lagrange.terms[own / kStencil][own % kStencil];
-  const Index first_row = stencils[0].corner / stride;
-  const Index end_row = stencils[count - 1].corner / stride + kStencil;
-  const Index across = ceil_div(stride, kPatchColumns);
-  const Index patches = across * ceil_div(end_row - first_row, kWrittenRows);
-  for (Index patch = blockIdx.x; patch < patches; patch += gridDim.x) {
-    const Index top = first_row + patch / across * kWrittenRows;
-    const Index row = top + own / kPatchColumns - (kStencil - 1);
-    const Index column = patch % across * kPatchColumns + own % kPatchColumns;
-    const Index node = row * stride + column;
-    __syncthreads();
-    float sums[kStencil] = {};
-    for (Index i = first_from(stencils, count, node - (kStencil - 1));
-         i < count && stencils[i].corner <= node; ++i) {
-      const Stencil s = stencils[i];
-      const float share =
-          static_cast<float>(w[i]) * node_weight(terms, static_cast<int>(node - s.corner), s.along);
-      for (int k = 0; k < kStencil; ++k)
-        sums[k] += share * node_weight(lagrange.terms, k, s.across);
-    }
-    for (int k = 0; k < kStencil; ++k) given[k][own] = sums[k];
-    __syncthreads();
-    if (row < top || row >= end_row || column >= stride) continue;
+  const Index end = stencils[count - 1].corner + (kStencil - 1) * stride + kStencil;
+  for (Index node = stencils[0].corner + Index{blockIdx.x} * kThreads + threadIdx.x; node < end;
+       node += Index{gridDim.x} * kThreads) {
     float sum = 0;
-    for (int k = 0; k < kStencil; ++k) sum += given[k][own - k * kPatchColumns];
+    for (int row = 0; row < kStencil; ++row) {
+      const Index last = node - row * stride;
+      float own = 0;
+      for (Index i = first_from(stencils, count, last - (kStencil - 1));
+           i < count && stencils[i].corner <= last; ++i) {
+        const Stencil s = stencils[i];
+        own += static_cast<float>(w[i]) * node_weight(lagrange, row, s.across) *
+               node_weight(lagrange, static_cast<int>(last - s.corner), s.along);
+      }
+      sum += own;
+    }
     table[node] += sum;
   }
 }
@@ -111,12 +91,12 @@ void CudaBackend::interpolate(const float* table, Index stride, const Stencil* s
   context_.for_each(count, {20, 0, 6 * kStencil * kStencil}, [=] __device__(Index i) {
     const Stencil s = stencils[i];
     float along[kStencil];
-    for (int k = 0; k < kStencil; ++k) along[k] = node_weight(lagrange.terms, k, s.along);
+    for (int k = 0; k < kStencil; ++k) along[k] = node_weight(lagrange, k, s.along);
     float sum = 0;
     for (int row = 0; row < kStencil; ++row) {
       float own = 0;
       for (int k = 0; k < kStencil; ++k) own += along[k] * table[s.corner + row * stride + k];
-      sum += own * node_weight(lagrange.terms, row, s.across);
+      sum += own * node_weight(lagrange, row, s.across);
     }
     p[i] = sum;
   });
@@ -125,7 +105,7 @@ void CudaBackend::interpolate(const float* table, Index stride, const Stencil* s
 void CudaBackend::spread(const double* w, const Stencil* stencils, Index count, float* table,
                          Index stride) {
   constexpr double kNodes = kStencil * kStencil;
-  context_.tally({20, kStencil, kNodes * 2 * (kStencil + 2)}, count);
+  context_.tally({20, kNodes, kNodes * 4 * kStencil}, count);
   // Only the device knows how many nodes these points reach. It is at least eight rows.
   context_.launch(spread_kernel, Sums::blocks_for(std::max(count, kStencil * stride)), Lagrange(),
                   w, stencils, count, table, stride);
