@@ -14,6 +14,13 @@ PROBLEMS = ["values", "no sigma", "two modes", "heterodyne", "homodyne", "joint"
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+def test_a_tight_tolerance_is_met_from_every_start(name):
+    data, dims, _, _ = problem(name)
+    for seed in range(12):
+        assert ff.reconstruct(data, dims, solver="lbfgs", tol=1e-6, seed=seed).converged
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("solver", SOLVERS[:3])
 def test_the_optimum_is_that_of_cvxpy(name, solver):
     data, dims, objective, best = problem(name)

@@ -49,6 +49,10 @@ constexpr double kSettled = 0.1;
 /// Columns are dropped if they are spare by this margin.
 constexpr double kClearlySpare = 10;
 
+/// Below this share of the gradient's scale, a float32 residual is rounding. A line search may
+/// still find steps there for ever, so a tight tolerance would never be met.
+constexpr double kFloat32Noise = 3e-7;
+
 /// A warm-up at low rank ends once the residual is this share of the gradient's scale.
 constexpr double kWarmUpResidual = 0.1;
 
@@ -176,6 +180,8 @@ class RankAdaptation {
   bool step() {
     const double share = objective_.flops(1) > kDearPass ? kBarrierIfDear : kBarrierIfCheap;
     descent_.set_barrier(std::min(share * tolerance(), kBarrierOfNoise * noise_of_slack()));
+    if (descent_.float32() && descent_.residual() < kFloat32Noise * gradient_scale_)
+      descent_.refine();
     while (!descent_.advance()) {
       if (!descent_.float32()) return false;
       descent_.refine();
