@@ -66,7 +66,7 @@ cross_install() {
 
 version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 
-oldest() { python_tests 3.10 "numpy==1.24.0" "matplotlib==3.7.0" "tqdm==4.60.0" "chardet==7.2.0"; }
+oldest() { python_tests 3.10 "numpy==1.24.1" "matplotlib==3.7.0" "tqdm==4.60.0" "chardet==7.2.0"; }
 
 # With libc++, as on macOS.
 clang() {
