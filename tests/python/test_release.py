@@ -166,6 +166,7 @@ def test_files_of_release_915e13c_open_whole(name, kind, fidelity, tmp_path):
 
 def test_pickles_of_release_915e13c_open():
     """They name modules that have since moved."""
+    pytest.importorskip("numpy._core", reason="this NumPy cannot read the arrays of NumPy 2")
     things = pickle.loads((STORED / "915e13c.pickle").read_bytes())
     assert [type(one) for one in things["data"]] == [ff.Wigner, ff.Homodyne, ff.WithQubit]
     assert things["result"].rho[1, 1] == pytest.approx(0.694553, abs=1e-6)
