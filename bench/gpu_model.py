@@ -26,11 +26,9 @@ class Counts(NamedTuple):
     launches: float
     tile_launches: float
     waits: float
-    link_bytes: float
     memory_bytes: float
     float64_flops: float
     float32_flops: float
-    eigensolve_columns: float
     stand_in_seconds: float
 
     @classmethod

@@ -25,9 +25,8 @@ constexpr Index kPiece = 256;
 
 /// In the order of bench/gpu_model.py.
 struct Counts {
-  double launches, tile_launches, waits, link_bytes;
+  double launches, tile_launches, waits;
   Work work;
-  double eigensolve_columns;
   double seconds;  ///< That the CPU has spent in the device's place.
 } counts{};
 
@@ -180,7 +179,6 @@ class CountingBackend final : public Backend {
     return both(&Backend::cholesky, n, a, complex);
   }
   void eigh(Index batch, Index n, double* a, double* values, bool vectors) override {
-    counts.eigensolve_columns += static_cast<double>(n);
     both(&Backend::eigh, batch, n, a, values, vectors);
   }
 
@@ -330,7 +328,6 @@ extern "C" FOCKFIT_API void harness_counts(void* counts) {
   *out = fockfit::counting::counts;
   out->launches = harness_count(harness::kLaunches);
   out->waits = harness_count(harness::kWaits);
-  out->link_bytes = harness_count(harness::kBytesUp) + harness_count(harness::kBytesDown);
 }
 
 const fockfit::Plugin* fockfit_backend() {
