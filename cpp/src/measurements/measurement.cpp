@@ -87,6 +87,28 @@ Measurement Measurement::sample(Index most) const {
   return strided.select(rows);
 }
 
+// A point is kept with the chance min(1, size / level).
+Measurement Measurement::thinned(double wanted, const Vector& sizes, Random& random) const {
+  constexpr int kLevelRounds = 12;  // The level then is right to a few per cent.
+  double level = HUGE_VAL;
+  for (int round = 0; round < kLevelRounds; ++round) {
+    double below = 0;
+    double certain = 0;
+    for (const double size : sizes) (size < level ? below : certain) += size < level ? size : 1;
+    if (below > 0 && certain < wanted) level = below / (wanted - certain);
+  }
+  std::vector<Index> rows;
+  Vector chances;
+  for (Index i = 0; i < count(); ++i) {
+    const double chance = std::min(sizes[i] / level, 1.0);
+    if (!(random.uniform() <= chance)) continue;
+    rows.push_back(i);
+    chances.push_back(chance);
+  }
+  const Measurement kept = select(rows);
+  return kept.weighted(kept.weights() / chances);
+}
+
 Measurement Measurement::contributing() const {
   const Vector each = weights();
   std::vector<Index> rows;

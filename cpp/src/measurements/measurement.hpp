@@ -74,6 +74,9 @@ struct Measurement {
   [[nodiscard]] Measurement without(const std::vector<Index>& rows) const;
   /// At most `most` distinct points, spread at random over the data, on the host.
   [[nodiscard]] Measurement sample(Index most) const;
+  /// About `wanted` points, each with a chance in proportion to its size. Its weight is divided by
+  /// that chance, so the loss is the same on average (Horvitz and Thompson, JASA 47, 663).
+  [[nodiscard]] Measurement thinned(double wanted, const Vector& sizes, Random& random) const;
   /// Without the points that add nothing to the loss.
   [[nodiscard]] Measurement contributing() const;
   /// A histogram without its empty bins. Any other set stays as it is, and is not copied.

@@ -107,7 +107,7 @@ void thin(Coreset& coreset, Engine& engine, const Dims& dims) {
     const double allowed = most * capacity(set, dims);
     if (real(set.count()) <= allowed) continue;
     coreset.dropped += real(set.count());
-    set = thinned(set, allowed, dims, u, random);
+    set = set.thinned(allowed, leverages(set, dims, u), random);
     coreset.dropped -= real(set.count());
   }
   std::erase_if(coreset.sets, [](const Measurement& set) { return set.count() == 0; });

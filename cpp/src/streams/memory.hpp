@@ -12,10 +12,9 @@ namespace fockfit::streams {
 /// Points with the same operator become one. That changes the objective by a constant.
 Measurement merged(const Measurement& set);
 
-/// About `count` of the points, drawn by how much they add to the curvature at U U†, and weighted
-/// so that the objective is the same on average.
-Measurement thinned(const Measurement& set, double count, const Dims& dims, const Matrix& u,
-                    Random& random);
+/// How much each point adds to the curvature at U U†, up to a constant. Near a pole it grows as 1 /
+/// p.
+Vector leverages(const Measurement& set, const Dims& dims, const Matrix& u);
 
 // A stream of a large state, whose Hessian could not be held: a bounded, weighted sample of the
 // points stands for their curvature, and a linear term makes the gradient that of them all.

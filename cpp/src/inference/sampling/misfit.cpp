@@ -1,4 +1,3 @@
-#include "backend/kernels/elements.hpp"
 #include "checks/checks.hpp"
 #include "inference/sampling/chain.hpp"
 
@@ -47,25 +46,12 @@ Measurement nearest(const Measurement& set, const std::vector<float>& nearness, 
   return set.select(rows.empty() ? indices(most) : rows);
 }
 
-/// About `count` shots, each with a chance in proportion to its cubic term, and the inverse of that
-/// chance for a weight (Horvitz and Thompson, JASA 47, 663).
+/// About `count` shots, drawn by the size of their cubic terms.
 Measurement sampled(const Measurement& set, const std::vector<float>& nearness, Index count) {
-  const auto size_of_term = [](double x) { return x * std::sqrt(x); };
-  double level = HUGE_VAL;
-  for (int round = 0; round < elements::kLevelRounds; ++round)
-    level = sum_over(nearness, [&](double x) { return std::min(size_of_term(x), level); }) /
-            real(count);
-  std::vector<Index> rows;
-  Vector chances;
+  Vector sizes(nearness.begin(), nearness.end());
+  for (double& size : sizes) size *= std::sqrt(size);
   Random random(0);
-  for (Index i = 0; i < set.count(); ++i) {
-    const double chance = std::min(size_of_term(nearness[i]) / level, 1.0);
-    if (!(random.uniform() <= chance)) continue;
-    rows.push_back(i);
-    chances.push_back(chance);
-  }
-  const Measurement sample = set.select(rows);
-  return sample.weighted(sample.weights() / chances);
+  return set.thinned(real(count), sizes, random);
 }
 
 /// Takes some shots out of an expansion about rho, to be added as they are.
