@@ -10,8 +10,8 @@ import numpy as np
 
 #: Error bars that differ by less than this share of the interval are quoted as the larger one.
 _NEARLY_SYMMETRIC = 0.1
-#: Beyond these powers of ten in the error, the numbers get an exponent.
-_PLAIN = range(-6, 6)
+#: Numbers that are all this small get an exponent, and so do those with an error this large.
+_SMALL, _LARGE = 1e-3, 1e6
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,9 +63,10 @@ class Estimate:
         if not spec and not 0 < widest < math.inf:
             spec = ".6g"
         elif not spec:  # Two digits of the larger error.
-            power = math.floor(math.log10(widest))
-            if power not in _PLAIN and abs(self.value) < widest * 10.0**_PLAIN.stop:
-                unit, suffix, power = 10.0**power, f"e{power}", 0
+            largest = max(abs(self.value), widest)
+            power, lead = (math.floor(math.log10(x)) for x in (widest, largest))
+            if largest < _SMALL or widest >= _LARGE:
+                unit, suffix, power = 10.0**lead, f"e{lead}", power - lead
             spec = f".{max(1 - power, 0)}f"
         value, below_text, above_text, widest_text = (
             format(x / unit, spec) + suffix for x in (self.value, below, above, widest)
