@@ -26,6 +26,12 @@ def test_cavity_wigner(shared, step, populations):
     assert 0.6 < float(scale[1]) < 0.9
 
 
+@pytest.mark.parametrize("dim", [2, 3, 4])
+def test_a_cutoff_below_the_four_photons_of_a_measured_state_is_named(shared, dim):
+    data = ff.load(shared / "cavity-wigner" / "step3_parity.csv", "parity")
+    assert 6 <= int(re.search(r"Try dims=(\d+)", ff.reconstruct(data, dim).warnings[0])[1]) <= 12
+
+
 @pytest.mark.parametrize(("step", "contrast"), [(1, -1.3e-4), (3, -1.7e-4)])
 def test_cavity_wigner_from_the_raw_file(shared, step, contrast):
     with h5py.File(shared / "cavity-wigner" / f"step{step}_raw.h5") as file:

@@ -83,6 +83,49 @@ def test_a_small_cutoff_gets_a_better_one():
         assert "scale is off" not in words, name
 
 
+@pytest.mark.parametrize(
+    ("state", "dim"),
+    [
+        (ff.states.fock(20, 5), 5),
+        (ff.states.fock(20, 7), 2),
+        ((ff.states.fock(20, 0) + 1j * ff.states.fock(20, 8)) / np.sqrt(2), 4),
+        (ff.states.coherent(20, 2j), 6),
+        (CAT, 2),
+    ],
+)
+def test_a_state_far_above_the_cutoff_is_not_taken_for_a_wrong_scale(state, dim):
+    for name, data in kinds_of(state).items():
+        words = said(data, dim)
+        suggested = re.search(r"cutoff is too small.*?Try dims=(\d+)", words)
+        assert suggested, (name, words)
+        assert np.linalg.norm(state[int(suggested[1]) :]) ** 2 < 0.03, name
+        assert "scale is off" not in words, name
+        # To a heterodyne detector, an offset is as good an explanation as a displacement.
+        assert "calibrate" not in words or name in ("heterodyne", "histogram"), name
+
+
+def test_a_far_cutoff_is_named_beside_a_lost_contrast_and_in_two_modes():
+    fock = ff.states.fock(6, 5)
+    words = said(ff.Wigner(GRID, noisy(0.8 * ff.wigner(fock, GRID))), 5)
+    assert re.search(r"Try dims=[6-9]\b.*fit best as 0\.(79|8)", words)
+    pair = np.kron(ff.states.fock(2, 1), fock)
+    values = ff.simulate.wigner(pair, (2, 6), ref.points((3000, 2), 1), sigma=0.005)
+    assert re.search(r"Try dims=\(2, [6-9]\)", said(values, (2, 3)))
+
+
+def test_noise_alone_is_not_sent_to_a_calibration():
+    words = said(ff.Wigner(GRID, noisy(np.zeros(GRID.shape))), 4)
+    assert "no signal" in words
+    assert not re.search("calibrat|cutoff", words)
+
+
+def test_a_misfit_after_a_calibration_points_to_the_cutoff():
+    volts = 1e-3 * (0.2 + noisy(ff.wigner(ff.states.fock(6, 5), GRID)))
+    words = " ".join(ff.reconstruct(ff.Wigner(GRID, volts), 5, calibrate=True).warnings)
+    assert re.search("Raise dims|Try dims", words)
+    assert "scale of alpha" not in words
+
+
 def test_a_small_cutoff_in_one_of_two_modes():
     state = np.kron(ff.states.fock(2, 1), ff.states.coherent(12, 1.3))
     shots = ff.simulate.heterodyne(state, (2, 12), 20_000)

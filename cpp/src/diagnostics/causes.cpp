@@ -6,6 +6,9 @@ namespace {
 /// A fit that leaves this share of the squared signal is no start for a trial.
 constexpr double kGrossMisfit = 0.1;
 
+/// So many reach from 2 levels to 32.
+constexpr int kMostDoublings = 4;
+
 /// A sketch takes this many points. It must cut the squares to this share.
 constexpr Index kPointsInSketch = 1000;
 constexpr double kSketchedShare = 0.6;
@@ -70,6 +73,16 @@ std::pair<AffineModel, AffineModel> start_afresh(const Evidence& evidence, const
   return {std::move(plain), std::move(any)};
 }
 
+/// Takes the wider trial, under the gain and offset of `model`, if it accounts for the misfit.
+void adopt_cutoff(const Search& search, const AffineModel& model, Widening wide, Causes& causes) {
+  Causes wider{model.with(wide.trial.clone()), std::move(wide)};
+  wider.offset = model.offset;
+  wider.offset_sigmas = model.offset == 0 ? 0 : causes.offset_sigmas;
+  if (!search.accounts_for(search.predicted(causes.model), wider.model)) return;
+  wider.cutoff->trial.u = search.without_noise(wider.model);
+  causes = std::move(wider);
+}
+
 void find_cutoff(const Evidence& evidence, const Search& search, Causes& causes) {
   const AffineModel& model = causes.model;
   auto wide = widen(evidence, search.corrected(model.gain, model.offset), model.trial, true,
@@ -77,12 +90,39 @@ void find_cutoff(const Evidence& evidence, const Search& search, Causes& causes)
                       return search.gain(search.predicted(model.with(worse.clone())),
                                          model.with(better.clone()));
                     });
-  if (!wide) return;
-  Causes wider{model.with(wide->trial.clone()), std::move(wide), causes.offset_sigmas};
-  wider.offset = causes.offset;
-  if (!search.accounts_for(search.predicted(model), wider.model)) return;
-  wider.cutoff->trial.u = search.without_noise(wider.model);
-  causes = std::move(wider);
+  if (wide) adopt_cutoff(search, model, std::move(*wide), causes);
+}
+
+/// A state that lies far above dims passes for a loss of contrast, and a few more levels gain
+/// nothing. So values that stay unexplained are tried as they stand, in twice the levels, and so
+/// on.
+void find_far_cutoff(const Evidence& evidence, const Values& values, const Search& search,
+                     Causes& causes) {
+  const auto is_gross = [&](const AffineModel& model) {
+    const Vector signal = search.predicted(model);
+    const Residuals left = search.residuals(model);
+    const double excess = values.knows_noise ? left.squares() - real(values.sample.count())
+                                             : left.between_neighbours().products;
+    return excess > kGrossMisfit * dot(signal, signal);
+  };
+  if (!is_gross(causes.model)) return;
+  const Trial start = start_from(evidence.factor, evidence.dims);
+  Dims dims = evidence.dims;
+  for (int round = 0; round < kMostDoublings; ++round) {
+    for (std::size_t k = 0; k < dims.size(); ++k) {
+      if (values.sample.operators.modes[k].fixed_dim == 0) dims[k] *= 2;
+    }
+    const AffineModel wide{refit(evidence, values.sample, start, dims, true)};
+    if (wide.trial.trace() > kRunawayTrace) return;
+    // Values in other units would let many levels fit their background.
+    if (wide.trial.trace() < 1 / kRoughlyMatchingGain || is_gross(wide)) continue;
+    const double z = search.sigmas(search.predicted(causes.model), wide, true);
+    if (z > evidence.threshold) adopt_cutoff(search, wide, {wide.trial.clone(), z}, causes);
+    if (!causes.cutoff) return;
+    find_cutoff(evidence, search, causes);
+    causes.cutoff->sigmas = z;
+    return;
+  }
 }
 
 void find_scale(const Evidence& evidence, const Values& values, const Search& search,
@@ -219,7 +259,7 @@ bool find_sign_and_offset(const Evidence& evidence, const Values& values, const 
       settle_offset(evidence, search, std::move(plain), causes);
   };
   evidence.if_affordable(find, kShareOfWork);
-  return std::isfinite(causes.model.trial.value) && !causes.blank;
+  return std::isfinite(causes.model.trial.value);
 }
 
 }  // namespace
@@ -238,9 +278,14 @@ bool name_causes(Evidence& evidence, const Values& values, const Vector& fit,
   const bool proven = symptoms.misfit || symptoms.scale_sigmas != 0;
   if (!causes.blank && find_sign_and_offset(evidence, values, search, fit, proven, causes)) {
     if (symptoms.may_be_cut && values.sample.operators.modes.back().fixed_dim == 0) {
-      find_cutoff(evidence, search, causes);
+      if (!causes.blank) find_cutoff(evidence, search, causes);
+      if (proven && !causes.cutoff) {
+        evidence.if_affordable([&] { find_far_cutoff(evidence, values, search, causes); },
+                               kShareOfWork);
+      }
     }
     evidence.if_affordable([&] {
+      if (causes.blank) return;
       causes.complete = search.accounts_for(fit, causes.model);
       causes.fits_alone = evidence.joint && causes.complete &&
                           chi_squared_sigmas(search.residuals(causes.model).squares(),

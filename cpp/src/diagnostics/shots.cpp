@@ -55,9 +55,8 @@ bool exceeds_bias(const Evidence& evidence, Discrepancy found) {
   return misfit_sigmas(evidence, found) > evidence.threshold;
 }
 
-bool may_be_cut(const Evidence& evidence, const Discrepancy& found, bool misfit) {
-  if (!misfit) return found.spread_sigmas() > kSuspicious * evidence.threshold;
-  return found.spread_sigmas() > -evidence.threshold || found.seen_squares > found.expected_squares;
+bool is_too_wide(const Evidence& evidence, const Discrepancy& found) {
+  return found.spread_sigmas() > kSuspicious * evidence.threshold;
 }
 
 /// Whether it has warned that more levels remove the misfit, which `test` measures for a state.
@@ -163,7 +162,7 @@ void check_mode(Evidence& evidence, const Measurement& all, std::size_t mode) {
   }
   const bool misfit = is_misfit(evidence, found.total);
   bool named = false;
-  if (may_be_cut(evidence, found.total, misfit)) {
+  if (misfit || is_too_wide(evidence, found.total)) {
     const double needed =
         kExcessInTrials * real(marginal.rows.count()) / std::max(found.total.excess(), 1.0);
     const Shots sample =
@@ -205,7 +204,7 @@ void check_histogram(Evidence& evidence, const Measurement& all) {
       named = true;
     });
   }
-  if (may_be_cut(evidence, found.total, misfit || rough > z)) {
+  if (misfit || rough > z || is_too_wide(evidence, found.total)) {
     named |= name_cutoff(evidence, {cells.merged(), found.unit}, mode,
                          [&](const Trial& trial) { return cells.compare(trial.u).total; });
   }

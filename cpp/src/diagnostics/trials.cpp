@@ -20,9 +20,6 @@ constexpr double kFewestIterations = 20;
 
 /// Each round adds half of a mode's levels, so this many reach from 4 levels to 100.
 constexpr int kMostRounds = 8;
-/// A trace that grows past this sits in levels that the data hardly see, and fits their background.
-constexpr double kRunawayTrace = 1.4;
-
 /// Suggested dims leave out this much of the state, or this share of what the given ones do.
 constexpr double kAcceptedTail = 0.002;
 constexpr double kShareOfTail = 0.1;
@@ -48,7 +45,7 @@ Widening compared(const Trial& narrow, Trial wide, const Gain& gain) {
   const double gained = gain(narrow, wide);
   // Positivity idles about half of the narrow trial's parameters, and new levels can set them free.
   const double added = wide.parameters() - narrow.parameters() / 2;
-  return {std::move(wide), gained, chi_squared_sigmas(gained, added)};
+  return {std::move(wide), chi_squared_sigmas(gained, added)};
 }
 
 /// The best trial with more levels in one mode, if that is significant.
@@ -134,12 +131,12 @@ void warn_of_cutoff(Evidence& evidence, const Widening& wide, std::size_t first_
   const Trial& trial = wide.trial;
   Dims better = evidence.dims;
   double lost = 0;
+  for (std::size_t k = 0; k < trial.dims.size(); ++k)
+    lost += trial.weight_above(k, better[first_mode + k]) * (1 - lost);
+  const double tail = std::min(kAcceptedTail, kShareOfTail * lost);
   for (std::size_t k = 0; k < trial.dims.size(); ++k) {
     Index& levels = better[first_mode + k];
-    const double above = trial.weight_above(k, levels);
-    if (levels == trial.dims[k]) continue;
-    lost += above * (1 - lost);
-    const double tail = std::min(kAcceptedTail, kShareOfTail * above);
+    if (trial.weight_above(k, levels) <= tail) continue;
     while (trial.weight_above(k, levels) > tail) ++levels;
     // A state that fills the trial's levels goes on past them.
     levels += levels + 1 < trial.dims[k] ? 1 : 2;

@@ -9,6 +9,9 @@ namespace fockfit::diagnostics {
 inline constexpr Index kSpareColumns = 2;
 inline constexpr int kMostTrialSteps = 72;
 
+/// A trace that grows past this sits in levels that the data hardly see, and fits their background.
+inline constexpr double kRunawayTrace = 1.4;
+
 struct Trial {
   Dims dims;
   Matrix u;
@@ -46,8 +49,7 @@ inline Gain gain_in_shots(double unit) {
 
 struct Widening {
   Trial trial;
-  double gain = 0;    ///< Over the best fit in the given dims.
-  double sigmas = 0;  ///< How far that is beyond what the new levels would gain from noise.
+  double sigmas = 0;  ///< How far its gain is beyond what the new levels would gain from noise.
 };
 
 /// Adds levels, to one mode at a time, for as long as that gains more than chance would. A full

@@ -126,24 +126,29 @@ void check_values(Evidence& evidence, const Measurement& all) {
   const double local =
       residuals.telling() ? residuals.variance_along(fit) / residuals.variance() : 1;
   evidence.noise_at_signal = std::max(evidence.noise_at_signal, local);
-  evidence.hints_at_calibration =
-      evidence.hints_at_calibration || structure > suspicious ||
-      (residuals.telling() && slopes_with_calibration(evidence, values, fit, residuals));
+  if (!named && !evidence.hints_at_calibration) {
+    evidence.hints_at_calibration =
+        structure > suspicious ||
+        (residuals.telling() && slopes_with_calibration(evidence, values, fit, residuals));
+  }
   if (too_large > z) {
     warn_of_chi_squared(
         evidence, all, chi_squared / count, "point", too_large,
         named ? kSeeTheCause : text(" Either ", all.excess_noise, ", or no state fits."));
   }
   if (structure > z) {
-    evidence.warn("The residuals of the ", all.name,
-                  " data have structure: neighbouring points err together, at ", sigmas(structure),
-                  ". That part is ",
-                  percent(std::sqrt(neighbours.products /
-                                    std::max(dot(values.seen, values.seen), dot(fit, fit)))),
-                  " of the signal (rms).",
-                  named                   ? kSeeTheCause
-                  : evidence.rank_limited ? " Check rank, the background, alpha and dims."
-                                          : " Check the background, the scale of alpha and dims.");
+    evidence.warn(
+        "The residuals of the ", all.name,
+        " data have structure: neighbouring points err together, at ", sigmas(structure),
+        ". That part is ",
+        percent(std::sqrt(neighbours.products /
+                          std::max(dot(values.seen, values.seen), dot(fit, fit)))),
+        " of the signal (rms).",
+        named                   ? kSeeTheCause
+        : evidence.rank_limited ? " Check rank, the background, alpha and dims."
+        : evidence.is_calibrated
+            ? " No calibration explains it. Raise dims, or look for drift and an uneven background."
+            : " Check the background, the scale of alpha and dims.");
   }
   if (all.parts == 2 && residuals.telling()) check_imaginary_parts(evidence, all, residuals);
   if (const auto outlier = residuals.outlier()) {
