@@ -119,6 +119,23 @@ def test_noise_alone_is_not_sent_to_a_calibration():
     assert not re.search("calibrat|cutoff", words)
 
 
+@pytest.mark.parametrize("sigma", [0.01, 0.005, 1e-4])
+def test_too_small_a_sigma_hides_no_calibration_and_invents_none(sigma):
+    w = ff.wigner(CAT, GRID)
+    words = said(ff.Wigner(GRID, noisy(w, 0.02), sigma=sigma), 18)
+    assert "sigma is too small" in words
+    assert "calibrate" not in words
+    assert "pass calibrate=True" in said(ff.Wigner(1.1 * GRID, noisy(w, 0.02), sigma=sigma), 18)
+
+
+def test_clipped_shots_are_not_blamed_on_a_gain_that_was_fitted():
+    run = ff.simulate.homodyne(CAT, 18, 20_000)
+    r = ff.reconstruct(ff.Homodyne(run.theta, run.x.clip(-2.5, 2.5)), 18, calibrate=True)
+    (misfit,) = (one for one in r.warnings if one.code == "misfit")
+    assert "clipping" in misfit
+    assert "gain" not in misfit
+
+
 def test_a_misfit_after_a_calibration_points_to_the_cutoff():
     volts = 1e-3 * (0.2 + noisy(ff.wigner(ff.states.fock(6, 5), GRID)))
     words = " ".join(ff.reconstruct(ff.Wigner(GRID, volts), 5, calibrate=True).warnings)

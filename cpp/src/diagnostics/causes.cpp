@@ -94,8 +94,7 @@ void find_cutoff(const Evidence& evidence, const Search& search, Causes& causes)
 }
 
 /// A state that lies far above dims passes for a loss of contrast, and a few more levels gain
-/// nothing. So values that stay unexplained are tried as they stand, in twice the levels, and so
-/// on.
+/// nothing. So values that stay unexplained are tried as they stand, while the levels double.
 void find_far_cutoff(const Evidence& evidence, const Values& values, const Search& search,
                      Causes& causes) {
   const auto is_gross = [&](const AffineModel& model) {

@@ -95,7 +95,8 @@ bool slopes_with_calibration(const Evidence& evidence, const Values& values, con
 
 void suggest_calibration(Evidence& evidence, const Measurements& data) {
   const auto mark = evidence.miscalibration ? evidence.miscalibration : evidence.unexplained;
-  if (!mark && !evidence.hints_at_calibration) return;
+  // A high chi-squared alone is no hint: too small a sigma magnifies what any calibration gains.
+  if (!evidence.miscalibration && evidence.wider.empty() && !evidence.hints_at_calibration) return;
   std::string advice;
   try {
     if (evidence.work_limit > 0)

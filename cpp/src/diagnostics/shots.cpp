@@ -123,8 +123,10 @@ void warn_of_misfit(Evidence& evidence, const Measurement& all, std::size_t mode
           : "",
       ".",
       named && size < 1 ? kSeeTheCause
-                        : text(" Check ", all.calibration, evidence.rank_limited ? ", rank" : "",
-                               ", and look for drift and clipping."));
+      : evidence.is_calibrated
+          ? " No calibration explains it. Look for drift and clipping."
+          : text(" Check ", all.calibration, evidence.rank_limited ? ", rank" : "",
+                 ", and look for drift and clipping."));
 }
 
 /// Whether it has warned of an offset that accounts for the misfit.
