@@ -111,6 +111,7 @@ void find_far_cutoff(const Evidence& evidence, const Values& values, const Searc
     for (std::size_t k = 0; k < dims.size(); ++k) {
       if (values.sample.operators.modes[k].fixed_dim == 0) dims[k] *= 2;
     }
+    evidence.require(std::pow(size_of(dims), 3));  // Many modes would soon outgrow the memory.
     const AffineModel wide{refit(evidence, values.sample, start, dims, true)};
     if (wide.trial.trace() > kRunawayTrace) return;
     // Values in other units would let many levels fit their background.

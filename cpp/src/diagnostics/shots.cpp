@@ -124,7 +124,7 @@ void warn_of_misfit(Evidence& evidence, const Measurement& all, std::size_t mode
       ".",
       named && size < 1 ? kSeeTheCause
       : evidence.is_calibrated
-          ? " No calibration explains it. Look for drift and clipping."
+          ? " The fitted calibration does not explain it. Look for drift and clipping."
           : text(" Check ", all.calibration, evidence.rank_limited ? ", rank" : "",
                  ", and look for drift and clipping."));
 }

@@ -20,6 +20,7 @@ constexpr double kFewestIterations = 20;
 
 /// Each round adds half of a mode's levels, so this many reach from 4 levels to 100.
 constexpr int kMostRounds = 8;
+
 /// Suggested dims leave out this much of the state, or this share of what the given ones do.
 constexpr double kAcceptedTail = 0.002;
 constexpr double kShareOfTail = 0.1;

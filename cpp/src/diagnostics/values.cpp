@@ -137,18 +137,17 @@ void check_values(Evidence& evidence, const Measurement& all) {
         named ? kSeeTheCause : text(" Either ", all.excess_noise, ", or no state fits."));
   }
   if (structure > z) {
-    evidence.warn(
-        "The residuals of the ", all.name,
-        " data have structure: neighbouring points err together, at ", sigmas(structure),
-        ". That part is ",
-        percent(std::sqrt(neighbours.products /
-                          std::max(dot(values.seen, values.seen), dot(fit, fit)))),
-        " of the signal (rms).",
-        named                   ? kSeeTheCause
-        : evidence.rank_limited ? " Check rank, the background, alpha and dims."
-        : evidence.is_calibrated
-            ? " No calibration explains it. Raise dims, or look for drift and an uneven background."
-            : " Check the background, the scale of alpha and dims.");
+    evidence.warn("The residuals of the ", all.name,
+                  " data have structure: neighbouring points err together, at ", sigmas(structure),
+                  ". That part is ",
+                  percent(std::sqrt(neighbours.products /
+                                    std::max(dot(values.seen, values.seen), dot(fit, fit)))),
+                  " of the signal (rms).",
+                  named                    ? kSeeTheCause
+                  : evidence.rank_limited  ? " Check rank, the background, alpha and dims."
+                  : evidence.is_calibrated ? " The fitted calibration does not explain it. Raise "
+                                             "dims, or look for drift and an uneven background."
+                                           : " Check the background, the scale of alpha and dims.");
   }
   if (all.parts == 2 && residuals.telling()) check_imaginary_parts(evidence, all, residuals);
   if (const auto outlier = residuals.outlier()) {
